@@ -1,0 +1,58 @@
+"""The entry point: finds each command lazily and turns bad input into one message and exit 2."""
+
+import importlib
+import sys
+from typing import Any
+
+import click
+
+COMMANDS = {
+    "demo": "Watch twenty years of real prices run through three desks.",
+    "init": "Write a starter desk file for a price file.",
+    "check": "Validate a desk file and its data.",
+    "inspect": "Show how a price file is read.",
+    "replay": "Run files through the engine.",
+    "run": "Run the live service.",
+    "feed": "Play files into a live service.",
+    "status": "Show a live service's books.",
+    "export": "Write a live service's journal as a feed.",
+    "whatif": "Show what proposed trades would do to risk and limits.",
+    "stress": "Run the desk's stress scenarios.",
+    "fit": "Fit the model and show its parameters and diagnostics.",
+    "compare": "Rank candidate models out of sample.",
+    "backtest": "Test your own P&L and VaR series.",
+}
+"""Each is `command` in the module of the same name. The summaries are here so that `--help` imports none."""
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f".{cmd_name}", __package__).command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (ValueError, OSError) as error:
+            from ..models.errors import InputError
+
+            if not isinstance(error, InputError | OSError):
+                raise
+            click.echo(f"Error: {error}", err=True)
+            sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="tailwatch")
+def main() -> None:
+    """Tailwatch: live VaR and ES, limit alerts and the Basel backtest."""

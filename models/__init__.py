@@ -1,0 +1,1 @@
+"""Risk mathematics on arrays."""

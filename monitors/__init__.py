@@ -1,0 +1,1 @@
+"""The engine: ordered events in; alerts, daily rows and a snapshot out."""

@@ -1,0 +1,93 @@
+"""What `Engine.apply` returns. Times are ISO 8601 in UTC; amounts are in the desk's currency."""
+
+from typing import Any, Literal
+
+import msgspec
+
+AlertKind = Literal["limit", "backtest", "data", "model"]
+AlertState = Literal["warning", "breach", "resolved"]
+Zone = Literal["green", "amber", "red"]
+
+
+class Alert(msgspec.Struct, frozen=True, kw_only=True):
+    """One change of state of the alert that `(book, rule, subject)` names."""
+
+    id: str
+    time: str
+    book: str
+    """Empty for an alert about a symbol or a model, which concerns the whole firm."""
+    rule: str
+    kind: AlertKind
+    state: AlertState
+    value: float | None
+    threshold: float | None
+    message: str
+    subject: str = ""
+    """The symbol or the challenger, where a rule can be open for several at once."""
+    causes: dict[str, float] = {}
+    """On a VaR or ES limit: how much trades, prices, volatility and correlation each moved it."""
+
+
+class DailyRow(msgspec.Struct, frozen=True, kw_only=True):
+    """One book's period. The fields, but for `drivers`, are the columns of `daily.csv` in order."""
+
+    date: str
+    """The day, or for intraday periods the time of the close."""
+    book: str
+    var: float | None
+    es: float | None
+    pnl_hypothetical: float | None
+    """None, as is `pnl_actual`, when the book had no prices in the period."""
+    pnl_actual: float | None
+    exception: int
+    exceptions_250: int
+    window_days: int
+    zone: Zone
+    multiplier: float
+    capital: float | None
+    var_next: float | None
+    es_next: float | None
+    partial: int
+    var_99: float | None
+    """The forecast that `exception` is judged against, whatever the desk's confidence."""
+    stressed_var: float | None
+    capital_basel25: float | None
+    capital_frtb: float | None
+    flags: str
+    """The book's flags at the close, separated by spaces."""
+    drivers: dict[str, float] = {}
+    """On an exception: the hypothetical P&L of the positions that lost most."""
+
+
+class Rejection(msgspec.Struct, frozen=True, kw_only=True):
+    """A row or event that was refused."""
+
+    reason: str
+    """A short code from a fixed set, fit for a metric label: `malformed`, `late`, `unknown-book`, …"""
+    message: str
+    event: Any = None
+    """What was refused, as JSON values or as the row's text."""
+    source: str = ""
+    """Where it came from, such as `ticks.csv:17`, when that is known."""
+
+
+class Audit(msgspec.Struct, frozen=True, kw_only=True):
+    """An entry of the audit trail."""
+
+    id: str
+    time: str
+    action: Literal["limit-changed", "limit-restored", "acknowledged", "desk-changed"]
+    book: str
+    rule: str
+    by: str
+    reason: str
+    message: str
+
+
+class Notice(msgspec.Struct, frozen=True):
+    """Something the user should be told once, such as history that was ignored."""
+
+    message: str
+
+
+Output = Alert | DailyRow | Rejection | Audit | Notice

@@ -1,0 +1,1 @@
+"""The HTTP API, metrics, the live page and the report."""
