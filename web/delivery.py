@@ -1,0 +1,189 @@
+"""Delivers the alert stream to Alertmanager, a webhook and Slack: in order, at least once, for ever.
+
+Each destination has a task of its own and a durable cursor, which moves only after a 2xx answer. A URL is a
+secret, so logs and labels give the destination's name, and never the text of an error, which may quote it.
+"""
+
+import asyncio
+import ipaddress
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import aiohttp
+import msgspec
+from yarl import URL
+
+from ..models.errors import InputError
+from ..streams.service import Outbox
+from .delivery_alertmanager import Alertmanager
+from .delivery_formats import Format, Slack, Webhook
+from .delivery_progress import PROGRESS, Progress
+
+log = logging.getLogger(__name__)
+
+FORMATS: dict[str, type[Format]] = {"alertmanager": Alertmanager, "webhook": Webhook, "slack": Slack}
+
+_PAGE = 1000
+_LONGEST_RETRY_AFTER = 600.0
+
+
+@dataclass(frozen=True, slots=True)
+class Destination:
+    """`name` keys the cursor. It owes nothing to the URL, so a replaced URL gets the old one's backlog."""
+
+    name: str
+    kind: str
+    url: URL = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Pace:
+    """Seconds."""
+
+    timeout: float = 10.0
+    first_retry: float = 0.5
+    longest_retry: float = 15.0
+    repeat: float = 15.0
+    poll: float = 2.0
+    """How often to look whether delivering has become this worker's job, or ceased to be."""
+
+
+def parse_destinations(kind: str, urls: Sequence[str]) -> list[Destination]:
+    """The destinations of one kind, named `kind`, `kind-2` and so on. Raises `InputError`."""
+    # Names go by position, so dropping one of two webhooks would hand its cursor to the other. The members
+    # of an Alertmanager cluster can bear that, since they are sent every open alert again.
+    if len(urls) > 1 and not FORMATS[kind].repeats:
+        raise InputError(f"--{kind} takes one URL; to reach several receivers, route through Alertmanager")
+    return [
+        Destination(kind if number == 1 else f"{kind}-{number}", kind, _parse_url(kind, text))
+        for number, text in enumerate(urls, 1)
+    ]
+
+
+def _parse_url(kind: str, text: str) -> URL:
+    try:
+        url = URL(text.strip())
+        usable = url.scheme in ("http", "https") and bool(url.host) and len(text.split()) == 1
+    except ValueError:
+        url, usable = URL(), False
+    if not usable:
+        raise InputError(
+            f"--{kind} (or TAILWATCH_{kind.upper()}) must be a URL such as https://host:port/path; "
+            "the value is not shown because it may be a secret"
+        )
+    ending = FORMATS[kind].path
+    if not ending:
+        return url
+    base = url.raw_path.rstrip("/").removesuffix(ending)
+    return url.with_path(base + ending, encoded=True).with_query(url.query)
+
+
+async def deliver(outbox: Outbox, destinations: Sequence[Destination], pace: Pace | None = None) -> None:
+    """Runs until cancelled, even with no destinations. Never raises."""
+    async with asyncio.TaskGroup() as tasks:
+        for destination in destinations:
+            tasks.create_task(_Courier(outbox, destination, pace or Pace()).run())
+        await asyncio.Event().wait()
+
+
+class _Refused(Exception):
+    def __init__(self, status: int, retry_after: str) -> None:
+        self.status = status
+        self.wait = min(float(retry_after), _LONGEST_RETRY_AFTER) if retry_after.isdecimal() else 0.0
+
+
+class _Courier:
+    """Serves one destination."""
+
+    def __init__(self, outbox: Outbox, destination: Destination, pace: Pace) -> None:
+        self._outbox = outbox
+        self._destination = destination
+        self._pace = pace
+        self._progress = Progress()
+        self._format = FORMATS[destination.kind]()
+        self._cursor: str | None = None
+        self._next_repeat = 0.0
+
+    async def run(self) -> None:
+        name, pace = self._destination.name, self._pace
+        PROGRESS[name] = self._progress
+        try:
+            async with aiohttp.ClientSession(
+                timeout=aiohttp.ClientTimeout(total=pace.timeout),
+                trust_env=not _is_loopback(self._destination.url),
+            ) as session:
+                pause = pace.first_retry
+                while True:
+                    try:
+                        await self._step(session)
+                        pause = pace.first_retry
+                    except Exception as error:  # The store can fail too, and no failure may end delivery.
+                        self._failed(error)
+                        await asyncio.sleep(max(pause, error.wait if isinstance(error, _Refused) else 0.0))
+                        pause = min(2 * pause, pace.longest_retry)
+        finally:
+            PROGRESS.pop(name, None)
+
+    async def _step(self, session: aiohttp.ClientSession) -> None:
+        """Makes one request, or waits for a reason to."""
+        outbox, progress, name = self._outbox, self._progress, self._destination.name
+        cursor = await outbox.delivered(name)
+        if cursor != self._cursor:
+            # Someone else has delivered, so what this process remembers having sent is out of date.
+            self._cursor, self._format, self._next_repeat = cursor, type(self._format)(), 0.0
+        if cursor is None:
+            progress.up = progress.pending = None
+            await asyncio.sleep(self._pace.poll)
+            return
+
+        waiting = await outbox.alerts(cursor, _PAGE)
+        progress.pending = len(waiting)
+        repeat = self._format.repeats and time.monotonic() >= self._next_repeat
+        if not waiting and not repeat:
+            if not self._format.repeats and progress.up is False:
+                progress.up = None  # It was the store that failed, and that has mended.
+            await outbox.wait_for_alerts(cursor, min(self._pace.poll, self._pace.repeat))
+            return
+
+        batch = waiting[: self._format.batch]
+        snapshot = await outbox.snapshot() if repeat else None
+        await self._post(session, self._format.body([alert for _, alert in batch], snapshot, time.time()))
+        self._format.accepted()
+        if repeat:
+            self._next_repeat = time.monotonic() + (self._pace.repeat if snapshot else self._pace.poll)
+        if batch:
+            await outbox.mark_delivered(name, batch[-1][0])
+            self._cursor = batch[-1][0]
+        if progress.up is False:
+            log.warning("Delivery to %s works again", name)
+        progress.up, progress.pending = True, len(waiting) - len(batch)
+        progress.delivered += len(batch)
+
+    async def _post(self, session: aiohttp.ClientSession, body: Any) -> None:
+        async with session.post(
+            self._destination.url,
+            data=msgspec.json.encode(body),
+            headers={"Content-Type": "application/json"},
+            # A redirect turns the POST into a GET, whose 200 would pass for delivery.
+            allow_redirects=False,
+        ) as response:
+            if not 200 <= response.status < 300:
+                raise _Refused(response.status, response.headers.get("Retry-After", ""))
+
+    def _failed(self, error: Exception) -> None:
+        if self._progress.up is not False:
+            cause = f"HTTP {error.status}" if isinstance(error, _Refused) else type(error).__name__
+            log.warning("Delivery to %s failed (%s); retrying until it works", self._destination.name, cause)
+        self._progress.up = False
+        self._progress.failures += 1
+
+
+def _is_loopback(url: URL) -> bool:
+    """A proxy named in the environment cannot reach this machine's own ports."""
+    try:
+        return ipaddress.ip_address(url.host or "").is_loopback
+    except ValueError:
+        return url.host == "localhost"
