@@ -12,7 +12,8 @@ from .arrays import Floats
 from .quantiles import empirical_tails, sorted_tail, tail_rank, tail_weights, worst_window
 
 __all__ = [
-    "Multiples", "empirical_tails", "multiples", "normal_tail", "student_tail", "tail_weights", "worst_window",
+    "Multiples", "empirical_tails", "multiples", "normal_tail", "student_tail", "tail_weights",
+    "worst_window",
 ]  # fmt: skip
 
 MIN_LOSSES = 100

@@ -64,7 +64,8 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     @property
     def kind(self) -> Kind:
         """Where the price moves come from; `covariance` has none."""
-        return next(iter(self._sources()), "covariance")
+        sources = self._sources()
+        return sources[0] if sources else "covariance"
 
     @property
     def window(self) -> tuple[date, date] | None:
