@@ -88,13 +88,14 @@ class _Watcher:
         self._daily_read: tuple[str, int, float] | None = None
 
     async def news(self, sample: Sample) -> str:
+        snapshot = sample.snapshot if sample.snapshot and sample.snapshot.books else None
         parts: dict[str, Any] = {
             "status": {"now": sample.taken, "pause": self._sampler.pause, "health": sample.health},
-            "figures": sample.snapshot is not None,
+            "figures": snapshot is not None,
         }
-        if sample.snapshot is not None and sample.snapshot.books:
+        if snapshot is not None:
             parts |= {"history": sample.alerts, "audit": sample.audit}
-            parts |= _firm_parts(sample.snapshot) | await self._book_parts(sample.snapshot)
+            parts |= _firm_parts(snapshot) | await self._book_parts(snapshot)
         encoded = {name: msgspec.json.encode(part) for name, part in parts.items()}
         changed = {name: msgspec.Raw(text) for name, text in encoded.items() if text != self._sent.get(name)}
         self._sent |= encoded

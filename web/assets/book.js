@@ -1,0 +1,77 @@
+// The chosen book's risk now: its figures, limits, contributors and stress losses.
+
+import { byId, h, show } from "./dom.js";
+import { amount, dateAndTime, level, percent, quantity } from "./format.js";
+import { bar, doubts, figure, limitFigure, limitState, limitUse, meter, muted, profit, table } from "./widgets.js";
+
+export function showBook(book, firm) {
+  show(byId("summary"), h("h2", {}, book.name), doubts(book.flags), tiles(book, firm));
+  show(byId("limits"), book.limits.length > 0 && limits(book.limits));
+  show(byId("contributors"), contributors(book));
+  show(byId("stress"), stress(book));
+}
+
+function tiles(book, firm) {
+  const tile = (name, value, note, noted) =>
+    h("div", {}, h("dt", {}, name), h("dd", {}, value, h("small", {}, `${note} `, noted)));
+  return h(
+    "dl",
+    { class: "tiles" },
+    tile("P&L", profit(book.pnl), "hypothetical", profit(book.pnl_hypothetical)),
+    tile(`VaR ${level(firm.confidence)}`, figure(book.var), "10-day", figure(book.var_10d)),
+    tile(`ES ${level(firm.confidence)}`, figure(book.es), "10-day", figure(book.es_10d)),
+    tile("Gross", figure(book.gross), "net", figure(book.net)),
+    tile("Capital", figure(book.capital), "multiplier", book.backtest.multiplier.toFixed(2)),
+  );
+}
+
+function limits(rows) {
+  const name = (limit) => [
+    limit.name,
+    limit.raised_until && h("small", { class: "doubt" }, ` changed until ${dateAndTime(limit.raised_until)}`),
+  ];
+  const columns = [
+    ["Limit", "", name],
+    ["On", "optional", (limit) => limit.measure],
+    ["Now", "number", (limit) => limitFigure(limit, limit.value)],
+    ["Maximum", "number optional", (limit) => limitFigure(limit, limit.max)],
+    ["Use", "", limitUse],
+    ["State", "", limitState],
+  ];
+  return table(columns, rows);
+}
+
+function contributors(book) {
+  if (!book.positions.length) return muted("This book holds nothing.");
+  const share = (position) => {
+    if (position.var === null || !book.var) return "";
+    const part = position.var / book.var;
+    return meter(bar(Math.abs(part), part < 0 ? "negative" : ""), percent(part));
+  };
+  const columns = [
+    ["Symbol", "", (position) => [position.symbol, h("br"), h("small", {}, quantity(position.quantity))]],
+    ["Exposure", "number optional", (position) => figure(position.exposure)],
+    ["P&L", "number", (position) => profit(position.pnl)],
+    ["VaR", "number", (position) => figure(position.var)],
+    ["Share", "", share],
+  ];
+  return table(columns, book.positions);
+}
+
+function stress(book) {
+  const uncovered = new Map(Object.entries(book.stress_uncovered));
+  const losses = Object.entries(book.stress).sort(([, a], [, b]) => (b ?? Infinity) - (a ?? Infinity) || 0);
+  if (!losses.length) return muted("No scenario has a result. Scenarios are [scenarios.NAME] tables in the desk file.");
+  const largest = Math.max(...losses.map(([, loss]) => Math.abs(loss ?? 0))) || 1;
+  const name = ([scenario]) => [
+    scenario,
+    uncovered.has(scenario) && [h("br"), h("small", { class: "doubt" }, `▲ no move for ${amount(uncovered.get(scenario))} of exposure`)],
+  ];
+  const columns = [
+    ["Scenario, worst first", "", name],
+    ["P&L", "number", ([, loss]) => profit(loss === null ? null : -loss)],
+    ["", "optional", ([, loss]) => loss !== null && bar(Math.abs(loss) / largest, loss < 0 ? "negative" : "")],
+    ["× VaR", "number", ([, loss]) => (loss > 0 && book.var > 0 ? (loss / book.var).toFixed(1) : "")],
+  ];
+  return table(columns, losses);
+}

@@ -1,0 +1,46 @@
+// Figures as text. A figure that is null is "unknown", never zero or blank.
+
+const UNKNOWN = "unknown";
+const numbers = (options) => new Intl.NumberFormat("en-US", options);
+const WHOLE = numbers({ maximumFractionDigits: 0 });
+const CENTS = numbers({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const TINY = numbers({ maximumSignificantDigits: 3, maximumFractionDigits: 8, roundingPriority: "lessPrecision" });
+const EXACT = numbers({ maximumFractionDigits: 6 });
+const SHORT = numbers({ notation: "compact", maximumSignificantDigits: 4 });
+
+function written(value, format, plus = "") {
+  if (value === null || value === undefined) return UNKNOWN;
+  const digits = format.format(Math.abs(value));
+  return (digits === "0" ? "" : value < 0 ? "−" : plus) + digits;
+}
+
+const bySize = (value) => (Math.abs(value) >= 1000 ? WHOLE : Math.abs(value) >= 1 ? CENTS : TINY);
+
+export const amount = (value) => written(value, bySize(value));
+export const signed = (value) => written(value, bySize(value), "+");
+export const quantity = (value) => written(value, EXACT);
+export const short = (value) => written(value, SHORT);
+export const counted = (count, one, many = `${one}s`) => `${WHOLE.format(count)} ${count === 1 ? one : many}`;
+export const level = (confidence) => `${Number((100 * confidence).toFixed(4))}%`;
+
+/** A whole percentage that reads 100% only from 100% up. */
+export function percent(ratio) {
+  if (ratio === null) return UNKNOWN;
+  const whole = Math.round(100 * ratio);
+  return `${written(ratio < 1 ? Math.min(whole, 99) : whole, WHOLE)}%`;
+}
+
+// Times are in the browser's zone, which the header names. Swedish writes them in ISO order.
+export const dateAndTime = (time) => new Date(time).toLocaleString("sv-SE");
+export const timeOfDay = (time) => new Date(time).toLocaleTimeString("sv-SE");
+
+export function zoneName(time) {
+  const parts = new Intl.DateTimeFormat("en-US", { timeZoneName: "short" }).formatToParts(new Date(time));
+  return parts.find((part) => part.type === "timeZoneName").value;
+}
+
+export function span(seconds) {
+  if (seconds < 120) return `${Math.max(0, Math.round(seconds))} s`;
+  if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;
+  return seconds < 172800 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86400)} days`;
+}

@@ -1,0 +1,75 @@
+// How far the chosen book's model can be trusted: the traffic light, the tests, capital and challengers.
+
+import { byId, h, show } from "./dom.js";
+import { counted, level } from "./format.js";
+import { figure, muted, pill, table } from "./widgets.js";
+
+const TESTS = new Map([
+  ["kupiec", "Coverage (Kupiec)"],
+  ["independence", "Independence (Christoffersen)"],
+  ["conditional_coverage", "Conditional coverage"],
+  ["duration", "Time between exceptions"],
+  ["es_residuals", "ES residuals (McNeil-Frey)"],
+  ["es_z2", "ES Z2 (Acerbi-Székely)"],
+  ["frtb", "FRTB desk test"],
+]);
+const MEASURES = new Map([["dv01", "DV01"]]);
+
+export function showModel(book, firm) {
+  show(byId("light"), trafficLight(book.backtest));
+  show(byId("tests"), tests(book.backtest));
+  show(byId("measures"), measures(book));
+  byId("challengers").parentElement.hidden = !Object.keys(book.challengers).length;
+  show(byId("challengers"), challengers(book, firm), muted("Challengers are backtested beside the live model and drive no limits."));
+}
+
+function trafficLight({ days, zone, exceptions_250: count, window_days: window, multiplier }) {
+  if (!days) return "No period has closed on a forecast yet.";
+  const lamps = h("span", { class: `lamps ${zone}`, "aria-hidden": "true" }, h("i"), h("i"), h("i"));
+  return [lamps, pill(zone), ` ${counted(count, "exception")} in ${counted(window, "period")}, multiplier ${multiplier.toFixed(2)}`];
+}
+
+function tests(backtest) {
+  const rows = Object.entries(backtest.tests);
+  if (!rows.length) return muted("Not enough data.");
+  const verdict = ({ failed, statistic, p_value: p }) => {
+    if (failed) return pill("breach", "Failed");
+    return statistic === null && p === null ? h("span", { class: "unknown" }, "not enough data") : pill("ok", "Passed");
+  };
+  const columns = [
+    ["Last 250 periods", "", ([name]) => TESTS.get(name) ?? name],
+    ["p-value", "number", ([, { p_value: p }]) => (p === null ? "" : p < 0.001 ? "< 0.001" : p.toFixed(3))],
+    ["Result", "", ([, test]) => verdict(test)],
+  ];
+  return table(columns, rows);
+}
+
+function measures(book) {
+  const window = book.stressed_window && h("small", {}, ` ${book.stressed_window.join(" to ")}`);
+  const named = (name) => MEASURES.get(name) ?? name[0].toUpperCase() + name.slice(1);
+  const rows = [
+    ["Basel 2.5 capital", book.capital_basel25],
+    ["FRTB ES capital", book.capital_frtb],
+    [["Stressed VaR", window], book.stressed_var],
+    ["10-day VaR by the model", book.var_10d_model],
+    ...Object.entries(book.levels).map(([confidence, tail]) => [`VaR and ES at ${level(confidence)}`, tail.var, tail.es]),
+    ...Object.entries(book.measures).filter(([, value]) => value !== 0).map(([name, value]) => [named(name), value]),
+  ];
+  const values = ([, first, second]) => [figure(first), second !== undefined && [" / ", figure(second)]];
+  return table([["Measure", "", ([name]) => name], ["Amount", "number", values]], rows);
+}
+
+function challengers(book, firm) {
+  const failed = ({ tests: results }) => Object.keys(results).filter((name) => results[name].failed);
+  // The live model's own `var` moves with each tick; its last forecast is the like of a challenger's.
+  const live = { ...book, var: firm.confidence === 0.99 ? book.var_forecast : undefined };
+  const columns = [
+    ["Model", "", ([name]) => name],
+    ["VaR at the last close", "number", ([, model]) => model.var !== undefined && figure(model.var)],
+    ["Capital", "number optional", ([, model]) => figure(model.capital)],
+    ["Exceptions", "number", ([, { backtest }]) => `${backtest.exceptions_250} in ${backtest.window_days}`],
+    ["Basel", "", ([, { backtest }]) => backtest.days > 0 && pill(backtest.zone)],
+    ["Failed tests", "optional", ([, { backtest }]) => failed(backtest).map((name) => TESTS.get(name) ?? name).join(", ") || "none"],
+  ];
+  return table(columns, [[h("b", {}, `${firm.model} (live)`), live], ...Object.entries(book.challengers)]);
+}

@@ -1,0 +1,46 @@
+// The chosen book's two charts: this period, and the last 250.
+
+import { backtestChart, intradayChart } from "./charts.js";
+import { byId, h, show } from "./dom.js";
+import { amount, percent } from "./format.js";
+import { pill } from "./widgets.js";
+
+const RECENT_PERIODS = 20;
+const NO_ROWS = { date: [], pnl_hypothetical: [], pnl_actual: [], var_99: [], exception: [] };
+
+const drawIntraday = intradayChart(byId("intraday"));
+const drawRecent = backtestChart(byId("recent"));
+const drawBacktest = backtestChart(byId("backtest"));
+
+const rowsOf = ({ daily, book }) => (daily?.book === book.name ? daily : NO_ROWS);
+
+export function showBacktest(state) {
+  drawBacktest(rowsOf(state));
+}
+
+export function showIntraday(state) {
+  const { book, trail, firm } = state;
+  // A feed of closing prices has one point a period, which draws no line.
+  const sparse = trail.length < 3;
+  byId("intraday").hidden = sparse;
+  byId("recent").hidden = !sparse;
+  if (sparse) drawRecent(recent(rowsOf(state), book, firm.period));
+  else drawIntraday(trail, book.var_forecast);
+  show(byId("intraday-note"), standing(book), sparse && h("span", { class: "muted" }, " Recent periods:"));
+}
+
+function standing({ pnl, pnl_hypothetical: held, var_forecast: forecast }) {
+  if (pnl === null || forecast === null) return "P&L or its VaR forecast is unknown.";
+  const loss = -Math.min(pnl, held ?? pnl);
+  if (loss <= 0) return `No loss, against a forecast of ${amount(forecast)}.`;
+  if (loss > forecast) return [pill("breach", "Beyond VaR"), " An exception if it closes here."];
+  return `The loss is ${percent(loss / forecast)} of the ${amount(forecast)} forecast.`;
+}
+
+/** The last closed periods, and the open one as it stands. */
+function recent(rows, book, period) {
+  const open = { date: period, pnl_hypothetical: book.pnl_hypothetical, pnl_actual: book.pnl, var_99: book.var_forecast, exception: 0 };
+  const isOpen = period !== null && period !== rows.date.at(-1);
+  const column = (name) => [...rows[name].slice(-RECENT_PERIODS), ...(isOpen ? [open[name]] : [])];
+  return Object.fromEntries(Object.keys(open).map((name) => [name, column(name)]));
+}

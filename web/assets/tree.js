@@ -1,0 +1,76 @@
+// The tree of books, each with the limit it is closest to.
+
+import { byId, h, show } from "./dom.js";
+import { counted } from "./format.js";
+import { bookLink, figure, limitState, limitUse, pill, profit, table } from "./widgets.js";
+
+const MANY_BOOKS = 15;
+const SEVERITY = { ok: 0, warning: 2, breach: 3 };
+const folded = new Set();
+let redraw = () => {};
+
+const COLUMNS = [
+  ["Book", "", nameCell],
+  ["P&L", "number", ({ book }) => profit(book.pnl)],
+  ["VaR", "number optional", ({ book }) => figure(book.var)],
+  ["Tightest limit", "", ({ book }) => tightest(book.limits)],
+  ["Basel", "optional", ({ book }) => (book.zone ? pill(book.zone) : h("small", {}, "not yet"))],
+];
+
+export function showTree(books, picked) {
+  redraw = () => showTree(books, picked);
+  byId("filter").hidden = books.length < MANY_BOOKS;
+  const wanted = byId("filter").value.trim().toLowerCase();
+  const children = Map.groupBy(books, (book) => book.parent);
+  // A book whose parent is missing, as when one worker has yet to report, must still be listed.
+  const names = new Set(books.map((book) => book.name));
+  const rows = books.filter((book) => !names.has(book.parent)).flatMap((book) => branch(book, children, 0));
+  const listed = rows.filter((row) => (wanted ? row.book.name.toLowerCase().includes(wanted) : !row.hidden));
+  show(byId("tree"), table(COLUMNS, listed, ({ book }) => ({ class: book.name === picked && "picked" })));
+}
+
+function branch(book, children, depth, hidden = false) {
+  const below = (children.get(book.name) ?? []).flatMap((child) =>
+    branch(child, children, depth + 1, hidden || folded.has(book.name)),
+  );
+  return [{ book, depth, hidden, below }, ...below];
+}
+
+function nameCell({ book, depth, below }) {
+  const isFolded = folded.has(book.name);
+  const fold = { class: "fold", "data-fold": book.name, "aria-expanded": String(!isFolded), "aria-label": `Books under ${book.name}` };
+  const inTrouble = below.filter((row) => row.book.limits.some((limit) => limit.state !== "ok")).length;
+  const flags = Object.keys(book.flags);
+  return h(
+    "span",
+    { class: "name", style: `padding-left: ${10 * Math.min(depth, 8)}px` },
+    below.length ? h("button", fold, isFolded ? "▸" : "▾") : h("span", { class: "fold" }),
+    h(
+      "span",
+      {},
+      bookLink(book.name),
+      flags.length > 0 && h("small", { class: "doubt", title: Object.values(book.flags).join("\n") }, `▲ ${flags.join(", ")}`),
+      isFolded && inTrouble > 0 && h("small", { class: "doubt" }, `▲ ${counted(inTrouble, "book")} below near or over a limit`),
+    ),
+  );
+}
+
+function tightest(limits) {
+  if (!limits.length) return h("small", {}, "no limits");
+  // A limit that cannot be measured matters more than one that is kept.
+  const rank = (limit) => SEVERITY[limit.state] || Number(limit.value === null);
+  const [limit] = limits.toSorted((a, b) => rank(b) - rank(a) || b.utilization - a.utilization);
+  const title = h("span", { class: "tightest" }, h("small", { title: limit.name }, limit.measure), rank(limit) > 0 && limitState(limit));
+  return [title, limitUse(limit)];
+}
+
+byId("filter").addEventListener("input", () => redraw());
+byId("tree").addEventListener("click", ({ target }) => {
+  const name = target.dataset.fold;
+  if (name === undefined) {
+    if (!target.closest("a")) target.closest("tr")?.querySelector("a")?.click();
+    return;
+  }
+  if (!folded.delete(name)) folded.add(name);
+  redraw();
+});
