@@ -63,9 +63,10 @@ class Service(Protocol):
         """Only the books that this process watches, so that each is exported once."""
         ...
 
-    async def submit(self, body: bytes) -> Receipt:
+    async def submit(self, body: bytes, key: str | None = None) -> Receipt:
         """Takes events in the wire format and returns once they are durable.
 
+        A body sent again with the same `key` is acknowledged but not applied twice.
         Raises `BacklogFull`, `Unavailable`, or `InputError` when the body as a whole is unusable.
         """
         ...

@@ -1,0 +1,1 @@
+"""The distributed service: the live runner as a Faust app, on Kafka and Redis."""

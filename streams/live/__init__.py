@@ -1,0 +1,1 @@
+"""The live runner, and the embedded service that puts it on SQLite."""

@@ -1,0 +1,106 @@
+"""The checks made before the journal, because they need the wall clock or should be told to the sender."""
+
+import time
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from ...models.errors import InputError
+from ...monitors.clock import Clock
+from ...monitors.desk import Desk
+from ...monitors.events import Fill, Position, Record, Ticks
+from ...monitors.outputs import Rejection
+from ...monitors.times import DAY, SECOND, iso
+from .. import wire
+from ..service import Receipt
+from .frames import Item, count, runs
+
+MAX_KEY = 200
+MAX_REJECTIONS_KEPT = 1000
+"""Of one body or message. Two bytes of rubbish can make a rejection of two hundred."""
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    """How a live service treats time and load. Durations are nanoseconds."""
+
+    clock: Literal["wall", "feed"] = "wall"
+    grace: int = 5 * SECOND
+    max_ahead: int = 30 * SECOND
+    max_backlog: int = 1_000_000
+    retention: int = 7 * DAY
+
+
+class Admission:
+    """Turns what may not enter into rejections, one for one and in place."""
+
+    def __init__(self, desk: Desk, rules: Rules) -> None:
+        self._clock = Clock(desk.clock)
+        self._rules = rules
+        self.zone = self._clock.zone
+
+    def posted(self, body: bytes, key: str | None, books: Container[str]) -> tuple[list[Item], Receipt]:
+        """What to journal for a posted body, and what to tell its sender. Raises `InputError`."""
+        if key is not None and not (0 < len(key) <= MAX_KEY and key.isascii()):
+            raise InputError(f"an idempotency key must be 1 to {MAX_KEY} ASCII characters")
+        items = [_with_known_book(item, books) for item in self.timely(wire.decode(body, self.zone))]
+        rejected = [item for item in items if isinstance(item, Rejection)]
+        return fewer_rejections(items), Receipt(count(items) - len(rejected), rejected)
+
+    def timely(self, items: Iterable[Item]) -> list[Item]:
+        """Refuses events from the future, which would close the period and make the real ones late."""
+        if self._rules.clock == "feed":
+            return list(items)
+        latest = time.time_ns() + self._rules.max_ahead
+        return [part for item in items for part in self._split_off_future(item, latest)]
+
+    def _split_off_future(self, item: Item, latest: int) -> Iterator[Item]:
+        if isinstance(item, Rejection):
+            yield item
+        elif not isinstance(item, Ticks):
+            instant = self._clock.instant(item)
+            yield item if instant <= latest else _from_future(instant, _shown(item))
+        elif not len(item) or item.time.max() <= latest:
+            yield item
+        else:
+            for run in runs((item.time > latest).view(np.int8)):
+                ticks = item[run]
+                if ticks.time[0] <= latest:
+                    yield ticks
+                    continue
+                for at, index, price in zip(ticks.time.tolist(), ticks.index, ticks.price, strict=True):
+                    yield _from_future(
+                        at, {"time": iso(at), "symbol": item.symbols[index], "price": float(price)}
+                    )
+
+
+def fewer_rejections(items: list[Item]) -> list[Item]:
+    """Keeps every event, and sums up the rejections beyond `MAX_REJECTIONS_KEPT` in one."""
+    places = [place for place, item in enumerate(items) if isinstance(item, Rejection)]
+    dropped = set(places[MAX_REJECTIONS_KEPT:])
+    if not dropped:
+        return items
+    rest = Rejection(reason="malformed", message=f"{len(dropped):,} more events of one body were refused")
+    return [*(item for place, item in enumerate(items) if place not in dropped), rest]
+
+
+def _with_known_book(item: Item, books: Container[str]) -> Item:
+    # The engine would refuse it too, but only after its sender had been told that it was accepted.
+    if isinstance(item, Fill | Position) and item.book not in books:
+        return Rejection(reason="unknown-book", message=f"there is no book {item.book!r}", event=_shown(item))
+    return item
+
+
+def _from_future(instant: int, event: object) -> Rejection:
+    message = (
+        f"it takes effect at {iso(instant)}, ahead of this machine's clock; "
+        "check the sender's clock and time zone, and give today's events a time of day"
+    )
+    return Rejection(reason="future", message=message, event=event)
+
+
+def _shown(record: Record) -> object:
+    return msgspec.json.decode(wire.encode(record))

@@ -1,0 +1,28 @@
+"""A changed desk file as an entry for the journal."""
+
+import time
+
+import msgspec
+
+from ...models.errors import InputError
+from ...monitors.desk import Desk, DeskError
+from ...monitors.engine import Engine
+from ...monitors.events import Reconfigure
+from ...monitors.times import EARLIEST
+from .frames import SERVICE, Frame
+
+
+def as_running(desk: Desk, engine: Engine) -> Desk:
+    """History is read once, when the state is made, so where its files are now is no change."""
+    return msgspec.structs.replace(desk, history=engine.desk.history)
+
+
+def change_of_desk(desk: Desk, engine: Engine) -> Frame:
+    """Raises `InputError` if the engine could not honour the change."""
+    desk = as_running(desk, engine)
+    try:
+        engine.check_change(desk)
+    except DeskError as error:
+        raise InputError(f"the stored state cannot honour the changed desk file: {error}") from None
+    change = Reconfigure(time=EARLIEST if engine.now is None else engine.now, desk=desk)
+    return Frame(source=SERVICE, received=time.time(), items=[change])

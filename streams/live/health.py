@@ -1,0 +1,37 @@
+"""The health of a process, from its runners."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Literal
+
+from ..service import LATENCY_BUCKETS, Health
+from .admission import Rules
+from .runner import Runner
+
+
+def health_of(
+    runners: Sequence[Runner],
+    mode: Literal["embedded", "kafka"],
+    rules: Rules,
+    *,
+    problem: str | None,
+    lag: int,
+    doubt: str | None = None,
+) -> Health:
+    """A `problem` makes the process not ready; a `doubt` is only shown."""
+    if any(runner.awaiting_fit for runner in runners):
+        doubt = doubt or "the feed has reached the next close before the refit has ended, and waits for it"
+    saved = [runner.last_checkpoint for runner in runners if runner.last_checkpoint]
+    buckets = range(len(LATENCY_BUCKETS) + 1)
+    return Health(
+        mode=mode,
+        clock=rules.clock,
+        ready=problem is None,
+        problem=problem or doubt,
+        rejected=dict(sum((runner.refused for runner in runners), Counter[str]())),
+        lag=lag,
+        last_event=max((runner.last_event for runner in runners if runner.last_event), default=None),
+        last_checkpoint=min(saved, default=None),
+        latency_counts=tuple(sum(runner.latency_counts[at] for runner in runners) for at in buckets),
+        latency_sum=sum(runner.latency_sum for runner in runners),
+    )

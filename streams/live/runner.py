@@ -1,0 +1,205 @@
+"""The one runner: journal entries go through the engine; results and checkpoints go to a store.
+
+The engine is deterministic, so recovery is a checkpoint and the journal after it. The store knows the
+position up to which it has results, and those that recovery makes again are dropped.
+"""
+
+import asyncio
+import logging
+import time
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Self
+
+import numpy as np
+
+from ...models.arrays import State
+from ...monitors.clock import Clock, Period
+from ...monitors.desk import Desk
+from ...monitors.engine import Engine
+from ...monitors.events import Close, Event, Prices, Reconfigure, Ticks
+from ...monitors.outputs import Alert, Audit, Notice, Output, Rejection
+from ...monitors.snapshot import Snapshot
+from ..service import LATENCY_BUCKETS
+from .checkpoints import Checkpoints
+from .frames import SERVICE, Entry, Frame, Item
+from .ordering import Ordering
+from .refits import FitProcess, Refits
+from .store import Result, Store
+
+log = logging.getLogger(__name__)
+
+CHECKPOINT_SECONDS = 2.0
+CHECKPOINT_SHARE = 0.01
+"""Of the time. A desk so large that checkpoints would take more gets them less often, but once a minute."""
+
+_SLICE = 8192
+_TURN_SECONDS = 0.005
+"""How long the engine keeps the event loop before requests get a turn."""
+_QUIET_SECONDS = 10.0
+
+
+class Runner:
+    """One engine and its place in the journal."""
+
+    def __init__(
+        self, store: Store, checkpoints: Checkpoints, refits: Refits, engine: Engine, ordering: Ordering
+    ) -> None:
+        self.engine = engine
+        self.ordering = ordering
+        self.checkpoints = checkpoints
+        self.position = 0
+        """Of the next entry."""
+        self.bookmark = 0
+        """Where that entry is for the adapter, if it reads a copy of the journal. Checkpoints keep it."""
+        self.refused: Counter[str] = Counter()
+        self.last_event: float | None = None
+        self.last_checkpoint: float | None = None
+        self.latency_counts = [0] * (len(LATENCY_BUCKETS) + 1)
+        self.latency_sum = 0.0
+        self.awaiting_fit = False
+        self.changes = 0
+        """Rises whenever the engine is given something."""
+        self._store = store
+        self._refits = refits
+        self._clock = Clock(engine.desk.clock)
+        self._period: Period | None = None
+        self._published = 0
+        self._speaks = True
+        self._between_entries = True
+        self._saved: int | None = None
+        self._opened = time.time()
+        self._next_checkpoint = self._next_turn = self._next_complaint = 0.0
+        self._snapshot: tuple[int, Snapshot] | None = None
+
+    @classmethod
+    async def recover(
+        cls,
+        store: Store,
+        fits: FitProcess,
+        ordering: Callable[[Desk, State | None], Ordering],
+        shard: tuple[int, int] = (0, 1),
+    ) -> Self:
+        """From the newest sound checkpoint. Raises `InputError` if there is none."""
+        checkpoints, refits = Checkpoints(store), Refits(fits)
+
+        def build(position: int, period: State, intraday: State) -> Self:
+            engine = Engine.restore(period, intraday["engine"], fitter=refits, shard=shard)
+            order = ordering(engine.desk, intraday.get("ordering"))
+            runner = cls(store, checkpoints, refits, engine, order)
+            runner.position, runner.bookmark = position, int(intraday.get("bookmark", 0))
+            runner.refused.update(intraday.get("refused", {}))
+            runner.last_event = intraday.get("last_event")
+            return runner
+
+        runner = await checkpoints.load(build)
+        runner._published = await store.published()
+        runner._speaks = shard[0] == 0
+        return runner
+
+    async def apply(self, entries: Sequence[Entry], bookmark: int = 0) -> None:
+        """Applies the entries that start at `position`, and stores their results."""
+        self._between_entries = False
+        results: list[Result] = []
+        for entry in entries:
+            outputs: list[Output] = []
+            for item in self.ordering.take(entry):
+                outputs += await self._apply_item(item)
+            if self.position >= self._published:
+                results += self._report(outputs)
+            self.position += 1
+            self._measure(entry)
+        if results:
+            await self._store.publish(results, self.position)
+            self._published = self.position
+        self.bookmark = bookmark
+        self._between_entries = True
+
+    async def checkpoint(self, *, now: bool = False) -> None:
+        """Saves if anything is new and it is time. Does nothing after an `apply` that was cut short."""
+        started = time.monotonic()
+        if not self._between_entries or self._saved == self.position:
+            return
+        if not now and started < self._next_checkpoint:
+            return
+        own = {
+            "ordering": self.ordering.state(),
+            "bookmark": self.bookmark,
+            "refused": dict(self.refused),
+            "last_event": self.last_event,
+        }
+        work = time.thread_time()
+        await self.checkpoints.save(self.position, self.engine, own)
+        pause = (time.thread_time() - work) / CHECKPOINT_SHARE
+        self._next_checkpoint = started + min(max(CHECKPOINT_SECONDS, pause), 60.0)
+        self._saved, self.last_checkpoint = self.position, time.time()
+
+    def snapshot(self) -> Snapshot:
+        """The engine's figures, worked out once however many readers ask."""
+        if self._snapshot is None or self._snapshot[0] != self.changes:
+            self._snapshot = self.changes, self.engine.snapshot()
+        return self._snapshot[1]
+
+    async def _apply_item(self, item: Item) -> list[Output]:
+        if isinstance(item, Rejection):
+            if not self._speaks:
+                return []
+            self.refused[item.reason] += 1
+            return [item]
+        if isinstance(item, Reconfigure) and item.desk == self.engine.desk:
+            return []
+        outputs: list[Output] = []
+        for event, instant in self._steps(item):
+            if self._refits.busy and self.engine.awaits_fit(instant):
+                self.awaiting_fit = True
+                await self._refits.finish()
+                self.awaiting_fit = False
+            outputs += self.engine.apply(event)
+            self.changes += 1
+            if time.monotonic() > self._next_turn:
+                await asyncio.sleep(0)
+                self._next_turn = time.monotonic() + _TURN_SECONDS
+        return outputs
+
+    def _steps(self, event: Event) -> Iterator[tuple[Event, int]]:
+        """Short parts of an event, each with the latest time that it can bring the engine to.
+
+        No part spans two closes, or it could both ask for a fit and block on it.
+        """
+        if not isinstance(event, Ticks):
+            instant = self._clock.instant(event)
+            closes = isinstance(event, Close) or (isinstance(event, Prices) and event.dated)
+            yield event, self._clock.period_at(instant).end + 1 if closes else instant
+            return
+        while len(event):
+            times = event.time[:_SLICE]
+            latest = int(times.max())
+            if self._period is None or not self._period.start < latest <= self._period.end:
+                self._period = self._clock.period_at(int(times[0]))
+                beyond = np.flatnonzero(times > self._period.end)
+                times = times[: beyond[0]] if len(beyond) else times
+                latest = int(times.max())
+            yield event[: len(times)], latest
+            event = event[len(times) :]
+
+    def _report(self, outputs: list[Output]) -> list[Result]:
+        """Logs what someone at the terminal would want to see, and returns what is to be stored."""
+        for output in outputs:
+            if isinstance(output, Alert):
+                log.info("%s %s: %s", output.time, output.state.upper(), output.message)
+            elif isinstance(output, Audit | Notice):
+                log.info("%s", output.message)
+            elif isinstance(output, Rejection) and time.monotonic() >= self._next_complaint:
+                log.warning("Refused an event (one is logged in %g s): %r", _QUIET_SECONDS, output.message)
+                self._next_complaint = time.monotonic() + _QUIET_SECONDS
+        return [output for output in outputs if not isinstance(output, Notice)]
+
+    def _measure(self, entry: Entry) -> None:
+        if not isinstance(entry, Frame) or entry.source == SERVICE or not entry.items:
+            return
+        self.last_event = entry.received
+        if entry.received >= self._opened:
+            seconds = max(time.time() - entry.received, 0.0)
+            self.latency_counts[bisect_left(LATENCY_BUCKETS, seconds)] += 1
+            self.latency_sum += seconds
