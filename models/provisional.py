@@ -17,12 +17,16 @@ from numba import njit
 
 from .arrays import Floats
 
+LARGEST_SHOCK = 25.0
+"""Standardised returns are capped here, so that a pegged price that breaks cannot swamp the correlations
+for years or overflow EGARCH. GARCH, GJR and EWMA variances take the whole return."""
+
 COEFFICIENTS = np.dtype(
     [
         (name, np.float64)
         for name in (
             "mean",  # e = r − mean
-            "inverse_sd",  # z = e·inverse_sd
+            "inverse_sd",  # z = e·inverse_sd, within ±LARGEST_SHOCK
             "logarithmic",  # 1 where the variance follows EGARCH
             "h",  # h' = h + (alpha + gamma·[e<0])e², or ln h' = h + alpha·√(z² + unseen) + gamma·z
             "alpha",
@@ -44,7 +48,7 @@ COEFFICIENTS = np.dtype(
 def loadings(c: Any, r: float) -> tuple[float, float, float, float, float]:
     """(s₀, s₁, y₀, y₁, y₂) of one factor, from its `COEFFICIENTS` record and its return so far."""
     e = r - c.mean
-    z = e * c.inverse_sd
+    z = min(max(e * c.inverse_sd, -LARGEST_SHOCK), LARGEST_SHOCK)
     down = min(z, 0.0)
     if c.logarithmic:
         h = math.exp(c.h + c.alpha * math.sqrt(z * z + c.unseen) + c.gamma * z)
@@ -60,6 +64,13 @@ def _fill_loadings(coefficients: Any, returns: Floats, out: Floats) -> None:
         out[0, i], out[1, i], out[2, i], out[3, i], out[4, i] = loadings(coefficients[i], returns[i])
 
 
+def neutral_coefficients(factors: int) -> np.ndarray:
+    """Records under which Σ' is M₀ + LLᵀ + diag ψ whatever the returns."""
+    coefficients = np.zeros(factors, COEFFICIENTS)
+    coefficients["h"] = coefficients["q"] = 1.0
+    return coefficients
+
+
 @dataclass(frozen=True)
 class Provisional:
     """The parts of Σ'(r) that stay fixed while the share of the period gone does."""
@@ -72,6 +83,18 @@ class Provisional:
     """(n, m) L; m is 0 for a dense model."""
     specific: Floats
     """(n,) ψ; zeros for a dense model."""
+
+    @classmethod
+    def dense(cls, coefficients: np.ndarray, *matrices: Floats) -> "Provisional":
+        """A form with no low-rank part."""
+        factors = len(coefficients)
+        stacked = matrices[0][None] if len(matrices) == 1 else np.array(matrices)
+        return cls(coefficients, np.ascontiguousarray(stacked), np.zeros((factors, 0)), np.zeros(factors))
+
+    @classmethod
+    def fixed(cls, covariance: Floats) -> "Provisional":
+        """A matrix that no return moves."""
+        return cls.dense(neutral_coefficients(len(covariance)), covariance)
 
     def loadings(self, returns: Floats) -> Floats:
         """(5, n): s₀, s₁, y₀, y₁ and y₂."""

@@ -28,6 +28,16 @@ class ModelSpec(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields
     refit_every: Annotated[int, Meta(ge=1)] = 60
     errors: Literal["t", "normal"] = "t"
     """The distribution that fits assume and `monte-carlo` draws from."""
+    p: Annotated[int, Meta(ge=1, le=10)] = 1
+    """Lags of the squared return in `garch` and `gjr`."""
+    q: Annotated[int, Meta(ge=0, le=10)] = 1
+    """Lags of the variance in `garch` and `gjr`; 0 gives ARCH."""
+    mean: Literal["zero", "constant", "ar"] = "zero"
+    """What is taken off a return before it feeds a fitted volatility. VaR never counts on a drift."""
+    lags: Annotated[int, Meta(ge=1, le=10)] = 1
+    """The order of the `ar` mean."""
+    components: Annotated[int, Meta(ge=1, le=100)] = 20
+    """Common factors of the `factor` covariance."""
     dof: Annotated[float, Meta(gt=2)] = 5.0
     """Degrees of freedom of `student`, of t draws, and of the fallback when too little is known."""
     paths: Annotated[int, Meta(ge=100, le=200_000)] = 10_000

@@ -1,0 +1,1 @@
+"""Covariance estimators, one a file. `registry` names them."""

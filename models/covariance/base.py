@@ -1,0 +1,85 @@
+"""What every covariance estimator does."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..provisional import Provisional
+from ..spec import ModelSpec
+from ..stored import Stored
+from ..volatility.recursion import Volatility
+
+JOINT = -1
+"""The key, among failures by column, of a failure that belongs to no one column."""
+
+Failures = dict[int, str]
+
+
+@dataclass(frozen=True)
+class Portfolios:
+    """Books and their (books, n) exposures."""
+
+    names: tuple[str, ...]
+    exposures: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator(Stored, ABC):
+    """Parameters and state, immutable. Returns are (T, n), with NaN for no observation."""
+
+    is_fitted: ClassVar[bool] = True
+    """False for an estimator with no parameters to estimate."""
+
+    @classmethod
+    @abstractmethod
+    def fit(
+        cls, spec: ModelSpec, returns: Floats, previous: Self | None, books: Portfolios | None
+    ) -> tuple[Self, Failures]:
+        """The estimator as it stands before the first of the returns, and what could not be fitted."""
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """The number of factors."""
+
+    @abstractmethod
+    def widened(self, factors: int) -> Self:
+        """With further factors, of which nothing is known yet."""
+
+    @abstractmethod
+    def advanced(self, returns: Floats) -> Self:
+        """After the committed step of each row in turn."""
+
+    @abstractmethod
+    def forecast(self, horizon: int) -> Provisional:
+        """The covariance of the returns summed over the coming periods."""
+
+    @abstractmethod
+    def provisional(self, share: float | Floats) -> Provisional:
+        """The next step, with `share` of the period gone: one figure, or one for each factor."""
+
+    @abstractmethod
+    def margins(self) -> list[Volatility]:
+        """Recursions whose mean is the diagonal of the covariance, for filtering and simulating paths."""
+
+    def joint_parameters(self) -> dict[str, float]:
+        """The parameters that belong to no one series, by name."""
+        return {}
+
+    def book_variances(
+        self, books: Portfolios, share: float | None, so_far: Floats, horizon: int
+    ) -> Floats | None:
+        """(books,) variances of P&L, from an estimator that does not take them from its covariance."""
+        return None
+
+    def past_variances(self, returns: Floats, books: Portfolios) -> Floats:
+        """(T, books) the forecast for each row's P&L, on the factors that have a return in that row."""
+        variances = np.empty((len(returns), len(books.names)))
+        estimator, unmoved = self, np.zeros(len(self))
+        for t, row in enumerate(returns):
+            exposures = books.exposures * ~np.isnan(row)
+            variances[t] = (estimator.forecast(1).times(unmoved, exposures) * exposures).sum(axis=1)
+            estimator = estimator.advanced(row[None])
+        return variances

@@ -1,0 +1,1 @@
+"""Univariate volatility: the recursions, and their estimation with arch."""
