@@ -26,6 +26,7 @@ from .replies import (
 MAX_BYTES_IN_FLIGHT = 8 * MAX_EVENTS_BYTES
 """Of posted events that are being read or are waiting to become durable."""
 MAX_REJECTIONS_LISTED = 1000
+MAX_KEY_LENGTH = 200
 MAX_TRADES = 1000
 MAX_PAGE = 10_000
 
@@ -108,13 +109,16 @@ class Api:
 
     async def _events(self, request: web.Request) -> web.Response:
         check_length(request.content_length, MAX_EVENTS_BYTES)
+        key = request.headers.get("Idempotency-Key")
+        if key is not None and not (0 < len(key) <= MAX_KEY_LENGTH and key.isascii()):
+            raise InputError(f"Idempotency-Key must be 1 to {MAX_KEY_LENGTH} ASCII characters")
         declared = None if "Content-Encoding" in request.headers else request.content_length
         room = MAX_EVENTS_BYTES if declared is None else declared
         if self._bytes_in_flight + room > MAX_BYTES_IN_FLIGHT:
             raise BacklogFull
         self._bytes_in_flight += room
         try:
-            receipt = await self._service.submit(await read_body(request, MAX_EVENTS_BYTES))
+            receipt = await self._service.submit(await read_body(request, MAX_EVENTS_BYTES), key)
         finally:
             self._bytes_in_flight -= room
         answer = {

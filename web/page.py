@@ -1,6 +1,6 @@
 """The files of the live page."""
 
-from importlib.resources import files
+from pathlib import Path
 
 from aiohttp import web
 
@@ -14,7 +14,7 @@ _TYPES = {
     "svg": "image/svg+xml",
     "txt": "text/plain",
 }
-_ASSETS = files(__package__) / "assets"
+_ASSETS = Path(__file__).with_name("assets")
 
 
 def asset(name: str) -> str:
