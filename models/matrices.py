@@ -42,6 +42,13 @@ def nearest_semidefinite(matrix: Floats) -> Floats:
     return gram((vectors * np.sqrt(np.maximum(values, 0.0))).T)
 
 
+def repaired(covariance: Floats) -> Floats:
+    """A positive semi-definite matrix near this one, with the same variances."""
+    variances = np.maximum(covariance.diagonal(), 0.0)
+    correlation = nearest_semidefinite(scaled(covariance, inverse_root(variances)))
+    return scaled(correlation_of(correlation), np.sqrt(variances))
+
+
 def square_root(covariance: Floats) -> Floats:
     """(n, n) C with `C.T @ C` the covariance.
 

@@ -75,11 +75,10 @@ class _Group:
 class Likelihood:
     """The log-likelihood of (T, n) shocks as a function of (a, b, g, ν): full, or composite if n is large."""
 
-    def __init__(self, shocks: Floats, target: Floats) -> None:
+    def __init__(self, shocks: Floats, target: Floats, group: int = LARGEST_FULL) -> None:
         counts = np.count_nonzero(~np.isnan(shocks), axis=0)
         columns = np.flatnonzero((counts >= FEWEST_TO_FIT) & (target.diagonal() > 0))
-        self.composite = len(columns) > LARGEST_FULL
-        members = np.array_split(columns, -(-len(columns) // GROUP)) if self.composite else [columns]
+        members = np.array_split(columns, max(math.ceil(len(columns) / group), 1))
         groups = (_group(shocks, target, member) for member in members)
         self.groups = [group for group in groups if len(group.target) > 1]
         self._sizes = np.array([np.count_nonzero(~np.isnan(group.shocks), axis=1) for group in self.groups])

@@ -40,7 +40,7 @@ def estimate(spec: ModelSpec, returns: Floats) -> Estimate:
     A fit on a boundary, such as α = 0 or a persistence of 1, forecasts well enough and is accepted.
     """
     series = returns[~np.isnan(returns)]
-    if fault := _unfit_for_estimation(series):
+    if fault := unfit_for_estimation(series):
         raise FitError(fault)
     scale = float(np.sqrt(np.mean(series**2)) if spec.mean == "zero" else series.std())
     # A t likelihood can degenerate on many zeros or one vast outlier, where the normal one still serves.
@@ -95,7 +95,7 @@ def fit_pooled_volatility(
     parts, failures = [], {}
     for column, series in enumerate(returns.T):
         seen = series[~np.isnan(series)]
-        if len(seen) >= FEWEST_TO_FIT and not _unfit_for_estimation(seen):
+        if len(seen) >= FEWEST_TO_FIT and not unfit_for_estimation(seen):
             part = typical.rescaled(np.sqrt(np.mean(seen**2) / typical.seed))
             if not _unusable(part, seen):
                 parts.append(part)
@@ -115,7 +115,8 @@ def _typical(pool: Volatility) -> Volatility:
     return unit.select([int(distances.argmin())])
 
 
-def _unfit_for_estimation(series: Floats) -> str:
+def unfit_for_estimation(series: Floats) -> str:
+    """Why no volatility model can be fitted to a series without gaps; empty if one can."""
     if np.ptp(series) <= 1e-9 * np.abs(series).max():
         return "its returns never vary"
     if np.count_nonzero(series) < len(series) / 4:
