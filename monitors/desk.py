@@ -58,8 +58,21 @@ class DataSpec(Table, frozen=True, kw_only=True):
     default_volatility: Positive = 0.05
 
 
+class Reading(Table, frozen=True, kw_only=True):
+    """What a data file leaves unsaid. Each key is also a flag of the commands that read files."""
+
+    dates: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    timezone: str | None = None
+    symbol: str | None = None
+    column: str | None = None
+    """The column that holds the price, by name or by number from 1."""
+    sheet: str | None = None
+
+
 class Instrument(Table, frozen=True, kw_only=True):
-    """Something that can be held or quoted. `instruments.KINDS` says which keys each kind takes."""
+    """Something that can be held or quoted. `kinds.KINDS` says which keys each kind takes."""
 
     kind: Literal["spot", "future", "fx", "cash", "forward", "bond", "option"] = "spot"
     currency: str | None = None
@@ -123,6 +136,8 @@ class Desk(Table, frozen=True, kw_only=True):
 
     currency: str = "USD"
     history: tuple[str, ...] = ()
+    files: dict[str, Reading] = {}
+    """By file name or pattern: `[files."history.csv"]`, `[files."*"]`."""
     clock: ClockSpec = ClockSpec()
     data: DataSpec = DataSpec()
     model: ModelSpec = ModelSpec()
