@@ -5,7 +5,6 @@ secret, so logs and labels give the destination's name, and never the text of an
 """
 
 import asyncio
-import ipaddress
 import logging
 import time
 from collections.abc import Sequence
@@ -17,10 +16,13 @@ import msgspec
 from yarl import URL
 
 from ..models.errors import InputError
-from ..streams.service import Outbox
+from ..monitors.outputs import Alert
+from ..monitors.snapshot import Snapshot
+from ..streams.service import Outbox, Unavailable
 from .delivery_alertmanager import Alertmanager
 from .delivery_formats import Format, Slack, Webhook
 from .delivery_progress import PROGRESS, Progress
+from .guard import is_loopback
 
 log = logging.getLogger(__name__)
 
@@ -105,6 +107,7 @@ class _Courier:
         self._progress = Progress()
         self._format = FORMATS[destination.kind]()
         self._cursor: str | None = None
+        self._waiting: list[tuple[str, Alert]] = []
         self._next_repeat = 0.0
 
     async def run(self) -> None:
@@ -113,7 +116,8 @@ class _Courier:
         try:
             async with aiohttp.ClientSession(
                 timeout=aiohttp.ClientTimeout(total=pace.timeout),
-                trust_env=not _is_loopback(self._destination.url),
+                # A proxy named in the environment cannot reach this machine's own ports.
+                trust_env=not is_loopback(self._destination.url.host or ""),
             ) as session:
                 pause = pace.first_retry
                 while True:
@@ -129,38 +133,54 @@ class _Courier:
 
     async def _step(self, session: aiohttp.ClientSession) -> None:
         """Makes one request, or waits for a reason to."""
-        outbox, progress, name = self._outbox, self._progress, self._destination.name
-        cursor = await outbox.delivered(name)
+        cursor = await self._outbox.delivered(self._destination.name)
         if cursor != self._cursor:
-            # Someone else has delivered, so what this process remembers having sent is out of date.
-            self._cursor, self._format, self._next_repeat = cursor, type(self._format)(), 0.0
+            self._start_from(cursor)
         if cursor is None:
-            progress.up = progress.pending = None
+            self._progress.up = self._progress.pending = None
             await asyncio.sleep(self._pace.poll)
             return
 
-        waiting = await outbox.alerts(cursor, _PAGE)
-        progress.pending = len(waiting)
+        # A backlog is read a page at a time, not once an alert: the store shares its loop with the ticks.
+        if len(self._waiting) < self._format.batch or self._progress.up is False:
+            self._waiting = await self._outbox.alerts(cursor, _PAGE)
+        self._progress.pending = len(self._waiting)
         repeat = self._format.repeats and time.monotonic() >= self._next_repeat
-        if not waiting and not repeat:
-            if not self._format.repeats and progress.up is False:
-                progress.up = None  # It was the store that failed, and that has mended.
-            await outbox.wait_for_alerts(cursor, min(self._pace.poll, self._pace.repeat))
+        if self._waiting or repeat:
+            await self._send(session, repeat=repeat)
             return
+        if self._progress.up is False:
+            self._progress.up = None  # It was the store that failed, and that has mended.
+        await self._outbox.wait_for_alerts(cursor, min(self._pace.poll, self._pace.repeat))
 
-        batch = waiting[: self._format.batch]
-        snapshot = await outbox.snapshot() if repeat else None
+    def _start_from(self, cursor: str | None) -> None:
+        """Someone else has delivered, so what this process remembers having sent is out of date."""
+        self._cursor = cursor
+        self._waiting = []
+        self._format = FORMATS[self._destination.kind]()
+        self._next_repeat = 0.0
+
+    async def _send(self, session: aiohttp.ClientSession, *, repeat: bool) -> None:
+        name, progress = self._destination.name, self._progress
+        batch = self._waiting[: self._format.batch]
+        snapshot = await self._snapshot() if repeat else None
         await self._post(session, self._format.body([alert for _, alert in batch], snapshot, time.time()))
         self._format.accepted()
         if repeat:
             self._next_repeat = time.monotonic() + (self._pace.repeat if snapshot else self._pace.poll)
         if batch:
-            await outbox.mark_delivered(name, batch[-1][0])
-            self._cursor = batch[-1][0]
+            await self._outbox.mark_delivered(name, batch[-1][0])
+            self._cursor, self._waiting = batch[-1][0], self._waiting[len(batch) :]
         if progress.up is False:
             log.warning("Delivery to %s works again", name)
-        progress.up, progress.pending = True, len(waiting) - len(batch)
+        progress.up, progress.pending = True, len(self._waiting)
         progress.delivered += len(batch)
+
+    async def _snapshot(self) -> Snapshot | None:
+        try:
+            return await self._outbox.snapshot()
+        except Unavailable:
+            return None  # Having no figures is no reason to hold back the alerts that are already stored.
 
     async def _post(self, session: aiohttp.ClientSession, body: Any) -> None:
         async with session.post(
@@ -179,11 +199,4 @@ class _Courier:
             log.warning("Delivery to %s failed (%s); retrying until it works", self._destination.name, cause)
         self._progress.up = False
         self._progress.failures += 1
-
-
-def _is_loopback(url: URL) -> bool:
-    """A proxy named in the environment cannot reach this machine's own ports."""
-    try:
-        return ipaddress.ip_address(url.host or "").is_loopback
-    except ValueError:
-        return url.host == "localhost"
+        self._next_repeat = 0.0  # An Alertmanager that was down has forgotten what is firing.

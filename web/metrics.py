@@ -5,7 +5,6 @@ is not known has no sample. Label values come from the desk file or from fixed s
 unless per-symbol series are asked for.
 """
 
-from collections import Counter
 from collections.abc import Iterator
 from itertools import accumulate
 
@@ -118,12 +117,11 @@ def _pipeline_metrics(health: Health, rejected_by_engine: dict[str, int]) -> Ite
     yield from family("run_info", "Always 1; gives the mode and the clock.", ("mode", "clock"), run)
     yield from families(_HEALTH, (), [((), health)])
 
+    # Workers share intake but each engine sees every event, so the stages add up differently.
     # One series starts at zero so that a panel shows a clean feed as clean, not as missing.
-    rejected = Counter(malformed=0)
-    rejected.update(health.rejected)
-    rejected.update(rejected_by_engine)
-    reasons = (((reason,), count) for reason, count in rejected.items())
-    yield from family("rejected_events_total", "Events and rows that were refused.", ("reason",), reasons)
+    stages = {"intake": {"malformed": 0} | health.rejected, "engine": rejected_by_engine}
+    rejected = (((stage, reason), n) for stage, counts in stages.items() for reason, n in counts.items())
+    yield from family("rejected_events_total", "Events and rows refused.", ("stage", "reason"), rejected)
 
     bounds = [*map(floatToGoString, LATENCY_BUCKETS), "+Inf"]
     yield HistogramMetricFamily(

@@ -17,6 +17,7 @@ Parent = TypeVar("Parent")
 
 _ZONES = {"green": 0, "amber": 1, "red": 2}
 _STATES = {"ok": 0, "warning": 1, "breach": 2}
+_FLAGS = ("warming-up", "unpriced", "stale", "held", "proxy", "uncalibrated", "fit-failed")
 
 
 def _measure(name: str) -> Callable[[BookView], float | None]:
@@ -25,6 +26,16 @@ def _measure(name: str) -> Callable[[BookView], float | None]:
 
 def _worst_stress(book: BookView) -> float | None:
     return max((loss for loss in book.stress.values() if loss is not None), default=None)
+
+
+def _flags(book: BookView) -> dict[str, int]:
+    # A flag that is down is a 0, so that a rule can tell "mended" from "the monitor has gone".
+    return dict.fromkeys(_FLAGS, 0) | dict.fromkeys(book.flags, 1)
+
+
+def _uncovered(book: BookView) -> dict[str, float]:
+    valued = (scenario for scenario, loss in book.stress.items() if loss is not None)
+    return dict.fromkeys(valued, 0.0) | book.stress_uncovered
 
 
 def _limit_state(limit: LimitView) -> int | None:
@@ -74,6 +85,7 @@ _BACKTEST: list[Series[BacktestView]] = [
     Series("frtb_multiplier", "FRTB multiplier of capital.", lambda b: b.frtb_multiplier),
 ]
 _TEST: list[Series[TestView]] = [
+    Series("backtest_statistic", "Statistic of a test over the last 250 periods.", lambda t: t.statistic),
     Series("backtest_p_value", "P-value of a test over the last 250 periods.", lambda t: t.p_value),
     Series("backtest_failed", "1 if the test fails, 0 if it passes.", _verdict),
 ]
@@ -119,10 +131,10 @@ def book_metrics(books: Mapping[str, BookView]) -> Iterator[Metric]:
         "stress_uncovered_exposure",
         "Gross exposure that a scenario has no move for.",
         ("book", "scenario"),
-        _each(named, lambda book: book.stress_uncovered),
+        _each(named, _uncovered),
     )
-    flags = _each(named, lambda book: dict.fromkeys(book.flags, 1))
-    yield from family("book_flag", "1 for each reason to doubt the book's figures.", ("book", "flag"), flags)
+    flags = _each(named, _flags)
+    yield from family("book_flag", "1 while this reason to doubt the book holds.", ("book", "flag"), flags)
 
 
 def _challenger_metrics(challengers: list[tuple[tuple[str, ...], ChallengerView]]) -> Iterator[Metric]:
