@@ -1,0 +1,29 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t tailwatch:local .
+FROM python:3.13-slim AS build
+WORKDIR /src
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY cli cli
+COPY models models
+COPY monitors monitors
+COPY streams streams
+COPY web web
+RUN python -m venv /opt/tailwatch \
+    && /opt/tailwatch/bin/pip install --no-cache-dir --constraint constraints.txt ".[parquet,xlsx]"
+
+FROM python:3.13-slim
+RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin tailwatch \
+    && install -d -o tailwatch -g tailwatch /var/lib/tailwatch /var/cache/tailwatch
+COPY --from=build /opt/tailwatch /opt/tailwatch
+# The install is not writable, so compiled kernels are cached elsewhere.
+# Listening beyond loopback needs TAILWATCH_TOKEN; without it the service refuses to start.
+ENV PATH=/opt/tailwatch/bin:$PATH \
+    NUMBA_CACHE_DIR=/var/cache/tailwatch \
+    PYTHONUNBUFFERED=1 \
+    TAILWATCH_LISTEN=0.0.0.0:8080
+USER 10001:10001
+WORKDIR /var/lib/tailwatch
+EXPOSE 8080
+HEALTHCHECK --interval=15s --start-period=2m \
+    CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8080/healthz', timeout=5)"]
+ENTRYPOINT ["tailwatch"]
+CMD ["run", "/desk/desk.toml"]

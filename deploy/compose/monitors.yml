@@ -1,0 +1,1 @@
+- targets: ["worker-1:8080", "worker-2:8080"]

@@ -1,0 +1,59 @@
+"""Grafana itself is not run; `test_stack` puts each of these queries to a real Prometheus."""
+
+import itertools
+import json
+import re
+
+import yaml
+
+from deploy.grafana import build
+from tests.deploy.programs import DEPLOY
+
+BOARDS = [json.loads(path.read_text()) for path in sorted(DEPLOY.glob("grafana/dashboards/*.json"))]
+PANELS = [panel for board in BOARDS for panel in board["panels"]]
+QUERIES = [target["expr"] for panel in PANELS for target in panel["targets"]]
+
+
+def test_the_committed_dashboards_are_those_that_the_builder_writes():
+    assert {path: path.read_text() for path in build.FOLDER.iterdir()} == build.files()
+
+
+def test_nothing_adds_up_risk_across_books():
+    adding = [query for query in QUERIES if re.search(r"\b(sum|avg)\b|\+", query)]
+    added = {name for query in adding for name in re.findall(r"tailwatch_\w+", query)}
+    assert added == {"tailwatch_book_flag", "tailwatch_latency_seconds_bucket"}
+    charts = [panel for panel in PANELS if panel["type"] == "timeseries"]
+    assert {chart["fieldConfig"]["defaults"]["custom"]["stacking"]["mode"] for chart in charts} == {"none"}
+
+
+def test_a_current_figure_is_never_the_last_of_a_range():
+    current = [target for panel in PANELS if panel["type"] != "timeseries" for target in panel["targets"]]
+    assert {target["instant"] for target in current} == {True}
+
+
+def test_queries_use_only_variables_that_their_dashboard_defines():
+    for board in BOARDS:
+        defined = {variable["name"] for variable in board["templating"]["list"]} | {"__rate_interval"}
+        assert set(re.findall(r"\$\{?(\w+)", json.dumps(board))) <= defined
+
+
+def test_panels_fit_the_grid_without_overlapping():
+    for board in BOARDS:
+        places = [panel["gridPos"] for panel in board["panels"]]
+        cells = [
+            cell
+            for at in places
+            for cell in itertools.product(
+                range(at["x"], at["x"] + at["w"]), range(at["y"], at["y"] + at["h"])
+            )
+        ]
+        assert len(cells) == len(set(cells))
+        assert max(x for x, _ in cells) == 23
+
+
+def test_grafana_is_provisioned_from_where_compose_mounts_the_files():
+    (provider,) = yaml.safe_load((DEPLOY / "grafana/provisioning/dashboards/tailwatch.yml").read_text())[
+        "providers"
+    ]
+    grafana = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]["grafana"]
+    assert f"./grafana/dashboards:{provider['options']['path']}:ro" in grafana["volumes"]

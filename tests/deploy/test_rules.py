@@ -1,0 +1,96 @@
+"""Prometheus's rules and Alertmanager's routing, checked by their own tools."""
+
+import re
+
+import pytest
+import yaml
+
+from tests.deploy.programs import (
+    DEPLOY,
+    ROOT,
+    Receiver,
+    alertmanager,
+    eventually,
+    fetch,
+    firing,
+    program,
+    succeed,
+)
+
+CASES = sorted(DEPLOY.glob("prometheus/tests/*.yml"))
+ROUTING = DEPLOY / "alertmanager/alertmanager.yml"
+RULES = {
+    rule["alert"]: rule
+    for path in DEPLOY.glob("prometheus/rules/*.yml")
+    for group in yaml.safe_load(path.read_text())["groups"]
+    for rule in group["rules"]
+    if "alert" in rule
+}
+
+
+def test_promtool_accepts_the_configuration():
+    config = DEPLOY / "prometheus/prometheus.yml"
+    assert "2 rule files found" in succeed(program("promtool"), "check", "config", "--lint-fatal", config)
+
+
+@pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
+def test_rules_fire_when_their_cases_say(path):
+    assert "SUCCESS" in succeed(program("promtool"), "test", "rules", path)
+
+
+def test_each_rule_has_a_case_where_it_fires_and_one_where_it_does_not():
+    cases = [case for path in CASES for case in yaml.safe_load(path.read_text())["tests"]]
+    checks = {(check["alertname"], "exp_alerts" in check) for c in cases for check in c["alert_rule_test"]}
+    assert checks == {(name, fires) for name in RULES for fires in (True, False)}
+
+
+def test_each_rule_points_to_its_entry_in_the_runbook():
+    entries = re.findall(r"^### (Tailwatch\w+)$", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE)
+    links = {name: rule["annotations"]["runbook"] for name, rule in RULES.items()}
+    assert links == {entry: f"docs/runbook.md#{entry.lower()}" for entry in entries}
+
+
+@pytest.mark.parametrize(
+    ("name", "receiver"),
+    [
+        ("TailwatchLimitBreach", "risk-urgent"),
+        ("TailwatchStaleFeed", "risk-urgent"),
+        ("TailwatchLimitWarning", "risk-desk"),
+        ("TailwatchLimitBreachBrief", "risk-desk"),
+        ("TailwatchMonitorDown", "operations"),
+        ("TailwatchChallengerFailed", "nobody"),
+    ],
+)
+def test_an_alert_is_routed_to_those_who_can_act_on_it(name, receiver):
+    labels = [f"{key}={value}" for key, value in RULES[name]["labels"].items()]
+    route = succeed(program("amtool"), "config", "routes", "test", f"--config.file={ROUTING}", *labels)
+    assert route.split()[0] == receiver
+
+
+def test_amtool_accepts_the_routing():
+    assert "SUCCESS" in succeed(program("amtool"), "check-config", ROUTING)
+
+
+def test_a_breach_inhibits_its_own_warning_and_no_other(tmp_path):
+    def raised(name, **labels):
+        return {
+            "labels": {"alertname": name, "job": "tailwatch", "book": "fx"} | RULES[name]["labels"] | labels
+        }
+
+    alerts = [
+        raised("TailwatchLimitBreach", limit="cap"),
+        raised("TailwatchLimitWarning", limit="cap"),
+        raised("TailwatchLimitBreachBrief", limit="another"),
+        raised("TailwatchBaselRed"),
+        raised("TailwatchBaselAmber"),
+    ]
+    expected = {
+        "TailwatchLimitBreach": "active",
+        "TailwatchLimitWarning": "suppressed",
+        "TailwatchLimitBreachBrief": "active",
+        "TailwatchBaselRed": "active",
+        "TailwatchBaselAmber": "suppressed",
+    }
+    with Receiver() as receiver, alertmanager(tmp_path, receiver) as url:
+        fetch(f"{url}/api/v2/alerts", alerts)
+        eventually(lambda: firing(url) == expected)
