@@ -66,7 +66,7 @@ def test_the_chosen_book_shows_its_risk_backtest_stress_and_challengers(page, se
         "2020-01-02 Hypothetical P&L: −6,000 99% VaR: 4,000 Exception"
     )
     expect(page.locator("#contributors tbody td")).to_have_text(
-        ["ACME100", "250,000", "−1,200", "4,000", "80%"]
+        ["ACME100", "250,000", "−1,200", "4,00080%"]
     )
     expect(page.locator("#stress td:nth-child(2)")).to_have_text(["−40,000", "−2,500", "+1,000"])
     expect(page.locator("#stress")).to_contain_text("no move for 90,000 of exposure")
@@ -98,7 +98,7 @@ def test_unknown_figures_are_unknown_and_the_flags_say_why(page, server, stub):
     )
     stub.figures = figures.snapshot({"firm": blind})
     page.goto(server.url)
-    cells = ["firm▲ unpriced", "unknown", "unknown", "varNot testedunknown", "not yet"]
+    cells = ["firm▲ unpriced", "unknown", "unknown", "VaRNot testedunknown", "not yet"]
     expect(page.locator("#tree td")).to_have_text(cells)
     expect(page.locator("#summary")).to_contain_text("unpriced: NEWCO has no price.")
     expect(page.locator("#stress")).to_contain_text("lehmanunknown")

@@ -1,7 +1,7 @@
 // The chosen book's risk now: its figures, limits, contributors and stress losses.
 
 import { byId, h, show } from "./dom.js";
-import { amount, dateAndTime, level, percent, quantity } from "./format.js";
+import { amount, dateAndTime, level, measureName, percent, quantity } from "./format.js";
 import { bar, doubts, figure, limitFigure, limitState, limitUse, meter, muted, profit, table } from "./widgets.js";
 
 export function showBook(book, firm) {
@@ -32,7 +32,7 @@ function limits(rows) {
   ];
   const columns = [
     ["Limit", "", name],
-    ["On", "optional", (limit) => limit.measure],
+    ["On", "optional", (limit) => measureName(limit.measure)],
     ["Now", "number", (limit) => limitFigure(limit, limit.value)],
     ["Maximum", "number optional", (limit) => limitFigure(limit, limit.max)],
     ["Use", "", limitUse],
@@ -52,8 +52,7 @@ function contributors(book) {
     ["Symbol", "", (position) => [position.symbol, h("br"), h("small", {}, quantity(position.quantity))]],
     ["Exposure", "number optional", (position) => figure(position.exposure)],
     ["P&L", "number", (position) => profit(position.pnl)],
-    ["VaR", "number", (position) => figure(position.var)],
-    ["Share", "", share],
+    ["VaR and share", "number", (position) => [figure(position.var), share(position)]],
   ];
   return table(columns, book.positions);
 }
@@ -71,7 +70,7 @@ function stress(book) {
     ["Scenario, worst first", "", name],
     ["P&L", "number", ([, loss]) => profit(loss === null ? null : -loss)],
     ["", "optional", ([, loss]) => loss !== null && bar(Math.abs(loss) / largest, loss < 0 ? "negative" : "")],
-    ["× VaR", "number", ([, loss]) => (loss > 0 && book.var > 0 ? (loss / book.var).toFixed(1) : "")],
+    ["×\u00a0VaR", "number", ([, loss]) => (loss > 0 && book.var > 0 ? (loss / book.var).toFixed(1) : "")],
   ];
   return table(columns, losses);
 }

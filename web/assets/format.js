@@ -23,6 +23,9 @@ export const short = (value) => written(value, SHORT);
 export const counted = (count, one, many = `${one}s`) => `${WHOLE.format(count)} ${count === 1 ? one : many}`;
 export const level = (confidence) => `${Number((100 * confidence).toFixed(4))}%`;
 
+const ACRONYMS = { var: "VaR", es: "ES", dv01: "DV01" };
+export const measureName = (measure) => ACRONYMS[measure] ?? measure[0].toUpperCase() + measure.slice(1);
+
 /** A whole percentage that reads 100% only from 100% up. */
 export function percent(ratio) {
   if (ratio === null) return UNKNOWN;

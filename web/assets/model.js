@@ -1,7 +1,7 @@
 // How far the chosen book's model can be trusted: the traffic light, the tests, capital and challengers.
 
 import { byId, h, show } from "./dom.js";
-import { counted, level } from "./format.js";
+import { counted, level, measureName } from "./format.js";
 import { figure, muted, pill, table } from "./widgets.js";
 
 const TESTS = new Map([
@@ -13,7 +13,6 @@ const TESTS = new Map([
   ["es_z2", "ES Z2 (Acerbi-Székely)"],
   ["frtb", "FRTB desk test"],
 ]);
-const MEASURES = new Map([["dv01", "DV01"]]);
 
 export function showModel(book, firm) {
   show(byId("light"), trafficLight(book.backtest));
@@ -23,10 +22,10 @@ export function showModel(book, firm) {
   show(byId("challengers"), challengers(book, firm), muted("Challengers are backtested beside the live model and drive no limits."));
 }
 
-function trafficLight({ days, zone, exceptions_250: count, window_days: window, multiplier }) {
+function trafficLight({ days, zone, exceptions_250: count, window_days: periods, multiplier }) {
   if (!days) return "No period has closed on a forecast yet.";
   const lamps = h("span", { class: `lamps ${zone}`, "aria-hidden": "true" }, h("i"), h("i"), h("i"));
-  return [lamps, pill(zone), ` ${counted(count, "exception")} in ${counted(window, "period")}, multiplier ${multiplier.toFixed(2)}`];
+  return [lamps, pill(zone), ` ${counted(count, "exception")} in ${counted(periods, "period")}, multiplier ${multiplier.toFixed(2)}`];
 }
 
 function tests(backtest) {
@@ -45,15 +44,14 @@ function tests(backtest) {
 }
 
 function measures(book) {
-  const window = book.stressed_window && h("small", {}, ` ${book.stressed_window.join(" to ")}`);
-  const named = (name) => MEASURES.get(name) ?? name[0].toUpperCase() + name.slice(1);
+  const dates = book.stressed_window && h("small", {}, ` ${book.stressed_window.join(" to ")}`);
   const rows = [
     ["Basel 2.5 capital", book.capital_basel25],
     ["FRTB ES capital", book.capital_frtb],
-    [["Stressed VaR", window], book.stressed_var],
+    [["Stressed VaR", dates], book.stressed_var],
     ["10-day VaR by the model", book.var_10d_model],
     ...Object.entries(book.levels).map(([confidence, tail]) => [`VaR and ES at ${level(confidence)}`, tail.var, tail.es]),
-    ...Object.entries(book.measures).filter(([, value]) => value !== 0).map(([name, value]) => [named(name), value]),
+    ...Object.entries(book.measures).filter(([, value]) => value !== 0).map(([name, value]) => [measureName(name), value]),
   ];
   const values = ([, first, second]) => [figure(first), second !== undefined && [" / ", figure(second)]];
   return table([["Measure", "", ([name]) => name], ["Amount", "number", values]], rows);

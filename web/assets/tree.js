@@ -1,7 +1,7 @@
 // The tree of books, each with the limit it is closest to.
 
 import { byId, h, show } from "./dom.js";
-import { counted } from "./format.js";
+import { counted, measureName } from "./format.js";
 import { bookLink, figure, limitState, limitUse, pill, profit, table } from "./widgets.js";
 
 const MANY_BOOKS = 15;
@@ -60,7 +60,7 @@ function tightest(limits) {
   // A limit that cannot be measured matters more than one that is kept.
   const rank = (limit) => SEVERITY[limit.state] || Number(limit.value === null);
   const [limit] = limits.toSorted((a, b) => rank(b) - rank(a) || b.utilization - a.utilization);
-  const title = h("span", { class: "tightest" }, h("small", { title: limit.name }, limit.measure), rank(limit) > 0 && limitState(limit));
+  const title = h("span", { class: "tightest" }, h("small", { title: limit.name }, measureName(limit.measure)), rank(limit) > 0 && limitState(limit));
   return [title, limitUse(limit)];
 }
 
