@@ -27,6 +27,7 @@ __all__ = [
 _VERSION = 1
 _BURN_IN = 10
 _LARGEST_RETURN = 1e60
+_LARGEST_FULL = 100
 _MOST_DRAWS = 50_000_000
 
 
@@ -98,6 +99,11 @@ def check_size(spec: ModelSpec, factors: int) -> None:
         raise InputError(
             f'covariance "{spec.covariance}" serves at most {largest:,} risk factors '
             f"and there are {factors:,}; {advice}"
+        )
+    if spec.likelihood == "full" and factors > _LARGEST_FULL:
+        raise InputError(
+            f"the full likelihood serves at most {_LARGEST_FULL} risk factors and there are {factors:,}; "
+            'use likelihood = "composite"'
         )
     if spec.method in ("monte-carlo", "filtered") and spec.paths * factors > _MOST_DRAWS:
         raise InputError(

@@ -36,6 +36,8 @@ class ModelSpec(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields
     """What is taken off a return before it feeds a fitted volatility. VaR never counts on a drift."""
     lags: Annotated[int, Meta(ge=1, le=10)] = 1
     """The order of the `ar` mean."""
+    likelihood: Literal["auto", "full", "composite"] = "auto"
+    """What the correlation step of a DCC fit maximises; `auto` is full for a handful of factors."""
     components: Annotated[int, Meta(ge=1, le=100)] = 20
     """Common factors of the `factor` covariance."""
     dof: Annotated[float, Meta(gt=2)] = 5.0

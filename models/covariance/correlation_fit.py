@@ -15,11 +15,11 @@ from ..volatility.estimation import FEWEST_TO_FIT, FitError
 from .correlation import Dynamics
 from .shrinkage import shrunk
 
-LARGEST_FULL = 25
-"""Factors up to which the full likelihood and the plain Q̄ are used."""
-GROUP = 2
-"""Factors in each term of the composite likelihood, beyond that."""
+LARGEST_FULL = 5
+"""Factors up to which the full likelihood is the default. Beyond, it shrinks `a` towards zero, and the
+composite likelihood forecasts better out of sample (`python -m benchmarks likelihood`)."""
 
+_ENOUGH_PAIRS = 45
 _STARTS = ((0.003, 0.99), (0.01, 0.97), (0.03, 0.95), (0.02, 0.8), (0.05, 0.5))
 _MOST_PERSISTENT = 0.9995
 
@@ -73,12 +73,12 @@ class _Group:
 
 
 class Likelihood:
-    """The log-likelihood of (T, n) shocks as a function of (a, b, g, ν): full, or composite if n is large."""
+    """The log-likelihood of (T, n) shocks in (a, b, g, ν): the joint one, or a sum over pairs of factors."""
 
-    def __init__(self, shocks: Floats, target: Floats, group: int = LARGEST_FULL) -> None:
+    def __init__(self, shocks: Floats, target: Floats, *, composite: bool) -> None:
         counts = np.count_nonzero(~np.isnan(shocks), axis=0)
         columns = np.flatnonzero((counts >= FEWEST_TO_FIT) & (target.diagonal() > 0))
-        members = np.array_split(columns, max(math.ceil(len(columns) / group), 1))
+        members = _pairs(columns) if composite else [columns]
         groups = (_group(shocks, target, member) for member in members)
         self.groups = [group for group in groups if len(group.target) > 1]
         self._sizes = np.array([np.count_nonzero(~np.isnan(group.shocks), axis=1) for group in self.groups])
@@ -108,11 +108,16 @@ class Likelihood:
         return np.stack(terms, axis=1)
 
 
+def is_composite(spec: ModelSpec, factors: int) -> bool:
+    """Whether a fit of that size sums the likelihoods of pairs and shrinks Q̄."""
+    return factors > LARGEST_FULL if spec.likelihood == "auto" else spec.likelihood == "composite"
+
+
 def constant_dynamics(spec: ModelSpec, shocks: Floats) -> Dynamics:
     """The long-run correlation of (T, n) shocks, with nothing that moves it."""
     related = np.count_nonzero(zero_filled(shocks), axis=0) >= FEWEST_TO_RELATE
     correlation = correlation_of(second_moments(shocks[:, related]))
-    if len(correlation) > LARGEST_FULL:
+    if is_composite(spec, len(related)) and len(correlation) > 2:
         correlation = shrunk(correlation, np.count_nonzero(~np.isnan(shocks[:, related]), axis=0))
     target = np.zeros((len(related), len(related)))
     target[np.ix_(related, related)] = correlation
@@ -169,3 +174,13 @@ def _group(shocks: Floats, target: Floats, columns: Ints) -> _Group:
     columns = columns[independent_columns(target[np.ix_(columns, columns)])]
     own = np.ascontiguousarray(shocks[:, columns])
     return _Group(own, target[np.ix_(columns, columns)], second_moments(np.minimum(own, 0.0)))
+
+
+def _pairs(columns: Ints) -> list[Ints]:
+    """Neighbours, and then ever more distant columns until there are enough pairs to steady the estimate."""
+    pairs: list[Ints] = []
+    for distance in range(1, len(columns)):
+        pairs.extend(np.column_stack([columns[:-distance], columns[distance:]]))
+        if len(pairs) >= _ENOUGH_PAIRS:
+            break
+    return pairs

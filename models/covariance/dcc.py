@@ -17,7 +17,7 @@ from ..volatility.estimation import FitError, fit_volatility
 from ..volatility.recursion import Volatility
 from .base import JOINT, Estimator, Failures, Portfolios
 from .correlation import Correlation
-from .correlation_fit import Likelihood, constant_dynamics, maximise, with_weights
+from .correlation_fit import Likelihood, constant_dynamics, is_composite, maximise, with_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Dcc(Estimator):
         _, shocks = volatility.standardise(returns)
         dynamics = constant_dynamics(spec, shocks)
         if spec.covariance != "ccc":
-            likelihood = Likelihood(shocks, dynamics.target)
+            likelihood = Likelihood(shocks, dynamics.target, composite=is_composite(spec, len(volatility)))
             try:
                 weights = maximise(
                     likelihood, asymmetric=spec.covariance == "adcc", student=spec.errors == "t"

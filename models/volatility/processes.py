@@ -12,6 +12,25 @@ from ..arrays import Floats
 from ..spec import ModelSpec
 
 
+class _Garch(GARCH):
+    """arch's GARCH without the constraints that repeat its bounds.
+
+    The optimiser differentiates each constraint numerically, and those took half the time of a fit.
+    """
+
+    def constraints(self) -> tuple[Any, Any]:
+        rows, floors = super().constraints()
+        joint = np.count_nonzero(rows, axis=1) > 1
+        return rows[joint], floors[joint]
+
+
+class _StudentsT(StudentsT):
+    """Likewise: both of its constraints repeat its bounds."""
+
+    def constraints(self) -> tuple[Any, Any]:
+        return np.zeros((0, 1)), np.zeros(0)
+
+
 class _Integrated(GARCH):
     """GARCH(1,1) with β = 1 − α, which leaves ω and α to estimate."""
 
@@ -30,7 +49,7 @@ class _Integrated(GARCH):
         return self._free.bounds(resids)[:2]
 
     def constraints(self) -> tuple[Any, Any]:
-        return np.eye(2), np.zeros(2)
+        return np.zeros((0, 2)), np.zeros(0)
 
     def compute_variance(self, parameters: Any, *rest: Any, **named: Any) -> Any:
         return self._free.compute_variance(np.append(parameters, 1 - parameters[1]), *rest, **named)
@@ -45,8 +64,8 @@ class _Exponential(EGARCH):
 
 
 PROCESSES: dict[str, Callable[[ModelSpec], VolatilityProcess]] = {
-    "garch": lambda spec: GARCH(spec.p, 0, spec.q),
-    "gjr": lambda spec: GARCH(spec.p, spec.p, spec.q),
+    "garch": lambda spec: _Garch(spec.p, 0, spec.q),
+    "gjr": lambda spec: _Garch(spec.p, spec.p, spec.q),
     "igarch": lambda spec: _Integrated(),
     "egarch": lambda spec: _Exponential(1, 1, 1),
 }
@@ -56,7 +75,7 @@ def arch_model(spec: ModelSpec, series: Floats, errors: str) -> ARCHModel:
     """The arch model of a series that has no gaps and unit variance."""
     parts: dict[str, Any] = {
         "volatility": PROCESSES[spec.volatility](spec),
-        "distribution": StudentsT() if errors == "t" else Normal(),
+        "distribution": _StudentsT() if errors == "t" else Normal(),
         "rescale": False,
     }
     if spec.mean == "ar":
