@@ -1,0 +1,62 @@
+"""The books' running figures, which the kernel keeps up between rebuilds."""
+
+import numpy as np
+
+from ..models.arrays import Floats, Ints, State
+from ..models.provisional import COEFFICIENTS, Provisional
+from .holdings import Holdings
+from .outlook import Outlook, Risk
+from .readings import BOOK, book_records
+from .stored import columns, dense, records, sparse
+from .valuation import PNL, SUMS
+
+NO_MODEL = Provisional(np.zeros(0, COEFFICIENTS), np.zeros((0, 0, 0)), np.zeros((0, 0)), np.zeros(0))
+
+
+class Tape:
+    """Its arrays are described in `kernel.Arrays`."""
+
+    def __init__(self, books: int) -> None:
+        self.books = np.zeros(books, BOOK)
+        self.sums = np.zeros((books, SUMS))
+        self.exposures = np.zeros((books, 0))
+        self.projections = np.zeros((books, 3))
+        self.loadings = np.zeros((5, 0))
+
+    def rebuild(self, holdings: Holdings, carry: Floats, risk: Risk, outlook: Outlook | None) -> None:
+        """Replaces the figures of those books, and with them any rounding drift."""
+        places: Ints = holdings.places
+        form = outlook.form if outlook else NO_MODEL
+        if len(places) == len(self.books):
+            self.exposures = np.empty(holdings.exposures.shape)
+            self.projections = np.empty((len(places), 3 + form.common.shape[1]))
+            self.loadings = form.loadings(outlook.so_far) if outlook else np.zeros((5, 0))
+        self.sums[places] = holdings.sums
+        self.sums[places, PNL] += carry[places]
+        self.books[places] = book_records(
+            risk, np.maximum(self.books["peak"][places], self.sums[places, PNL])
+        )
+        self.exposures[places] = exposures = holdings.exposures
+        self.projections[places, :3] = exposures @ self.loadings[2:].T
+        if form.common.size:
+            self.projections[places, 3:] = (exposures * self.loadings[0]) @ form.common
+
+    def bank(self, pnl: Floats) -> None:
+        """A new period begins, and `pnl` is no longer part of its P&L."""
+        self.sums[:, PNL] -= pnl
+        self.books["peak"] -= pnl
+
+    def state(self) -> State:
+        return {
+            "books": columns(self.books),
+            "sums": self.sums.copy(),
+            "exposures": sparse(self.exposures),
+            "projections": self.projections.copy(),
+            "loadings": self.loadings.copy(),
+        }
+
+    def restore(self, state: State) -> None:
+        self.books, self.exposures = records(state["books"], BOOK), dense(state["exposures"])
+        self.sums, self.projections, self.loadings = (
+            np.array(state[name]) for name in ("sums", "projections", "loadings")
+        )
