@@ -1,0 +1,134 @@
+"""Files in, one time-ordered stream of events out."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from ..models.errors import InputError
+from ..monitors.clock import Clock
+from ..monitors.desk import Desk, Reading
+from ..monitors.events import Event, Prices, Ticks
+from ..monitors.outputs import Notice, Rejection
+from .files.batches import Reader
+from .files.event_lines import EventLines, holds_json
+from .files.merge import Events, merged_rows
+from .files.names import Spellings, symbols_of
+from .files.order import FileOrder, Order
+from .files.price_table import PriceTable
+from .files.reading import UNSTATED, reading_for, zone_named
+from .files.record_table import RecordTable, record_type
+from .files.source import check_file
+from .files.spool import Span, Spool
+from .files.table import Table
+
+FeedItem = Event | Rejection | Notice
+Progress = Callable[[str, float], None]
+"""Is told the stage, "reading" or "playing", and the share of it that is done."""
+
+
+def read_feeds(
+    paths: Sequence[str | Path], desk: Desk, reading: Reading = UNSTATED, progress: Progress | None = None
+) -> Iterator[FeedItem]:
+    """The files' events in time order, with their refused rows.
+
+    Every file is read through before the first event is given, so one that cannot be used raises its
+    `InputError` before anything has been applied.
+    """
+    return iter(Feeds(paths, desk, reading, progress))
+
+
+def read_history(desk: Desk, report: Callable[[Rejection | Notice], None] | None = None) -> Iterator[Event]:
+    """The events of the desk's history, wholly sorted. `report` is told of refused rows."""
+    for item in Feeds(desk.history, desk, sort_all=True):
+        if not isinstance(item, Rejection | Notice):
+            yield item
+        elif report is not None:
+            report(item)
+
+
+def count_of(item: FeedItem) -> int:
+    """How many prices it holds; one for anything else."""
+    return len(item) if isinstance(item, Ticks) else len(item.prices) if isinstance(item, Prices) else 1
+
+
+class Feeds:
+    """Some files as one feed. With `sort_all`, no row counts as late."""
+
+    def __init__(
+        self,
+        paths: Sequence[str | Path],
+        desk: Desk,
+        reading: Reading = UNSTATED,
+        progress: Progress | None = None,
+        *,
+        sort_all: bool = False,
+    ) -> None:
+        self._paths = [Path(path) for path in paths]
+        self._desk = desk
+        self._flags = reading
+        self._progress = progress or (lambda stage, done: None)
+        self._sort_all = sort_all
+        self._clock = Clock(desk.clock)
+        self._symbols = Spellings(symbols_of(desk))
+        self.descriptions: dict[Path, str] = {}
+        """How each file was read, once it has been."""
+        for path in self._paths:
+            check_file(path)
+        resolved = [path.resolve() for path in self._paths]
+        if len(set(resolved)) < len(resolved):
+            twice = next(path for path in resolved if resolved.count(path) > 1)
+            raise InputError(f"{twice} is named twice; its events would count twice")
+
+    def __iter__(self) -> Iterator[FeedItem]:
+        with closing(Spool(self._clock)) as spool:
+            spans: list[Span] = []
+            refusing_late: list[bool] = []
+            for number in range(len(self._paths)):
+                runs, order = yield from self._park(number, spool)
+                spans += runs
+                refusing_late.append(order is Order.TABLE)
+            events = Events(spool, [path.name for path in self._paths], refusing_late)
+            total, played = sum(stop - start for start, stop in spans), 0
+            for rows in merged_rows(spool, [span for span in spans if span.stop > span.start]):
+                for event in events.of(rows):
+                    yield event
+                    played += count_of(event)
+                    self._progress("playing", min(played / total, 1.0))
+
+    def _park(
+        self, number: int, spool: Spool
+    ) -> Generator[Rejection | Notice, None, tuple[list[Span], Order]]:
+        """Reads one file into the spool, and returns its ordered runs."""
+        path = self._paths[number]
+        reader, order = self._reader(path)
+        self.descriptions[path] = reader.description
+        start = spool.length
+        for items, done in reader.batches():
+            yield from (item for item in items if isinstance(item, Rejection))
+            spool.add((item for item in items if not isinstance(item, Rejection)), number)
+            self._progress("reading", (number + done) / len(self._paths))
+        ordered = FileOrder(spool, Span(start, spool.length), order)
+        notices = list(reader.notices)
+        if ordered.unsorted:
+            notices.append("its rows are not in time order, and were sorted")
+        elif ordered.out_of_order and self._sort_all:
+            notices.append(
+                f"{ordered.out_of_order:,} of its rows are out of order; in a feed they count as late"
+            )
+        yield from (Notice(f"{path.name}: {notice}") for notice in notices)
+        return ordered.runs(), order
+
+    def _reader(self, path: Path) -> tuple[Reader, Order]:
+        reading = reading_for(path, self._desk, self._flags)
+        zone = zone_named(reading.timezone) if reading.timezone else self._clock.zone
+        if holds_json(path, reading.encoding):
+            lines = EventLines(path, zone, reading.encoding)
+            return lines, Order.JOURNAL if lines.is_journal else self._unless_sorting(Order.RECORDING)
+        table = Table(path, reading)
+        kind = record_type(table)
+        if kind is not None:
+            return RecordTable(table, kind, zone, self._symbols, Spellings(self._desk.books)), Order.SORTED
+        return PriceTable(table, zone, self._symbols), self._unless_sorting(Order.TABLE)
+
+    def _unless_sorting(self, order: Order) -> Order:
+        return Order.SORTED if self._sort_all else order

@@ -1,0 +1,1 @@
+"""Reading the files that desks have: prices, fills, positions and corporate actions, however exported."""

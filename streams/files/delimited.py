@@ -1,0 +1,96 @@
+"""CSV and its kin."""
+
+import csv
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from .grid import HEAD_ROWS, Block, Row, block_of
+from .numbers import looks_like_number
+from .source import read_lines
+from .spellings import looks_like_time
+
+_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+"""On a tie the earlier wins, since commas and spaces also occur inside numbers and dates."""
+_MAX_CELL_LINES = 20
+
+
+class Delimited:
+    """A text file with one row a line."""
+
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self._path = path
+        self._encoding = encoding
+        numbered = (
+            (first + place, line)
+            for first, lines, _ in read_lines(path, encoding)
+            for place, line in enumerate(lines)
+            if line.strip(" \t,;|\x00")
+        )
+        self._head = list(islice(numbered, HEAD_ROWS))
+        self.separator: str | None = _separator_of([line[:2000] for _, line in self._head])
+        self._separator = self.separator
+        self.description = f"text separated by {_NAMES[self._separator]}"
+
+    def head(self) -> list[Row]:
+        return [Row(number, _cells(line, self._separator)) for number, line in self._head]
+
+    def blocks(self, start: int, width: int) -> Iterator[Block]:
+        for first, lines, done in read_lines(self._path, self._encoding):
+            if first < start:
+                first, lines = start, lines[start - first :]
+            if lines:
+                yield self._plain_block(first, lines, width, done) or block_of(
+                    self._rows(first, lines, width), width, done
+                )
+
+    def _plain_block(self, first: int, lines: list[str], width: int, done: float) -> Block | None:
+        """Splits all lines at once, if none has quotes or an odd number of cells. This is the fast path."""
+        separator = self._separator
+        joined = separator.join(lines)
+        if separator == " " or '"' in joined or {line.count(separator) for line in lines} != {width - 1}:
+            return None
+        cells = joined.split(separator)
+        return Block(range(first, first + len(lines)), [cells[at::width] for at in range(width)], done)
+
+    def _rows(self, first: int, lines: list[str], width: int) -> Iterator[Row]:
+        # A line at a time, so that one stray quote cannot swallow the rest of the file.
+        place = 0
+        while place < len(lines):
+            count = self._lines_in_row(lines, place, width) if lines[place].count('"') % 2 else 1
+            yield Row(first + place, _cells(" ".join(lines[place : place + count]), self._separator))
+            place += count
+
+    def _lines_in_row(self, lines: list[str], place: int, width: int) -> int:
+        """More than one where a quoted cell holds line breaks, and closes to make a row of the right width."""
+        for count, line in enumerate(lines[place + 1 : place + _MAX_CELL_LINES], start=2):
+            if line.count('"') % 2:
+                joined = " ".join(lines[place : place + count])
+                return count if len(_cells(joined, self._separator)) == width else 1
+            if line.count(self._separator) == width - 1:
+                break
+        return 1
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(line.split())
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def _separator_of(lines: list[str]) -> str:
+    """The one that cuts the lines into the most clean numbers and times."""
+
+    def score(separator: str) -> tuple[int, int]:
+        rows = [cells for line in lines if len(cells := _cells(line, separator)) > 1]
+        clean = sum(looks_like_number(cell) or looks_like_time(cell) for cells in rows for cell in cells)
+        return clean, 0 if clean else len(rows)
+
+    scores = {separator: score(separator) for separator in _NAMES if separator != " "}
+    best = max(scores, key=scores.__getitem__)
+    return " " if not scores[best][0] and score(" ")[0] > len(lines) / 2 > scores[best][1] else best

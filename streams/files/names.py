@@ -1,0 +1,25 @@
+"""The desk's own spelling of a symbol or book that a table writes in another letter case."""
+
+from collections.abc import Iterable
+
+from ...monitors.desk import Desk
+
+
+class Spellings:
+    def __init__(self, names: Iterable[str]) -> None:
+        self._names = set(names)
+        self._by_lower: dict[str, str | None] = {}
+        for name in self._names:
+            self._by_lower[name.lower()] = None if name.lower() in self._by_lower else name
+
+    def __call__(self, name: str) -> str:
+        # Mixed case can carry meaning: BCpC is a preferred share, and BCPC another company.
+        if name in self._names or not (name.islower() or name.isupper() or name.istitle()):
+            return name
+        return self._by_lower.get(name.lower()) or name
+
+
+def symbols_of(desk: Desk) -> set[str]:
+    """Every symbol that the desk file names."""
+    linked = {other for one in desk.instruments.values() for other in (one.underlying, one.proxy) if other}
+    return linked.union(desk.instruments, *(book.positions for book in desk.books.values()))

@@ -1,0 +1,170 @@
+"""Reads tables of fills, positions and corporate actions, by the same rules as their JSON events."""
+
+import re
+from collections.abc import Iterator
+from datetime import tzinfo
+from typing import Any
+
+from ...models.errors import InputError
+from ...monitors.outputs import Rejection
+from ..fields import Tick, not_a_number, read_event
+from ..refusal import Refused, shown, suggestion
+from .batches import Batch, PriceBatch, Written
+from .decimals import decimal_mark
+from .grid import Row, padded
+from .headings import find
+from .names import Spellings
+from .numbers import is_missing, read_cell
+from .table import Table
+from .time_column import TimeColumn
+
+_NEEDS = {
+    "fill": ("book", "symbol", "quantity", "price"),
+    "position": ("book", "symbol", "quantity"),
+    "split": ("symbol", "ratio"),
+    "dividend": ("symbol", "amount"),
+    "roll": ("symbol", "price"),
+}
+_TYPE_WORDS = {
+    **{name: name for name in _NEEDS},
+    **dict.fromkeys(("execution", "trade"), "fill"),
+    **dict.fromkeys(("stock split", "reverse split", "reverse stock split", "forward split"), "split"),
+    **dict.fromkeys(("div", "cash dividend", "special dividend"), "dividend"),
+}
+_NUMBERS = ("quantity", "price", "ratio", "amount", "old_price", "value")
+_RATIO = re.compile(r"(\d+(?:[.,]\d+)?)\s*(?::|/|-?\s*for\s*-?)\s*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
+
+
+def columns_of(table: Table) -> dict[str, int]:
+    """The best column for each field of an event, where the table has one."""
+    meanings = {name: (name,) for name in ("book", "symbol", "side", "type", "id", *_NUMBERS)}
+    meanings["quantity"] = ("holding", "quantity")
+    found = {name: find(table.header, *wanted) for name, wanted in meanings.items()}
+    columns = {name: options[0] for name, options in found.items() if options}
+    # Brokers head the side "Action" or "Type", and give kinds of order or of instrument those headings too.
+    columns.pop("type", None)
+    for column in found["type"]:
+        if table.mostly(column, lambda cell: cell.lower().startswith(("buy", "sell", "bot", "sld", "short"))):
+            columns.setdefault("side", column)
+        elif any(_words(cell) in _TYPE_WORDS for cell in table.sample(column)):
+            columns.setdefault("type", column)
+    return columns
+
+
+def record_type(table: Table) -> str | None:
+    """The type of event in the table's rows, "" if it varies by row, and None for a table of prices."""
+    columns, name = columns_of(table), table.path.name.lower()
+    if "type" in columns and any(_words(cell) != "trade" for cell in table.sample(columns["type"])):
+        types = {
+            _TYPE_WORDS.get(_words(cell)) for cell in table.sample(columns["type"]) if _words(cell) != "trade"
+        }
+        if types - {None}:
+            return ""
+    if "symbol" not in columns and table.reading.symbol is None:
+        return None
+    if "book" in columns and "quantity" in columns:
+        if find(table.header, "holding") and find(table.header, "quantity") and "price" in columns:
+            raise InputError(f"{table.path} has both traded and held quantities; add a `type` column")
+        held = find(table.header, "holding") or "price" not in columns or re.search("position|holding", name)
+        return "position" if held else "fill"
+    if "quantity" in columns and re.search(r"(?<![a-z])(fills?|positions?|executions?)(?![a-z])", name):
+        raise InputError(f"{table.path} has no `book` column to say whose quantities these are; add one")
+    if find(table.header, "bid", "bar") or ("price" in columns and "old_price" not in columns):
+        return "roll" if re.search(r"(?<![a-z])rolls?(?![a-z])", name) and "price" in columns else None
+    by_column = [
+        kind
+        for kind, key in (("roll", "old_price"), ("split", "ratio"), ("dividend", "amount"))
+        if key in columns
+    ]
+    return None if not by_column else by_column[0] if len(by_column) == 1 else ""
+
+
+class RecordTable:
+    """One event a row. `kind` is as `record_type` gives it."""
+
+    def __init__(self, table: Table, kind: str, zone: tzinfo, symbols: Spellings, books: Spellings) -> None:
+        self._table = table
+        self._kind = kind
+        self._zone = zone
+        self._spellings = {"symbol": symbols, "book": books}
+        self._columns = columns_of(table)
+        self._times = TimeColumn(table, zone)
+        numeric = [self._columns[name] for name in _NUMBERS if name in self._columns]
+        self._mark = decimal_mark(table, numeric, counts=True)
+        self.notices = table.notices
+        used = ", ".join(f"{name} from {table.name_of(column)}" for name, column in self._columns.items())
+        self.description = f"{table.description}; {kind or 'event'}s, with {used}"
+
+    def batches(self) -> Iterator[Batch]:
+        for block in map(padded, self._table.blocks()):
+            times = self._times.read(block)
+            items: list[PriceBatch | Written | Rejection] = []
+            for place in range(len(block)):
+                row = block.row(place)
+                try:
+                    if place in times.refused:
+                        raise times.refused[place]
+                    items += self._events(row, (int(times.time[place]), bool(times.dated[place])))
+                except Refused as refusal:
+                    items += self._table.rejections(row, refusal)
+            items += [rejection for row in block.ragged for rejection in self._table.ragged(row)]
+            yield Batch(items, block.done)
+
+    def _events(self, row: Row, when: tuple[int, bool]) -> list[Written]:
+        cells = {name: row.cells[column].strip() for name, column in self._columns.items()}
+        cells = {
+            name: cell for name, cell in cells.items() if cell and not (name in _NUMBERS and is_missing(cell))
+        }
+        events = []
+        for kind in self._kinds(cells):
+            event = read_event(self._fields(kind, cells), self._zone, when=when)
+            assert not isinstance(event, Tick)
+            events.append(Written(event, row.line))
+        return events
+
+    def _kinds(self, cells: dict[str, str]) -> list[str]:
+        if self._kind:
+            return [self._kind]
+        if "type" in self._columns:
+            word = _words(cells.get("type", ""))
+            if word not in _TYPE_WORDS:
+                raise Refused("unknown-type", f"there is no type {shown(word)}; {suggestion(word, _NEEDS)}")
+            return [_TYPE_WORDS[word]]
+        # A table with a column for splits and one for dividends fills the unused one with zeros.
+        return [
+            kind
+            for kind, name in (("split", "ratio"), ("dividend", "amount"))
+            if name in cells and read_cell(cells[name], self._mark) != 0
+        ]
+
+    def _fields(self, kind: str, cells: dict[str, str]) -> dict[str, Any]:
+        fields: dict[str, Any] = {"symbol": self._table.reading.symbol, **cells, "type": kind}
+        if "side" in self._columns:
+            fields.setdefault("side", "")
+        for name, spelled in self._spellings.items():
+            if name in cells:
+                fields[name] = spelled(cells[name])
+        needed = _NEEDS[kind][-1]
+        if needed not in self._columns and (
+            spare := cells.get("value", cells.get("amount", cells.get("ratio")))
+        ):
+            fields[needed] = spare  # One column serves every kind of corporate action.
+        for name in {*_NEEDS[kind], "old_price"} & {*_NUMBERS} & {*fields}:
+            fields[name] = self._number(fields[name], name)
+        if "reverse" in cells.get("type", "").lower() and fields.get("ratio", 0) > 1:
+            raise Refused("bad-number", "a reverse split leaves fewer shares: write 1:20, or 0.05")
+        return fields
+
+    def _number(self, cell: str, what: str) -> float:
+        if what == "ratio" and (ratio := _RATIO.fullmatch(cell)):
+            new, old = (float(part.replace(",", ".")) for part in ratio.groups())
+            number = new / old if old else None
+        else:
+            number = None if "%" in cell else read_cell(cell, self._mark)
+        if number is None:
+            raise not_a_number(cell, what)
+        return number
+
+
+def _words(cell: str) -> str:
+    return " ".join(re.split(r"[\s_-]+", cell.strip().lower()))

@@ -1,0 +1,27 @@
+"""Daily rows as CSV, the same from a replay and from a live service."""
+
+import csv
+import io
+from collections.abc import Iterable
+from typing import Any
+
+from ..monitors.outputs import DailyRow
+
+DAILY_COLUMNS = tuple(name for name in DailyRow.__struct_fields__ if name != "drivers")
+
+
+def daily_csv(rows: Iterable[DailyRow], *, header: bool = True) -> str:
+    """The text of `daily.csv`: numbers at full precision, and an empty cell for what is not known."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    if header:
+        writer.writerow(DAILY_COLUMNS)
+    writer.writerows([_cell(getattr(row, name)) for name in DAILY_COLUMNS] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    # A spreadsheet runs a cell that starts like a formula; after an apostrophe it stays text.
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value
