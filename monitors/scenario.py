@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from .bounds import MAX_NAME
+
 if TYPE_CHECKING:
     from .desk import Desk
 
@@ -50,8 +52,8 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     """Reverse stress: the likeliest move in which `book` loses this much."""
     book: str | None = None
 
-    factors: tuple[str, ...] = ()
-    views: tuple[View, ...] = ()
+    factors: Annotated[tuple[str, ...], Meta(max_length=30)] = ()
+    views: Annotated[tuple[View, ...], Meta(max_length=100)] = ()
     step: Annotated[int, Meta(ge=1, le=250)] | None = None
     """Periods in one observation of the Bayesian test's regressions: 5 makes weeks of days."""
 
@@ -78,6 +80,13 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     def stresses_covariance(self) -> bool:
         return self.volatility_scale is not None or self.correlation_shift is not None
 
+    @property
+    def symbols(self) -> dict[str, str]:
+        """Each symbol that it names, with the key that names it."""
+        scaled = self.volatility_scale if isinstance(self.volatility_scale, dict) else ()
+        named = {"volatility_scale": scaled, "factors": self.factors, "shocks": self.shocks}
+        return {symbol: key for key, symbols in named.items() for symbol in symbols}
+
     def _sources(self) -> list[Kind]:
         given: dict[Kind, object] = {
             "historical": self.start or self.end or self.crisis,
@@ -97,7 +106,13 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
                 "nothing is stressed; give `from` and `to`, `crisis`, `shocks`, `lose`, `factors`, "
                 "`volatility_scale` or `correlation_shift`"
             )
-        return self._stray_key() or self._window_fault() or self._book_fault(desk) or self._view_fault()
+        return (
+            self._stray_key()
+            or self._window_fault()
+            or self._book_fault(desk)
+            or self._symbol_fault(desk)
+            or self._view_fault()
+        )
 
     def _stray_key(self) -> tuple[str, str] | None:
         if self.propagate and not self.shocks:
@@ -132,6 +147,24 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             return "book", f"say which book loses {self.lose:,.0f}: one of {books}"
         return "book", f"there is no book {self.book!r}; the desk has {books}"
 
+    def _symbol_fault(self, desk: "Desk") -> tuple[str, str] | None:
+        from .kinds import QUOTED_KINDS, absolute_symbols, declared  # It imports desk.py, which imports this.
+
+        for symbol, key in self.symbols.items():
+            instrument = declared(desk, symbol)
+            if not 0 < len(symbol) <= MAX_NAME:
+                return key, f"a symbol needs 1 to {MAX_NAME} characters"
+            if instrument.kind not in QUOTED_KINDS:
+                driver = instrument.underlying or "its exchange rate"
+                return key, f"{symbol} is valued from other prices and is no risk factor; name {driver}"
+        absolute = absolute_symbols(desk)
+        moves = {f"shocks.{symbol}": (symbol, move) for symbol, move in self.shocks.items()}
+        moves |= {f"views[{at}].move": (view.factor, view.move) for at, view in enumerate(self.views)}
+        for key, (symbol, move) in moves.items():
+            if symbol and move < -1 and symbol not in absolute:
+                return key, f"a price cannot fall by {-move:.0%}; a fall of {-move:g}% is {move / 100:g}"
+        return None
+
     def _view_fault(self) -> tuple[str, str] | None:
         if self.views and not self.factors:
             return "factors", "views need a list of the factors that drive the assets"
@@ -143,8 +176,8 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             place = f"views[{number}]"
             if (view.factor is None) == (not view.weights) or not any(view.picks.values()):
                 return place, "give either `factor`, or `weights` that are not all zero"
-            for factor in view.picks.keys() - set(self.factors):
-                return place, f"{factor!r} is not among the factors: {', '.join(self.factors)}"
+            if strangers := [factor for factor in view.picks if factor not in self.factors]:
+                return place, f"{strangers[0]!r} is not among the factors: {', '.join(self.factors)}"
             if not 0 < view.confidence <= 1:
                 return f"{place}.confidence", f"{view.confidence:g} is not above 0 and at most 1; 80% is 0.8"
         return None
@@ -153,6 +186,11 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 def scenario_names(desk: "Desk") -> tuple[str, ...]:
     """The scenarios that are watched live, and that a limit may name."""
     return tuple(desk.scenarios)
+
+
+def scenario_symbols(desk: "Desk") -> list[str]:
+    """The symbols that scenarios name, which must be modelled even if no book holds them."""
+    return list(dict.fromkeys(symbol for scenario in desk.scenarios.values() for symbol in scenario.symbols))
 
 
 def check_scenarios(desk: "Desk") -> None:

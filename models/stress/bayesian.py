@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .covariance import Covariance
 
 MIN_OBSERVATIONS = 30
 """Beyond one for each coefficient, for an asset's regression to count."""
@@ -35,10 +36,14 @@ class Regressions:
         """(n,) α + Bμ, where the factors' moments are over `steps` observations."""
         return steps * self.intercepts + self.betas @ factors.mean
 
-    def times(self, exposures: Floats, factors: Moments, steps: int = 1) -> Floats:
-        """`exposures @ (BΣBᵀ + Ψ)` for exposures (books, n). An asset with no regression adds nothing."""
-        betas, specific = np.nan_to_num(self.betas), np.nan_to_num(self.residual_variances)
-        return exposures @ betas @ factors.covariance @ betas.T + exposures * (steps * specific)
+    def covariance(self, factors: Moments, steps: int = 1) -> Covariance:
+        """BΣBᵀ + Ψ. An asset with no regression has zeros."""
+        betas, specific = np.nan_to_num(self.betas), steps * np.nan_to_num(self.residual_variances)
+        loaded = betas @ factors.covariance
+        return Covariance(
+            lambda exposures: exposures @ loaded @ betas.T + exposures * specific,
+            (loaded * betas).sum(axis=1) + specific,
+        )
 
 
 def regress(assets: Floats, factors: Floats) -> Regressions:

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize
 
 from tailwatch.models.errors import InputError
-from tailwatch.models.stress.reductions import smallest_cuts
+from tailwatch.models.stress.reductions import MARGIN, Tangent, smallest_cuts
 from tailwatch.models.stress.weights import least_es, least_var, least_variance
 
 
@@ -62,10 +62,10 @@ def test_the_smallest_cuts_cost_what_a_smooth_solver_finds(count):
     def sigma(kept):
         return np.sqrt(kept @ covariance @ kept)
 
-    def excesses(kept):
-        return np.array([covariance @ kept / sigma(kept) / bound])[: int(sigma(kept) > bound)]
+    def broken(kept):
+        return [Tangent(covariance @ kept / sigma(kept), bound * (1 - MARGIN))] if sigma(kept) > bound else []
 
-    kept = smallest_cuts(sizes, excesses)
+    kept = smallest_cuts(sizes, broken)
     peer = optimize.minimize(
         lambda x: sizes @ (1 - x),
         np.full(count, 0.5),

@@ -1,0 +1,181 @@
+"""What each kind of scenario does to the market."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...models.arrays import Bools, Floats, Ints
+from ...models.errors import InputError
+from ...models.stress.covariance import Covariance, propagate, reverse
+from ..desk_rules import unknown
+from ..scenario import Kind, Scenario
+from .views import Beliefs, beliefs
+from .windows import window_moves
+
+if TYPE_CHECKING:
+    from ..portfolio import Portfolio
+
+_REVERSE_SCALES = np.geomspace(1e-6, 1e3, 271)
+
+
+@dataclass(frozen=True)
+class Shock:
+    moves: Floats
+    """(factors,) NaN where the scenario has no move for a factor, which is not a move of zero."""
+    periods: int = 1
+    problem: str | None = None
+    """Why the scenario gives no figure at all."""
+    notes: tuple[str, ...] = ()
+    covariance: Covariance | None = None
+    """Of the next period's moves, where the scenario stresses it."""
+    option_scale: Floats | float = 1.0
+    """What each instrument's implied volatility is multiplied by."""
+    beliefs: Beliefs | None = None
+
+
+def covariance_of(portfolio: Portfolio) -> Covariance:
+    return Covariance(portfolio.times, portfolio.variances)
+
+
+def shock_of(portfolio: Portfolio, scenario: Scenario) -> Shock:
+    """Raises `InputError` if the scenario names a symbol that the desk knows nothing of."""
+    _check_symbols(portfolio, scenario)
+    shock = Shock(np.zeros(len(portfolio.factors)), scenario.horizon or 1)
+    if scenario.stresses_covariance:
+        shock = _with_stressed_covariance(portfolio, scenario, shock)
+    return _MOVERS[scenario.kind](portfolio, scenario, shock)
+
+
+def no_figure(portfolio: Portfolio, problem: str) -> Shock:
+    return Shock(np.full(len(portfolio.factors), np.nan), problem=problem)
+
+
+def places(portfolio: Portfolio, symbols: Iterable[str]) -> Ints:
+    return np.array([portfolio.factors.index(symbol) for symbol in symbols], dtype=np.int64)
+
+
+def related_factors(portfolio: Portfolio) -> Bools:
+    """(factors,) those with a model or a proxy. The correlations of the rest are unknown, not zero."""
+    quotes = portfolio.holdings.marks.quotes
+    return quotes["factor"][quotes["used"] & ~quotes["derived"]] >= 0
+
+
+def _check_symbols(portfolio: Portfolio, scenario: Scenario) -> None:
+    if not scenario.symbols:
+        return
+    # A price that a position waits for is known, though missing: that position is shown as uncovered.
+    real = ~np.isnan(portfolio.levels)
+    real[portfolio.legs[portfolio.legs >= 0]] = True
+    known = {portfolio.factors[factor] for factor in np.flatnonzero(real)}
+    for symbol, key in scenario.symbols.items():
+        if symbol in known:
+            continue
+        if symbol in portfolio.quote_names and symbol not in portfolio.factors:
+            raise InputError(
+                f"{key}: {symbol} is not modelled, as no book holds it; name it in the desk file"
+            )
+        raise InputError(f"{key}: {unknown('priced factor', symbol, sorted(known))}")
+
+
+def _with_stressed_covariance(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock:
+    scales = np.ones(len(portfolio.factors))
+    if isinstance(scenario.volatility_scale, dict):
+        scales[places(portfolio, scenario.volatility_scale)] = list(scenario.volatility_scale.values())
+    else:
+        scales *= scenario.volatility_scale or 1.0
+    return replace(
+        shock,
+        covariance=covariance_of(portfolio).stressed(scales, scenario.correlation_shift or 0.0),
+        option_scale=np.append(scales, 1.0)[portfolio.legs[:, 0]],
+    )
+
+
+def _possible(portfolio: Portfolio, moves: Floats) -> Floats:
+    """A linear model can take a price below zero, where only one with absolute shocks may go."""
+    return np.where(portfolio.absolute, moves, np.maximum(moves, -1.0))
+
+
+def _historical(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock:
+    assert scenario.window
+    window = window_moves(portfolio, *scenario.window)
+    notes = tuple(
+        f"{symbol} has a suspect close in this window, perhaps an unannounced split; it is used as given"
+        for symbol in window.suspects
+    )
+    return replace(shock, moves=window.moves, periods=window.periods, problem=window.problem, notes=notes)
+
+
+def _hypothetical(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock:
+    shocked, shocks = places(portfolio, scenario.shocks), np.array(list(scenario.shocks.values()))
+    moves = shock.moves.copy()
+    moves[shocked] = shocks
+    if not scenario.propagate:
+        return replace(shock, moves=moves)
+    related = related_factors(portfolio)
+    sources = related[shocked]
+    if sources.any():
+        covariance = shock.covariance or covariance_of(portfolio)
+        moves = _possible(portfolio, propagate(covariance, shocked[sources], shocks[sources]))
+    moves[~(related & sources.any())] = np.nan
+    moves[shocked] = shocks
+    notes = tuple(
+        f"{portfolio.factors[factor]} has too little history for its shock to propagate"
+        for factor in shocked[~sources]
+    )
+    return replace(shock, moves=moves, notes=notes)
+
+
+def _reverse(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock:
+    """The likeliest move for a linear book, stretched until full revaluation loses the amount."""
+    assert scenario.lose and scenario.book
+    book, lose = portfolio.tree.index[scenario.book], scenario.lose
+    direction = reverse(shock.covariance or covariance_of(portfolio), portfolio.exposures[book], lose)
+    if direction is None:
+        return no_figure(portfolio, f"{scenario.book} has no first-order risk, so no move is the likeliest")
+
+    def shortfall(scales: Floats) -> Floats:
+        moves = _possible(portfolio, np.outer(scales, direction))
+        return lose + portfolio.revalue(moves, shock.option_scale) @ portfolio.quantities[book]
+
+    scale = _nearest_root(shortfall, 1e-9 * lose, curved=len(portfolio.holdings.marks.curved) > 0)
+    if scale is None:
+        problem = f"no move along its riskiest direction makes {scenario.book} lose exactly {lose:,.0f}"
+        return no_figure(portfolio, problem)
+    return replace(shock, moves=_possible(portfolio, scale * direction))
+
+
+def _nearest_root(shortfall: Callable[[Floats], Floats], tolerance: float, *, curved: bool) -> float | None:
+    """The scale of least size, of either sign since a short option loses both ways, with no shortfall."""
+    if not curved and abs(shortfall(np.ones(1))[0]) <= tolerance:
+        return 1.0
+    from scipy.optimize import brentq
+
+    roots = []
+    for scales in (_REVERSE_SCALES, -_REVERSE_SCALES):
+        scales = np.append(0.0, scales)
+        reached = np.flatnonzero(shortfall(scales) <= 0)
+        if len(reached) and reached[0] > 0:
+            bracket = scales[reached[0] - 1 : reached[0] + 1]
+            roots.append(brentq(lambda scale: shortfall(np.array([scale]))[0], *bracket, xtol=1e-15))
+    return min(roots, key=abs, default=None)
+
+
+def _bayesian(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock:
+    found = beliefs(portfolio, scenario, places(portfolio, scenario.factors))
+    if isinstance(found, str):
+        return no_figure(portfolio, found)
+    periods = found.steps * (scenario.step or 1)
+    return replace(shock, moves=_possible(portfolio, found.means), periods=periods, beliefs=found)
+
+
+_MOVERS: dict[Kind, Callable[[Portfolio, Scenario, Shock], Shock]] = {
+    "historical": _historical,
+    "hypothetical": _hypothetical,
+    "reverse": _reverse,
+    "bayesian": _bayesian,
+    "covariance": lambda portfolio, scenario, shock: shock,
+}
