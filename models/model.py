@@ -174,7 +174,7 @@ def _restored(state: State) -> Estimator:
 
 
 def _one_thread() -> AbstractContextManager[object]:
-    """BLAS rounds differently on different numbers of threads, and a fit must be the same in every process."""
+    """BLAS rounds differently on different numbers of threads, and a fit must be the same everywhere."""
     return _blas().limit(limits=1, user_api="blas")
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -32,13 +32,18 @@ class Estimator(Stored, ABC):
 
     is_fitted: ClassVar[bool] = True
     """False for an estimator with no parameters to estimate."""
+    uses_volatility: ClassVar[bool] = True
+    """Whether the spec's `volatility`, `errors` and `mean` are part of it."""
 
     @classmethod
     @abstractmethod
     def fit(
-        cls, spec: ModelSpec, returns: Floats, previous: Self | None, books: Portfolios | None
+        cls, spec: ModelSpec, returns: Floats, previous: Any, books: Portfolios | None
     ) -> tuple[Self, Failures]:
-        """The estimator as it stands before the first of the returns, and what could not be fitted."""
+        """The estimator as it stands before the first of the returns, and what could not be fitted.
+
+        `previous` is what the last fit of this same class returned, or None.
+        """
 
     @abstractmethod
     def __len__(self) -> int:
@@ -67,6 +72,14 @@ class Estimator(Stored, ABC):
     def joint_parameters(self) -> dict[str, float]:
         """The parameters that belong to no one series, by name."""
         return {}
+
+    def standard_errors(self, spec: ModelSpec, returns: Floats) -> dict[str, float]:
+        """Those of the joint parameters that have one, for the estimator as `fit` returned it."""
+        return {}
+
+    def fitted_series(self, returns: Floats, books: Portfolios | None) -> tuple[Volatility, Floats]:
+        """The univariate models that `fit` returned, and the (T, k) series that they describe."""
+        return self.margins()[0], returns
 
     def book_variances(
         self, books: Portfolios, share: float | None, so_far: Floats, horizon: int

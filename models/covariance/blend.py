@@ -59,5 +59,8 @@ class Blend(Estimator):
     def margins(self) -> list[Volatility]:
         return self.dcc.margins() + self.ewma.margins()
 
+    def standard_errors(self, spec: ModelSpec, returns: Floats) -> dict[str, float]:
+        return self.dcc.standard_errors(spec, returns)
+
     def joint_parameters(self) -> dict[str, float]:
         return self.dcc.joint_parameters() | self.ewma.joint_parameters()

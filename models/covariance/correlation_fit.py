@@ -22,6 +22,8 @@ composite likelihood forecasts better out of sample (`python -m benchmarks likel
 _ENOUGH_PAIRS = 45
 _STARTS = ((0.003, 0.99), (0.01, 0.97), (0.03, 0.95), (0.02, 0.8), (0.05, 0.5))
 _MOST_PERSISTENT = 0.9995
+_MOST_DOF = 200
+_STEP = 1e-4
 
 
 @njit(cache=True, error_model="numpy")
@@ -141,7 +143,7 @@ def with_weights(
 def maximise(
     likelihood: Likelihood, *, asymmetric: bool, student: bool
 ) -> tuple[float, float, float, float | None]:
-    """The likeliest (a, b, g, ν), or `FitError`. With no pair of factors to relate, correlation is constant."""
+    """The likeliest (a, b, g, ν), or `FitError`. With no pair to relate, correlation is constant."""
     from scipy.optimize import minimize
 
     if not likelihood.groups:
@@ -160,7 +162,7 @@ def maximise(
         value = -100 * likelihood.by_period(*parameters(point)).sum() / observations
         return value if math.isfinite(value) else 1e12
 
-    extra = [(0.3, (0.0, 1.0))] * asymmetric + [(1 / 8, (1 / 200, 1 / 2.5))] * student
+    extra = [(0.3, (0.0, 1.0))] * asymmetric + [(1 / 8, (1 / _MOST_DOF, 1 / 2.5))] * student
     starts = [np.array([a**0.5, math.log(1 - b / (1 - a)), *(x for x, _ in extra)]) for a, b in _STARTS]
     bounds = [(0.0, 0.7), (math.log(1 - _MOST_PERSISTENT), 0.0), *(bound for _, bound in extra)]
     best = minimize(loss, min(starts, key=loss), method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-10})
@@ -168,6 +170,28 @@ def maximise(
     if best.fun >= 1e12:
         raise FitError("the likelihood of the correlations is not finite")
     return parameters(best.x)
+
+
+def standard_errors(likelihood: Likelihood, dynamics: Dynamics) -> dict[str, float]:
+    """Sandwich errors that take the volatilities and Q̄ as known. A parameter on its bound has none."""
+    from statsmodels.tools.numdiff import approx_fprime, approx_hess3
+
+    values = {"a": dynamics.a, "b": dynamics.b, "g": dynamics.g, "nu": dynamics.dof}
+    free = [name for name, value in values.items() if value and _STEP < value < _MOST_DOF - 1]
+    if not likelihood.groups or dynamics.a + dynamics.g < _STEP:
+        return {}
+
+    def by_period(point: Floats) -> Floats:
+        a, b, g, dof = (values | dict(zip(free, point, strict=True))).values()
+        return likelihood.by_period(a or 0.0, b or 0.0, g or 0.0, dof)
+
+    point = np.array([values[name] for name in free])
+    scores = approx_fprime(point, by_period, centered=True).reshape(-1, len(free))
+    hessian = approx_hess3(point, lambda x: by_period(x).sum(), epsilon=_STEP / 2 * np.maximum(point, 1.0))
+    if not np.isfinite(hessian).all() or np.linalg.eigvalsh(hessian).max() >= 0:
+        return {}
+    errors = np.linalg.norm(np.linalg.solve(hessian, scores.T), axis=1)
+    return dict(zip(free, errors.tolist(), strict=True))
 
 
 def _group(shocks: Floats, target: Floats, columns: Ints) -> _Group:

@@ -17,7 +17,14 @@ from ..volatility.estimation import FitError, fit_volatility
 from ..volatility.recursion import Volatility
 from .base import JOINT, Estimator, Failures, Portfolios
 from .correlation import Correlation
-from .correlation_fit import Likelihood, constant_dynamics, is_composite, maximise, with_weights
+from .correlation_fit import (
+    Likelihood,
+    constant_dynamics,
+    is_composite,
+    maximise,
+    standard_errors,
+    with_weights,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +84,15 @@ class Dcc(Estimator):
     def margins(self) -> list[Volatility]:
         return [self.volatility]
 
+    def standard_errors(self, spec: ModelSpec, returns: Floats) -> dict[str, float]:
+        _, shocks = self.volatility.standardise(returns)
+        dynamics = self.correlation.dynamics
+        likelihood = Likelihood(shocks, dynamics.target, composite=is_composite(spec, len(self)))
+        return standard_errors(likelihood, dynamics)
+
     def joint_parameters(self) -> dict[str, float]:
         dynamics = self.correlation.dynamics
+        if not (dynamics.a or dynamics.b or dynamics.g):
+            return {}
         named = {"a": dynamics.a, "b": dynamics.b, "g": dynamics.g or None, "nu": dynamics.dof}
         return {name: value for name, value in named.items() if value is not None}

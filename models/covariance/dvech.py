@@ -23,6 +23,8 @@ from .dvech_fit import fit_weights
 
 @dataclass(frozen=True, eq=False)
 class Dvech(Estimator):
+    uses_volatility = False
+
     decay: float
     intercept: Floats
     """(n, n) W"""
@@ -93,12 +95,16 @@ class Dvech(Estimator):
 
     def margins(self) -> list[Volatility]:
         matrices = self.intercept, self.news, self.memory, self.covariance
-        return [Volatility.plain(*(matrix.diagonal().copy() for matrix in matrices))]
+        margin = Volatility.plain(*(matrix.diagonal().copy() for matrix in matrices))
+        return [replace(margin, fitted=margin.omega > 0)]
 
     def joint_parameters(self) -> dict[str, float]:
-        pairs = [(i, j) for i in range(len(self)) for j in range(i + 1)]
+        """Off the diagonal only, since the diagonal is each series' own α and β."""
         named = {"A": self.news, "B": self.memory}
-        return {f"{name}[{j + 1},{i + 1}]": float(named[name][i, j]) for name in named for i, j in pairs}
+        if len(self) and np.ptp(self.news) + np.ptp(self.memory) < 1e-9:
+            return {name: float(matrix[0, 0]) for name, matrix in named.items()}
+        pairs = [(i, j) for i in range(len(self)) for j in range(i + 1, len(self))]
+        return {f"{name}[{i + 1},{j + 1}]": float(named[name][i, j]) for name in named for i, j in pairs}
 
 
 def _fittable(returns: Floats) -> tuple[Bools, Failures]:
@@ -114,7 +120,7 @@ def _fittable(returns: Floats) -> tuple[Bools, Failures]:
 
 
 def _spread(weights: Floats, stand_ins: Ints, own: Bools, otherwise: float) -> Floats:
-    """(n, n) each factor's row copied from its stand-in's; scaled to a diagonal of `otherwise` unless `own`."""
+    """(n, n) each row copied from its stand-in's; scaled to a diagonal of `otherwise` unless `own`."""
     # A row of zeros cannot be scaled, and a constant matrix is positive semi-definite.
     weights = (weights if weights.size else np.ones((1, 1))) + 1e-12
     spread = weights[np.ix_(stand_ins, stand_ins)]

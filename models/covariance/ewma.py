@@ -21,6 +21,7 @@ from .base import Estimator, Failures, Portfolios
 @dataclass(frozen=True, eq=False)
 class Ewma(Estimator):
     is_fitted = False
+    uses_volatility = False
 
     decay: float
     covariance: Floats

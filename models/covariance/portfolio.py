@@ -86,6 +86,12 @@ class Portfolio(Estimator):
     def past_variances(self, returns: Floats, books: Portfolios) -> Floats:
         return self._filter(books, _profits(returns, zero_filled(returns), books.exposures))[1]
 
+    def fitted_series(self, returns: Floats, books: Portfolios | None) -> tuple[Volatility, Floats]:
+        exposures = books.exposures if books else np.zeros((0, len(self)))
+        variances = _variances(self.moments, exposures)
+        volatility = self.volatility.rescaled(np.sqrt(np.where(variances > 0, variances, 1.0)))
+        return volatility, _profits(returns, zero_filled(bridged(returns)), exposures)
+
     @cached_property
     def _filled(self) -> Floats:
         return zero_filled(bridged(self.history.window))

@@ -22,6 +22,7 @@ from .base import Estimator, Failures, Portfolios
 @dataclass(frozen=True, eq=False)
 class Sample(Estimator):
     is_fitted = False
+    uses_volatility = False
 
     length: int
     window: Floats

@@ -103,7 +103,8 @@ def fit_pooled_volatility(
         last = previous.select([column]) if previous is not None and column < len(previous) else None
         part, failure = fit_volatility(spec, series[:, None], last)
         parts.append(part)
-        failures.update({column: reason for reason in failure.values()})
+        if failure:
+            failures[column] = failure[0]
     return Volatility.joined(parts), failures
 
 
