@@ -52,7 +52,9 @@ def request(url: str, path: str, body: Any = None, *, key: str | None = None) ->
     local = urlsplit(base).hostname in ("localhost", "127.0.0.1", "::1")
     opener = urllib.request.build_opener(_NoRedirects, urllib.request.ProxyHandler({} if local else None))
     try:
-        with opener.open(urllib.request.Request(base + path, body, headers), timeout=TIMEOUT_SECONDS) as reply:
+        with opener.open(
+            urllib.request.Request(base + path, body, headers), timeout=TIMEOUT_SECONDS
+        ) as reply:
             return msgspec.json.decode(reply.read())
     except urllib.error.HTTPError as error:
         with error:
@@ -73,7 +75,9 @@ def _addresses(url: str) -> tuple[str, str]:
     except ValueError:
         parts, usable = urlsplit(""), False
     if not usable or parts.username is not None or len(url.split()) > 1 or not url.isascii():
-        raise InputError(f"write the service's address as in {DEFAULT_URL}, with any token in TAILWATCH_TOKEN")
+        raise InputError(
+            f"write the service's address as in {DEFAULT_URL}, with any token in TAILWATCH_TOKEN"
+        )
     return url.rstrip("/"), f"{parts.scheme}://{parts.netloc}"
 
 

@@ -56,17 +56,16 @@ class Embedded:
         self._written: asyncio.Future[str | None] | None = None
         self._progress = Signal()
 
-    async def run(self) -> None:
+    async def run(self, fits: FitProcess) -> None:
         """Recovers, then works until cancelled."""
-        with contextlib.closing(FitProcess()) as fits:
-            runner = await self._recover(fits)
-            try:
-                await run_together(self._follow_journal(runner), self._start(runner))
-            except asyncio.CancelledError:
-                await runner.checkpoint(now=True)
-                raise
-            finally:
-                self._problem = "stopping"
+        runner = await self._recover(fits)
+        try:
+            await run_together(self._follow_journal(runner), self._start(runner))
+        except asyncio.CancelledError:
+            await runner.checkpoint(now=True)
+            raise
+        finally:
+            self._problem = "stopping"
 
     async def wait_until_ready(self) -> None:
         await self._progress.until(lambda: self._problem is None)
@@ -99,7 +98,9 @@ class Embedded:
     async def accept(self, items: Sequence[Item], received: float, key: str | None = None) -> None:
         """Journals what has passed admission."""
         if items:
-            await self._append(Frame(source=POSTED, received=received, items=pack(items), key=key), count(items))
+            await self._append(
+                Frame(source=POSTED, received=received, items=pack(items), key=key), count(items)
+            )
 
     async def alerts(self, after: str | None = None, limit: int = 1000) -> list[tuple[str, Alert]]:
         await self.wait_until_applied(READ_WAIT_SECONDS)

@@ -66,6 +66,8 @@ class Pulse(msgspec.Struct, frozen=True, kw_only=True, tag="pulse"):
     ends: dict[str, int]
     grace: int
     moves_time: bool
+    first_desk: str
+    """A digest of the desk that the journal's first entry was applied to."""
 
 
 Entry = Frame | Pulse

@@ -12,10 +12,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
-import numpy as np
-
 from ...models.arrays import State
-from ...monitors.clock import Clock, Period
+from ...monitors.clock import Clock
 from ...monitors.desk import Desk
 from ...monitors.engine import Engine
 from ...monitors.events import Close, Event, Prices, Reconfigure, Ticks
@@ -64,7 +62,6 @@ class Runner:
         self._store = store
         self._refits = refits
         self._clock = Clock(engine.desk.clock)
-        self._period: Period | None = None
         self._published = 0
         self._speaks = True
         self._between_entries = True
@@ -174,13 +171,10 @@ class Runner:
             return
         while len(event):
             times = event.time[:_SLICE]
-            latest = int(times.max())
-            if self._period is None or not self._period.start < latest <= self._period.end:
-                self._period = self._clock.period_at(int(times[0]))
-                beyond = np.flatnonzero(times > self._period.end)
-                times = times[: beyond[0]] if len(beyond) else times
-                latest = int(times.max())
-            yield event[: len(times)], latest
+            beyond = times > self._clock.period_at(int(times[0])).end
+            if beyond.any():
+                times = times[: beyond.argmax()]
+            yield event[: len(times)], int(times.max())
             event = event[len(times) :]
 
     def _report(self, outputs: list[Output]) -> list[Result]:

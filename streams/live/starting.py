@@ -4,6 +4,7 @@ import asyncio
 import functools
 import logging
 
+from ...models.errors import InputError
 from ...monitors.desk import Desk
 from ...monitors.engine import Engine
 from ..feeds import read_history
@@ -20,4 +21,7 @@ async def first_state(desk: Desk, fits: FitProcess) -> dict[str, bytes]:
 
 
 def _make(desk: Desk) -> dict[str, bytes]:
-    return first_checkpoint(Engine(desk, read_history(desk)))
+    try:
+        return first_checkpoint(Engine(desk, read_history(desk)))
+    except InputError as error:
+        raise InputError(str(error)) from None  # Its subclasses do not survive pickling.

@@ -27,8 +27,8 @@ def is_redirected() -> bool:
     return stat.S_ISFIFO(mode) or stat.S_ISREG(mode)
 
 
-async def read_into(service: Embedded) -> None:
-    """Returns when the input has ended and all of it is applied."""
+async def read_into(service: Embedded, *, then_stop: bool) -> None:
+    """With `then_stop`, returns when the input has ended and is applied; without, never."""
     await service.wait_until_ready()
     async for lines in _whole_lines():
         if lines is None:
@@ -37,6 +37,8 @@ async def read_into(service: Embedded) -> None:
             await _submit(service, lines)
     await service.wait_until_applied()
     log.info("Standard input has ended")
+    if not then_stop:
+        await asyncio.Event().wait()
 
 
 async def _submit(service: Embedded, lines: bytes) -> None:

@@ -1,0 +1,34 @@
+"""The distributed service's journal, read from outside."""
+
+from collections.abc import Callable
+from contextlib import aclosing
+
+from aiokafka import TopicPartition
+
+from ...models.errors import InputError
+from ..live.frames import Item
+from .broker import Broker
+from .messages import from_message
+from .redis_state import RedisState
+from .settings import Cluster
+from .watermarks import Watermarks
+
+
+async def read_journal(
+    cluster: Cluster, begin: Callable[[bool], None], write: Callable[[list[Item]], None]
+) -> None:
+    """Writes what the engine has been given so far, in its order. `begin` learns if the start is gone."""
+    redis, broker = RedisState(cluster), Broker(cluster.kafka)
+    async with aclosing(redis.client):
+        await redis.connect()
+        origin = await redis.origin()
+    if origin is None:
+        raise InputError(f"Redis holds no state under {cluster.prefix!r}; check --redis and --prefix")
+    ordering, partition = Watermarks(origin.desk), TopicPartition(cluster.journal, 0)
+    async with broker.connected():
+        first, end = await broker.bounds(partition)
+        begin(first > 0)
+        async with aclosing(broker.read(partition, first, end)) as batches:
+            async for batch in batches:
+                for message in batch:
+                    write(ordering.take(from_message(message)))

@@ -1,0 +1,29 @@
+"""The whole firm from its shards."""
+
+from collections.abc import Container, Mapping, Sequence
+
+from msgspec.structs import replace
+
+from ...monitors.snapshot import Snapshot
+
+UNWATCHED = "unwatched"
+
+
+def combine(parts: Mapping[int, Snapshot], order: Sequence[str], unwatched: Container[int] = ()) -> Snapshot:
+    """One snapshot, with the books in the desk's order and a flag on those whose shard is behind."""
+    books = {}
+    for shard, part in parts.items():
+        for name, book in part.books.items():
+            if shard in unwatched:
+                doubt = (
+                    f"Shard {shard} is not keeping up or has no worker; these figures are from {part.time}."
+                )
+                book = replace(book, flags={**book.flags, UNWATCHED: doubt})
+            books[name] = book
+    shards = sorted(parts)
+    return replace(
+        parts[shards[0]],
+        books={name: books[name] for name in order or books if name in books},
+        alerts=[alert for shard in shards for alert in parts[shard].alerts],
+        symbols={name: view for shard in reversed(shards) for name, view in parts[shard].symbols.items()},
+    )

@@ -1,0 +1,282 @@
+"""One shard of books on this worker: a runner between a journal partition and Redis.
+
+Partition 0 is the one order of events. Shard 0 copies it to the other shards' partitions, each message under
+its original offset, so all shards see the same order however many workers write to the journal.
+
+The Faust agent offers messages as they arrive. Whatever it does not offer (the journal since the checkpoint,
+or what a rebalance or a full inbox dropped) the shard reads for itself, so it never skips or repeats one.
+"""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+
+import msgspec
+from aiokafka import TopicPartition
+
+from ...models.errors import InputError
+from ...monitors.outputs import Alert, DailyRow, Rejection
+from ..live.admission import Rules
+from ..live.frames import Entry, Pulse, encode_entry
+from ..live.refits import FitProcess
+from ..live.runner import Runner
+from ..live.store import Result
+from ..live.waiting import Signal, run_together
+from .broker import Broker, Outgoing, Stored, journal_gap, source_name
+from .messages import from_message
+from .redis_state import Fenced, Origin, RedisState, Report, ShardStore
+from .settings import Cluster
+from .sources import Source
+from .trouble import Watchdog
+from .watermarks import Watermarks
+
+log = logging.getLogger(__name__)
+
+PULSE_SECONDS = 0.5
+FIGURES_SECONDS = 0.5
+FIGURES_SHARE = 0.01
+"""Of the time. A large desk's figures go to Redis less often, but at least every five seconds."""
+
+_INBOX_BYTES = 32 * 2**20
+_BATCH_BYTES = 2**18
+_BEHIND_SECONDS = 10.0
+
+
+@dataclass(frozen=True, slots=True)
+class Surroundings:
+    """What the shards of one worker share."""
+
+    cluster: Cluster
+    rules: Rules
+    broker: Broker
+    redis: RedisState
+    fits: FitProcess
+    establish: Callable[[], Awaitable[Origin]]
+    rebalancing: Callable[[], bool]
+
+
+class Shard:
+    def __init__(self, index: int, around: Surroundings) -> None:
+        self.index = index
+        self.runner: Runner | None = None
+        """Set once it has caught up, and for as long as it holds the claim."""
+        self._around = around
+        self._cluster, self._broker = around.cluster, around.broker
+        self._partition = TopicPartition(around.cluster.journal, index)
+        self._inbox: deque[Stored] = deque()
+        self._inbox_bytes = 0
+        self._offered = -1
+        self._arrival = Signal()
+        self._overdue = 0
+        """The agent should have offered everything before this offset by now."""
+        self._journal_end = 0
+        self._level_at = 0.0
+
+    def offer(self, message: Stored) -> None:
+        """Never waits, since Faust cancels its agents at a rebalance."""
+        self._offered = message.offset
+        if self._inbox_bytes < _INBOX_BYTES:
+            self._inbox.append(message)
+            self._inbox_bytes += len(message.value)
+            self._arrival.send()
+
+    async def run(self) -> None:
+        """Until cancelled. Raises `InputError` for state that cannot be gone on from, or `Stalled`."""
+        while True:
+            try:
+                await self._own()
+            except Fenced:
+                log.warning("Shard %d: another worker has claimed it, or Redis lost writes", self.index)
+            finally:
+                self.runner = None
+            # A worker that was frozen learns meanwhile that the shard is no longer its own. If it claimed
+            # after the rightful owner, that one is now here and claims it back.
+            await asyncio.sleep(self._cluster.session_timeout / 3)
+            while self._around.rebalancing():
+                await asyncio.sleep(0.1)
+
+    def lag(self) -> int:
+        """Messages and events not yet applied. Only shard 0 counts those ahead of the journal."""
+        if self.runner is None:
+            return 0
+        before = sum(each.unread + each.size for each in _sources(self.runner).values())
+        return max(self._journal_end - self.runner.position, 0) + (0 if self.index else before)
+
+    def report(self, runner: Runner) -> Report:
+        sources = _sources(runner)
+        return Report(
+            caught_up=runner is self.runner and time.monotonic() - self._level_at < _BEHIND_SECONDS,
+            backlog=self.lag(),
+            books=list(runner.engine.desk.books),
+            seen={name: source.progress.seen or 0 for name, source in sources.items()},
+            waiting={name: source.size for name, source in sources.items()},
+        )
+
+    async def _own(self) -> None:
+        around = self._around
+        origin = await around.establish()
+        await self._broker.bounds(self._partition)  # A worker cut off from Kafka must not claim.
+        store = _PublishingStore(around, self.index)
+        await store.claim()
+        runner = await Runner.recover(store, around.fits, Watermarks, (self.index, self._cluster.shards))
+        first, self._overdue = bounds = await self._broker.bounds(self._partition)
+        if not first <= runner.bookmark <= self._overdue:
+            raise journal_gap(self._partition, runner.bookmark, bounds)
+        jobs = [self._follow(runner, origin), self._tell_redis(runner, store), self._watch(runner)]
+        try:
+            await run_together(*jobs, *([] if self.index else [self._pulse(runner, origin)]))
+        except asyncio.CancelledError:
+            with contextlib.suppress(Fenced, TimeoutError):
+                await asyncio.wait_for(runner.checkpoint(now=True), 3.0)
+            raise
+
+    async def _follow(self, runner: Runner, origin: Origin) -> None:
+        await self._read_to(self._overdue, runner, origin)
+        self.runner, self._level_at = runner, time.monotonic()
+        log.info("Shard %d is watched here, from journal position %d", self.index, runner.position)
+        while True:
+            await self._arrival.until(lambda: self._inbox, timeout=0.25)
+            if batch := self._from_inbox(runner.bookmark):
+                await self._apply(batch, runner, origin)
+            else:
+                await self._read_to(self._inbox[0].offset if self._inbox else self._overdue, runner, origin)
+            await runner.checkpoint()
+
+    def _from_inbox(self, offset: int) -> list[Stored]:
+        """The messages that follow on from an offset without a hole."""
+        batch: list[Stored] = []
+        enough = self._inbox_bytes - _BATCH_BYTES
+        while self._inbox and self._inbox[0].offset <= offset + len(batch) and self._inbox_bytes > enough:
+            message = self._inbox.popleft()
+            self._inbox_bytes -= len(message.value)
+            if message.offset == offset + len(batch):
+                batch.append(message)
+        return batch
+
+    async def _read_to(self, end: int, runner: Runner, origin: Origin) -> None:
+        if runner.bookmark >= end:
+            return
+        async with contextlib.aclosing(self._broker.read(self._partition, runner.bookmark, end)) as batches:
+            async for batch in batches:
+                await self._apply(batch, runner, origin)
+                await runner.checkpoint()
+
+    async def _apply(self, batch: list[Stored], runner: Runner, origin: Origin) -> None:
+        entries: list[Entry] = []
+        for message in batch:
+            # Shard 0 copies again after a crash or a failed send, and always from a position it had sent.
+            position = int(message.key or -1) if self.index else message.offset
+            if position == runner.position + len(entries):
+                entries.append(self._checked(from_message(message), origin))
+            elif not self.index:
+                raise InputError(f"{source_name(self._partition)} skips offsets; it must not be compacted")
+        if not self.index:
+            await self._broker.send(
+                [
+                    Outgoing(self._cluster.journal, message.value, b"%d" % message.offset, shard)
+                    for shard in range(1, self._cluster.shards)
+                    for message in batch
+                ]
+            )
+        await runner.apply(entries, bookmark=batch[-1].offset + 1)
+
+    def _checked(self, entry: Entry, origin: Origin) -> Entry:
+        if isinstance(entry, Pulse) and entry.first_desk != origin.digest:
+            raise InputError(
+                f"{self._cluster.journal} began with other books or positions than Redis did, so its fills "
+                "cannot be applied; restore Redis from a backup, or start afresh under another --prefix"
+            )
+        return entry
+
+    async def _pulse(self, runner: Runner, origin: Origin) -> None:
+        rules, broker = self._around.rules, self._broker
+        while True:
+            partitions = await broker.outage.retry(lambda: broker.partitions(self._cluster.inputs))
+            seen, wall = self.report(runner).seen, time.time_ns()
+            ends = {source_name(each): end for each, end in (await broker.ends(partitions)).items()}
+            if shrunk := [name for name, end in ends.items() if end < seen.get(name, 0)]:
+                raise InputError(
+                    f"{shrunk[0]} ends before the offset already read, so it has lost messages or was made "
+                    "again, and its new events would pass for repeats; read a topic of another name"
+                )
+            pulse = Pulse(
+                wall=wall,
+                ends=ends,
+                grace=rules.grace,
+                moves_time=rules.clock == "wall",
+                first_desk=origin.digest,
+            )
+            await broker.send([Outgoing(self._cluster.journal, encode_entry(pulse), partition=0)])
+            await asyncio.sleep(PULSE_SECONDS)
+
+    async def _tell_redis(self, runner: Runner, store: ShardStore) -> None:
+        told: Report | None = None
+        shown, next_figures, next_report = -1, 0.0, 0.0
+        while True:
+            now, figures = time.monotonic(), None
+            # Figures from halfway through recovery would replace newer ones.
+            if runner is self.runner and runner.changes != shown and now >= next_figures:
+                work = time.thread_time()
+                shown, figures = runner.changes, runner.snapshot()
+                pause = (time.thread_time() - work) / FIGURES_SHARE
+                next_figures = now + min(max(FIGURES_SECONDS, pause), 5.0)
+            report = self.report(runner)
+            if figures is not None or report != told or now >= next_report:
+                await store.report(report, figures)
+                told, next_report = report, now + 1.0
+            await asyncio.sleep(0.1)
+
+    async def _watch(self, runner: Runner) -> None:
+        agent = Watchdog(f"the Faust agent of shard {self.index}", self._cluster.stall_after)
+        first = TopicPartition(self._cluster.journal, 0)
+        ends = await self._broker.ends([first, self._partition])
+        while True:
+            await asyncio.sleep(1.0)
+            self._overdue = ends[self._partition]
+            if runner.position >= ends[first]:
+                self._level_at = time.monotonic()
+            self._journal_end = ends[first]
+            ends = await self._broker.ends([first, self._partition])
+            agent.observe(self._offered, has_work=ends[self._partition] > self._overdue)
+
+
+class _PublishingStore(ShardStore):
+    """Sends results to the output topics first: a crash may then repeat one there, but cannot lose it."""
+
+    def __init__(self, around: Surroundings, shard: int) -> None:
+        super().__init__(around.redis, shard)
+        self._cluster, self._broker = around.cluster, around.broker
+
+    async def publish(self, results: Sequence[Result], position: int) -> None:
+        cluster, encode = self._cluster, msgspec.json.encode
+        messages = []
+        for result in results:
+            if isinstance(result, Alert):
+                messages.append(Outgoing(cluster.alerts, encode(result), result.book.encode()))
+            elif isinstance(result, DailyRow):
+                row = {"id": f"{result.date}/{result.book}", **msgspec.structs.asdict(result)}
+                messages.append(Outgoing(cluster.daily, encode(row), result.book.encode()))
+            elif isinstance(result, Rejection):
+                messages.append(Outgoing(cluster.rejected, _dead_letter(result), result.reason.encode()))
+        await self._broker.send(messages)
+        await super().publish(results, position)
+
+
+def _dead_letter(rejection: Rejection) -> bytes:
+    """A letter too large for the broker would be retried for ever."""
+    letter = msgspec.json.encode(rejection)
+    if len(letter) <= _BATCH_BYTES:
+        return letter
+    excerpt = msgspec.json.encode(rejection.event)[:2000].decode(errors="replace")
+    return msgspec.json.encode(
+        msgspec.structs.replace(rejection, event=excerpt, message=rejection.message[:2000])
+    )
+
+
+def _sources(runner: Runner) -> dict[str, Source]:
+    assert isinstance(runner.ordering, Watermarks)
+    return runner.ordering.sources

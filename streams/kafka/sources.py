@@ -1,0 +1,140 @@
+"""One input partition as the journal shows it: how far it has got, and its events that must wait."""
+
+from collections import deque
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from ...models.arrays import Ints, State
+from ...monitors.events import Close, Event, Ticks
+from ...monitors.times import EARLIEST
+from ..live.frames import Packed, pack, runs, unpack
+
+
+class Held(NamedTuple):
+    """An event, and for each of its ticks the time at which its turn comes. Turns never go back."""
+
+    event: Event
+    turns: Ints
+
+
+class Progress(msgspec.Struct, kw_only=True):
+    seen: int | None = None
+    """The next offset that the journal should bring."""
+    end: int = 0
+    """Where the partition ended at the last pulse."""
+    reached: int = EARLIEST
+    """Event time."""
+    doubtful: bool = False
+    """The last event waiting is far beyond `reached`, and no other has yet borne it out."""
+    quiet: int = 0
+    """For how many nanoseconds it has been read to its end."""
+    complete: int = EARLIEST
+    """Everything written to the partition before this wall time is in the journal."""
+    goal: tuple[int, int] | None = None
+    """A later wall time, and the offset that will make it complete up to then."""
+
+
+class Source:
+    def __init__(self, state: State | None = None) -> None:
+        self.progress = msgspec.convert(state["progress"], Progress) if state else Progress()
+        self.waiting: deque[Held] = deque()
+        if state:
+            events = unpack(msgspec.msgpack.decode(state["events"], type=list[Packed]))
+            self.waiting.extend(map(Held._make, zip(events, state["turns"], strict=True)))
+        self.size = sum(len(held.turns) for held in self.waiting)
+
+    def state(self) -> State:
+        return {
+            "progress": msgspec.to_builtins(self.progress),
+            "events": msgspec.msgpack.encode(pack(held.event for held in self.waiting)),
+            "turns": [held.turns for held in self.waiting],
+        }
+
+    @property
+    def unread(self) -> int:
+        return max(self.progress.end - (self.progress.seen or 0), 0)
+
+    def note_end(self, wall: int, end: int, elapsed: int) -> None:
+        progress = self.progress
+        progress.end = end
+        progress.quiet = 0 if self.unread else progress.quiet + elapsed
+        if progress.goal is not None and (progress.seen or 0) >= progress.goal[1]:
+            progress.complete, progress.goal = max(progress.complete, progress.goal[0]), None
+        if not self.unread:
+            progress.complete, progress.goal = max(progress.complete, wall), None
+        elif progress.goal is None:
+            progress.goal = wall, end
+
+    def add(self, event: Event, times: Ints, max_gap: int) -> None:
+        """Queues an event.
+
+        A lone event more than `max_gap` ahead of both its neighbours takes its turn with them, for the
+        engine to refuse. Believing it would hold back this partition until the others had left it behind.
+        """
+        self._settle_doubt(int(times[0]), max_gap)
+        progress = self.progress
+        if times.max() > progress.reached + max_gap:
+            before = np.maximum(np.concatenate([[progress.reached], times[:-1]]), progress.reached)
+            after = np.concatenate([times[1:], times[-1:]])
+            times = np.where(times > np.maximum(before, after) + max_gap, progress.reached, times)
+        turns = np.maximum.accumulate(np.maximum(times, progress.reached))
+        last, before_last = int(turns[-1]), int(turns[-2]) if len(turns) > 1 else progress.reached
+        progress.doubtful = last > before_last + max_gap
+        progress.reached = before_last if progress.doubtful else last
+        if progress.doubtful and isinstance(event, Ticks) and len(event) > 1:
+            self.waiting += [Held(event[:-1], turns[:-1]), Held(event[-1:], turns[-1:])]
+        else:
+            self.waiting.append(Held(event, turns))
+        self.size += len(turns)
+
+    def take(self, through: int, closes_through: int) -> list[Held]:
+        """The events whose turn has come."""
+        taken: list[Held] = []
+        while self.waiting:
+            event, turns = self.waiting[0]
+            if turns[-1] <= (closes_through if isinstance(event, Close) else through):
+                taken.append(self.waiting.popleft())
+                continue
+            if isinstance(event, Ticks) and (due := int(np.searchsorted(turns, through, "right"))):
+                taken.append(Held(event[:due], turns[:due]))
+                self.waiting[0] = Held(event[due:], turns[due:])
+            break
+        self.size -= sum(len(held.turns) for held in taken)
+        return taken
+
+    def _settle_doubt(self, next_time: int, max_gap: int) -> None:
+        if not (self.progress.doubtful and self.waiting):
+            return
+        event, (turn,) = self.waiting[-1]
+        if turn > next_time + max_gap:
+            self.waiting[-1] = Held(event, np.array([self.progress.reached]))
+        else:
+            self.progress.reached = int(turn)
+
+
+def interleave(queues: list[list[Held]]) -> list[Event]:
+    """The events of several sources by turn. Equal turns keep the order of the sources."""
+    everything = [held for queue in queues for held in queue]
+    if sum(map(bool, queues)) < 2:
+        return [held.event for held in everything]
+
+    # One table of all ticks, in which any other event is a row whose index is −1 − its place.
+    numbers: dict[str, int] = {}
+    columns = []
+    for place, (event, _) in enumerate(everything):
+        if isinstance(event, Ticks):
+            renumbered = np.array(
+                [numbers.setdefault(name, len(numbers)) for name in event.symbols], np.int32
+            )
+            columns.append((renumbered[event.index], event.time, event.price))
+        else:
+            columns.append((np.array([-1 - place], np.int32), np.zeros(1, np.int64), np.zeros(1)))
+    order = np.argsort(np.concatenate([held.turns for held in everything]), kind="stable")
+    index, time, price = (np.concatenate(column)[order] for column in zip(*columns, strict=True))
+    table = Ticks(tuple(numbers), index, time, price)
+    return [
+        table[run] if index[run.start] >= 0 else everything[-1 - index[run.start]].event
+        for run in runs(np.minimum(index, 0))
+    ]

@@ -1,0 +1,168 @@
+"""One order for input partitions that run apart, decided by the journal alone.
+
+Under the feed's clock an event waits until every active partition has passed it, so that the engine sees
+what it would see in a file. Under the wall clock that would add the grace to every alert, so events go
+straight through, and wait only to cross a close or when another partition is far behind.
+"""
+
+import logging
+
+import msgspec
+import numpy as np
+
+from ...models.arrays import Ints, State
+from ...monitors.clock import Clock
+from ...monitors.desk import Desk
+from ...monitors.events import Close, Dividend, Event, Heartbeat, Position, Roll, Split, Ticks
+from ...monitors.outputs import Rejection
+from ...monitors.times import EARLIEST, LATEST, SECOND, duration
+from ..live.frames import POSTED, SERVICE, Entry, Frame, Item, Pulse, Span, cut
+from ..live.ordering import AsJournalled
+from .sources import Source, interleave
+
+log = logging.getLogger(__name__)
+
+MAX_WAITING = 1_000_000
+"""Events. Beyond it the earliest go on, and what a slower partition brings later may be refused as late."""
+LEAD = 30 * SECOND
+"""Under the wall clock, how far beyond the grace an event may be ahead of the slowest partition."""
+
+_NOTHING, _EVERYTHING = EARLIEST - 2, LATEST + 2
+
+
+class Watermarks:
+    """An `Ordering`."""
+
+    def __init__(self, desk: Desk, state: State | None = None) -> None:
+        state = state or {}
+        self._clock = Clock(desk.clock)
+        self._max_gap: int = state.get("max_gap") or duration(desk.data.max_gap)
+        self._frames = AsJournalled(state.get("frames"))
+        self._pulse = msgspec.convert(state.get("pulse"), Pulse | None)
+        self._heartbeat: int = state.get("heartbeat", EARLIEST)
+        self.sources = {name: Source(saved) for name, saved in state.get("sources", {}).items()}
+
+    def state(self) -> State:
+        return {
+            "max_gap": self._max_gap,
+            "frames": self._frames.state(),
+            "pulse": msgspec.to_builtins(self._pulse),
+            "heartbeat": self._heartbeat,
+            "sources": {name: source.state() for name, source in self.sources.items()},
+        }
+
+    def take(self, entry: Entry) -> list[Item]:
+        if isinstance(entry, Pulse):
+            self._note_pulse(entry)
+            return [*self._release(), *self._heartbeats(entry)]
+        items = self._frames.take(entry)
+        if entry.source == SERVICE:
+            return items
+        return [*self._queue(entry, items), *self._release()]
+
+    def _queue(self, frame: Frame, items: list[Item]) -> list[Rejection]:
+        """Queues the events that are new, and returns the rejections, which wait for nothing."""
+        source = self._source(frame.source)
+        if frame.span is not None:
+            items = _unseen(frame.source, source, frame.span, items)
+        events = [item for item in items if not isinstance(item, Rejection)]
+        if events:
+            self._wake(source)
+        for event in events:
+            source.add(event, self._times(event), self._max_gap)
+        return [item for item in items if isinstance(item, Rejection)]
+
+    def _note_pulse(self, pulse: Pulse) -> None:
+        # Pulses stop while the broker is away, and producers could not write then: that is not silence.
+        elapsed = min(max(pulse.wall - self._pulse.wall, 0), SECOND) if self._pulse else 0
+        self._pulse = pulse
+        for name, end in pulse.ends.items():
+            source = self._source(name)
+            if end > max(source.progress.end, source.progress.seen or 0):
+                self._wake(source)
+        for name, source in self.sources.items():
+            source.note_end(pulse.wall, pulse.ends.get(name, 0), elapsed)
+
+    def _wake(self, source: Source) -> None:
+        """When a silent feed starts again, each partition gets its grace to join in."""
+        for each in [source] if self._active() else self.sources.values():
+            each.progress.quiet = 0
+
+    def _active(self) -> list[Source]:
+        grace = self._pulse.grace if self._pulse else 0
+        return [each for each in self.sources.values() if each.unread or each.progress.quiet <= grace]
+
+    def _release(self) -> list[Event]:
+        released = self._take(*self._horizons())
+        while sum(source.size for source in self.sources.values()) > MAX_WAITING:
+            log.warning("Over %d events wait for a slower partition; the earliest go on", MAX_WAITING)
+            turn = min(int(source.waiting[0].turns[-1]) for source in self.sources.values() if source.size)
+            released += self._take(turn, turn)
+        return released
+
+    def _take(self, through: int, closes_through: int) -> list[Event]:
+        return interleave([self.sources[name].take(through, closes_through) for name in sorted(self.sources)])
+
+    def _horizons(self) -> tuple[int, int]:
+        """The time through which events may go on, and the same for `close` events."""
+        pulse = self._pulse
+        if pulse is None or not self.sources:
+            return _NOTHING, _NOTHING
+        if not pulse.moves_time:
+            passed = self._passed_by_feed()
+            return passed, passed
+        passed = min(
+            max(source.progress.reached, source.progress.complete - pulse.grace)
+            for source in self.sources.values()
+        )
+        if passed <= EARLIEST:
+            return _NOTHING, _NOTHING
+        return min(passed + pulse.grace + LEAD, self._clock.period_at(passed).end), passed + 1
+
+    def _passed_by_feed(self) -> int:
+        active = self._active()
+        others_wait = any(source.size for source in self.sources.values() if source not in active)
+        if not active or (len(active) == 1 and not others_wait):
+            return _EVERYTHING
+        # A partition may have more to come at the very time it has reached.
+        return min(source.progress.reached for source in active) - 1
+
+    def _heartbeats(self, pulse: Pulse) -> list[Heartbeat]:
+        """Time passes only as far as every partition has been read, so a failover closes nothing early."""
+        if not pulse.moves_time or not self.sources:
+            return []
+        time = min(source.progress.complete for source in self.sources.values()) - pulse.grace
+        if time < self._heartbeat + SECOND:
+            return []
+        self._heartbeat = time
+        return [Heartbeat(time=time)]
+
+    def _source(self, name: str) -> Source:
+        if name not in self.sources:
+            source = Source()
+            if self.sources:
+                self._wake(source)
+            if name == POSTED and self._pulse:
+                source.progress.complete = self._pulse.wall
+            self.sources[name] = source
+        return self.sources[name]
+
+    def _times(self, event: Event) -> Ints:
+        if isinstance(event, Ticks):
+            return event.time
+        # Among events of one time, as in files: splits and the like first, then prices, then the close.
+        first = isinstance(event, Split | Dividend | Roll | Position)
+        return np.array([self._clock.instant(event) - first + isinstance(event, Close)])
+
+
+def _unseen(name: str, source: Source, span: Span, items: list[Item]) -> list[Item]:
+    """What intake had not sent before a crash, a retry or a rebalance."""
+    seen = span.first if source.progress.seen is None else source.progress.seen
+    source.progress.seen = max(seen, span.next)
+    if span.first > seen:
+        message = f"offsets {seen} to {span.first - 1} of {name} were never read, and their events are lost"
+        return [Rejection(reason="gap", message=message, source=f"{name}@{seen}"), *items]
+    repeated = seen - span.first
+    if repeated and span.steps:
+        repeated = int(np.searchsorted(np.frombuffer(span.steps, "<u4"), repeated))
+    return cut(items, repeated)[1]

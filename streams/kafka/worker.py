@@ -1,0 +1,267 @@
+"""A worker of the distributed service: a share of intake, some shards, and an API for the whole firm."""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from ...models.errors import InputError
+from ...monitors.desk import Desk
+from ...monitors.engine import Engine
+from ...monitors.outputs import Alert, Audit, DailyRow
+from ...monitors.snapshot import Snapshot
+from ..desk_file import load_desk
+from ..live.admission import Admission, Rules
+from ..live.checkpoints import Checkpoints
+from ..live.desk_changes import change_of_desk
+from ..live.health import health_of
+from ..live.refits import FitProcess
+from ..live.results import in_desk_order
+from ..live.runner import Runner
+from ..live.starting import first_state
+from ..live.waiting import Signal, run_together
+from ..service import BacklogFull, Health, Receipt, Unavailable
+from .broker import Broker, Outgoing, Stored
+from .faust_app import JournalApp
+from .firm import combine
+from .intake import Intake
+from .messages import MAX_MESSAGE, Packer, posted_messages, to_message
+from .redis_state import Origin, RedisState, Report, ShardStore
+from .settings import Cluster
+from .shard import Shard, Surroundings
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+SEND_SECONDS = 10.0
+
+
+class Worker:
+    """A `Service` and an `Outbox`."""
+
+    def __init__(self, desk_file: Path, desk: Desk, cluster: Cluster, rules: Rules) -> None:
+        self._desk_file, self._desk = desk_file, desk
+        self._cluster, self._rules = cluster, rules
+        self._admission = Admission(desk, rules)
+        self._broker = Broker(cluster.kafka)
+        self._redis = RedisState(cluster)
+        self._app = JournalApp(cluster, self._on_assigned, self._on_message)
+        self._stage: str | None = "connecting to Kafka and Redis"
+        self._assigned: set[int] | None = None
+        self._changed = Signal()
+        self._shards: dict[int, Shard] = {}
+        self._reports: list[Report | None] = [None] * cluster.shards
+        self._books = list(desk.books)
+
+    async def run(self, fits: FitProcess) -> None:
+        """Works until cancelled."""
+        async with contextlib.AsyncExitStack() as stack:
+            stack.push_async_callback(self._redis.client.aclose)
+
+            async def establish() -> Origin:
+                return await self._redis.establish(self._desk, lambda: first_state(self._desk, fits))
+
+            await self._redis.connect()
+            await stack.enter_async_context(self._broker.connected())
+            await self._prepare_topics()
+            self._stage = "preparing the stored state"
+            await establish()
+            # Only the journal knows the latest desk, so it is always told; an equal one changes nothing.
+            await self._change_desk(self._desk)
+            self._stage = None
+            packer = Packer(self._admission, dict(self._cluster.fields))
+            intake = Intake(self._cluster, self._broker, packer, self._first_report)
+            around = Surroundings(
+                self._cluster, self._rules, self._broker, self._redis, fits, establish, self._app.rebalancing
+            )
+            await run_together(self._app.run(), intake.run(), self._keep_shards(around), self._read_reports())
+
+    def health(self) -> Health:
+        lag = max((shard.lag() for shard in self._shards.values()), default=0)
+        behind = ", ".join(map(str, self._unwatched()))
+        doubt = f"shard {behind} is not keeping up or has no worker" if behind else None
+        runners = list(self._runners().values())
+        return health_of(runners, "kafka", self._rules, problem=self._problem(), lag=lag, doubt=doubt)
+
+    async def snapshot(self) -> Snapshot | None:
+        if self._stage:
+            return None
+        parts = {index: runner.snapshot() for index, runner in self._runners().items()}
+        for index in set(range(self._cluster.shards)) - parts.keys():
+            if (figures := await self._redis.figures(index)) is None:
+                return None
+            parts[index] = figures
+        return combine(parts, self._book_names(), self._unwatched())
+
+    async def own_snapshot(self) -> Snapshot | None:
+        parts = {index: runner.snapshot() for index, runner in self._runners().items()}
+        return combine(parts, self._book_names(), self._unwatched()) if parts else None
+
+    async def submit(self, body: bytes, key: str | None = None) -> Receipt:
+        self._check_started()
+        report = self._report(0)
+        if report is not None and (report.backlog >= self._rules.max_backlog or not report.caught_up):
+            raise BacklogFull("the engine is behind the journal; send these again shortly")
+        received = time.time()
+        items, receipt = self._admission.posted(body, key, set(self._book_names()))
+        if items:
+            await self._journal(list(posted_messages(items, received, key or secrets.token_hex(12))))
+        return receipt
+
+    async def alerts(self, after: str | None = None, limit: int = 1000) -> list[tuple[str, Alert]]:
+        return await self._redis.alerts(after, limit)
+
+    async def daily(self, book: str | None = None, last: int | None = None) -> list[DailyRow]:
+        return in_desk_order(await self._redis.daily(book, last), self._book_names())
+
+    async def audit(self, limit: int = 1000) -> list[Audit]:
+        return await self._redis.audit(limit)
+
+    async def read(self, question: Callable[[Engine], T]) -> T:
+        self._check_started()
+        if problem := self._broker.outage.problem or self._redis.outage.problem:
+            raise Unavailable(problem)
+        unwatched = self._unwatched()
+        for index, runner in self._runners().items():
+            if index not in unwatched:
+                return question(runner.engine)
+        if 0 in unwatched:
+            raise Unavailable("no shard is being watched, so the answer would be out of date")
+        return question(await self._checkpointed_engine())
+
+    async def reload(self) -> None:
+        self._check_started()
+        await self._change_desk(await asyncio.to_thread(load_desk, self._desk_file))
+
+    async def wait_for_alerts(self, after: str, timeout: float) -> None:
+        await self._redis.wait_for_alerts(after, timeout)
+
+    async def delivered(self, destination: str) -> str | None:
+        return await self._redis.delivered(destination) if 0 in self._runners() else None
+
+    async def mark_delivered(self, destination: str, cursor: str) -> None:
+        await self._redis.mark_delivered(destination, cursor)
+
+    async def _prepare_topics(self) -> None:
+        cluster, broker = self._cluster, self._broker
+        others = (
+            cluster.alerts,
+            cluster.daily,
+            cluster.rejected,
+            *(() if cluster.topics else cluster.inputs),
+        )
+        await broker.create_missing({cluster.journal: cluster.shards, **dict.fromkeys(others, 1)})
+        for topic in (cluster.journal, *others, *cluster.topics):
+            found = await broker.partitions_at_start(topic)
+            if topic == cluster.journal and found < cluster.shards:
+                raise InputError(f"{topic} has {found} partition(s) and needs {cluster.shards}, one a shard")
+
+    async def _change_desk(self, desk: Desk) -> None:
+        runners = list(self._runners().values())
+        engine = runners[0].engine if runners else await self._checkpointed_engine()
+        message = to_message(change_of_desk(desk, engine))
+        if message is None:
+            raise InputError(f"the desk takes more than {MAX_MESSAGE:,} bytes, even compressed")
+        await self._journal([message])
+
+    async def _checkpointed_engine(self) -> Engine:
+        """The firm at shard 0's last checkpoint, for a worker that has no shard. It runs no refit."""
+        return await Checkpoints(ShardStore(self._redis, 0)).load(
+            lambda _, period, intraday: Engine.restore(period, intraday["engine"], fitter=lambda job: job)
+        )
+
+    async def _journal(self, messages: list[bytes]) -> None:
+        try:
+            async with asyncio.timeout(None if self._stage else SEND_SECONDS):
+                for message in messages:
+                    await self._broker.send([Outgoing(self._cluster.journal, message, partition=0)])
+        except TimeoutError:
+            raise Unavailable(
+                "Kafka has not confirmed this, though it may yet take it; "
+                "send it again under the same Idempotency-Key"
+            ) from None
+
+    async def _keep_shards(self, around: Surroundings) -> None:
+        """Runs the shards that Faust assigns. One that stays here through a rebalance is not disturbed."""
+        tasks: dict[int, asyncio.Task[None]] = {}
+
+        def wanted() -> set[int]:
+            return self._assigned or set()
+
+        try:
+            while True:
+                await self._changed.until(
+                    lambda: wanted() != tasks.keys() or any(task.done() for task in tasks.values())
+                )
+                for task in tasks.values():
+                    if task.done():
+                        task.result()
+                for index in tasks.keys() - wanted():
+                    log.info("Shard %d is no longer watched here", index)
+                    del self._shards[index]
+                    await _stop([tasks.pop(index)])
+                for index in wanted() - tasks.keys():
+                    self._shards[index] = Shard(index, around)
+                    tasks[index] = asyncio.create_task(self._shards[index].run())
+                    tasks[index].add_done_callback(lambda _: self._changed.send())
+        finally:
+            self._stage = "stopping"
+            await _stop(list(tasks.values()))
+
+    def _on_assigned(self, partitions: set[int]) -> None:
+        self._assigned = partitions & set(range(self._cluster.shards))
+        self._changed.send()
+
+    def _on_message(self, partition: int, message: Stored) -> None:
+        if shard := self._shards.get(partition):
+            shard.offer(message)
+
+    async def _read_reports(self) -> None:
+        while True:
+            self._reports = await self._redis.reports()
+            self._book_names()
+            await asyncio.sleep(0.25)
+
+    async def _first_report(self) -> Report | None:
+        """Shard 0's report, fresh."""
+        return self._report(0) if 0 in self._runners() else (await self._redis.reports())[0]
+
+    def _report(self, index: int) -> Report | None:
+        shard = self._shards.get(index)
+        return shard.report(shard.runner) if shard and shard.runner else self._reports[index]
+
+    def _runners(self) -> dict[int, Runner]:
+        return {index: shard.runner for index, shard in self._shards.items() if shard.runner}
+
+    def _unwatched(self) -> list[int]:
+        reports = map(self._report, range(self._cluster.shards))
+        return [index for index, report in enumerate(reports) if not (report and report.caught_up)]
+
+    def _book_names(self) -> list[str]:
+        """Those of the desk in force, which may have been reloaded on another worker."""
+        if report := self._report(0):
+            self._books = report.books
+        return self._books
+
+    def _problem(self) -> str | None:
+        if problem := self._broker.outage.problem or self._redis.outage.problem or self._stage:
+            return problem
+        if self._assigned is None:
+            return "joining the other workers"
+        recovering = self._assigned - self._runners().keys()
+        return f"recovering shard {min(recovering)}" if recovering else None
+
+    def _check_started(self) -> None:
+        if self._stage:
+            raise Unavailable(f"the monitor is {self._stage}")
+
+
+async def _stop(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,78 @@
+import json
+import random
+
+import pytest
+
+from tailwatch.models.errors import InputError
+from tailwatch.monitors.desk import Desk
+from tailwatch.monitors.events import Ticks
+from tailwatch.monitors.outputs import Rejection
+from tailwatch.streams.kafka import messages
+from tailwatch.streams.kafka.broker import Stored
+from tailwatch.streams.kafka.messages import Packer, from_message, posted_messages
+from tailwatch.streams.kafka.watermarks import Watermarks
+from tailwatch.streams.live.admission import Admission, Rules
+from tailwatch.streams.live.frames import Pulse
+
+ADMISSION = Admission(Desk(), Rules(clock="feed"))
+
+
+def tick(number):
+    return json.dumps({"time": 1_700_000_000 + number, "symbol": "X", "price": number}).encode()
+
+
+def seen_by_the_engine(journal):
+    """The prices, and the sources of the rejections."""
+    ordering = Watermarks(Desk())
+    items = [item for message in journal for item in ordering.take(from_message(Stored(0, None, message)))]
+    items += ordering.take(Pulse(wall=0, ends={}, grace=1, moves_time=False, first_desk=""))
+    prices = [price for item in items if isinstance(item, Ticks) for price in item.price.tolist()]
+    return prices, [item.source for item in items if isinstance(item, Rejection)]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_messages_read_again_in_other_batches_count_once_whatever_each_holds(seed):
+    chance = random.Random(seed)
+    log, prices, refused, offset = [], [], [], 0
+    for _ in range(40):
+        offset += chance.choice([1, 1, 1, 3])
+        holds = chance.choice([1, 1, 1, 1, 1, 2, 4, "rubbish"])
+        if holds == "rubbish":
+            log.append((offset, chance.choice([b"{", b"\xff", b'{"price": "high"}'])))
+            refused.append(f"t:0@{offset}")
+            continue
+        new = range(len(prices) + 1, len(prices) + 1 + holds)
+        prices += new
+        log.append((offset, chance.choice([b"\n".join(map(tick, new)), b"[%s]" % b",".join(map(tick, new))])))
+
+    packer, journal, done = Packer(ADMISSION, {}), [], 0
+    while done < len(log):
+        start = max(done - chance.randrange(3), 0)
+        batch = log[start : start + chance.randrange(1, 8)]
+        journal += packer.messages(
+            "t:0", log[start - 1][0] + 1 if start else 0, *zip(*batch, strict=True), 0.0
+        )
+        done = max(done, start + len(batch))
+    assert seen_by_the_engine(journal) == (prices, refused)
+
+
+def test_a_batch_too_large_for_one_message_is_split_and_a_message_too_large_is_dead_lettered(monkeypatch):
+    monkeypatch.setattr(messages, "MAX_MESSAGE", 400)
+    values = [*map(tick, range(1, 200)), b"\n".join(map(tick, range(200, 400))), tick(400)]
+    journal = list(Packer(ADMISSION, {}).messages("t:0", 0, range(len(values)), values, 0.0))
+    assert max(map(len, journal)) <= 400
+    assert seen_by_the_engine(journal) == ([*range(1, 200), 400], ["t:0@199"])
+
+
+def test_a_large_posted_body_that_is_sent_again_after_half_of_it_arrived_counts_once(monkeypatch):
+    monkeypatch.setattr(messages, "MAX_MESSAGE", 400)
+    items, _ = ADMISSION.posted(b"\n".join(map(tick, range(1, 200))), "key", ())
+    parts = list(posted_messages(items, 0.0, "key"))
+    assert len(parts) > 2
+    assert seen_by_the_engine(parts[:2] + parts) == (list(range(1, 200)), [])
+
+
+@pytest.mark.parametrize("value", [b"", tick(1), b"\x78\x01rubbish", b"\x81\xa4type\xa5frame"])
+def test_a_foreign_message_in_the_journal_is_named_and_not_skipped(value):
+    with pytest.raises(InputError, match="offset 12 of the journal"):
+        from_message(Stored(12, None, value))
