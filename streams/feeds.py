@@ -69,9 +69,11 @@ class Feeds:
         self._progress = progress or (lambda stage, done: None)
         self._sort_all = sort_all
         self._clock = Clock(desk.clock)
-        self._symbols = Spellings(symbols_of(desk))
+        self._spellings = Spellings(symbols_of(desk))
         self.descriptions: dict[Path, str] = {}
         """How each file was read, once it has been."""
+        self.symbols: set[str] = set()
+        """Those that have a price, once the files have been read."""
         for path in self._paths:
             check_file(path)
         resolved = [path.resolve() for path in self._paths]
@@ -87,6 +89,7 @@ class Feeds:
                 runs, order = yield from self._park(number, spool)
                 spans += runs
                 refusing_late.append(order is Order.TABLE)
+            self.symbols.update(spool.symbols)
             events = Events(spool, [path.name for path in self._paths], refusing_late)
             total, played = sum(stop - start for start, stop in spans), 0
             for rows in merged_rows(spool, [span for span in spans if span.stop > span.start]):
@@ -127,8 +130,8 @@ class Feeds:
         table = Table(path, reading)
         kind = record_type(table)
         if kind is not None:
-            return RecordTable(table, kind, zone, self._symbols, Spellings(self._desk.books)), Order.SORTED
-        return PriceTable(table, zone, self._symbols), self._unless_sorting(Order.TABLE)
+            return RecordTable(table, kind, zone, self._spellings, Spellings(self._desk.books)), Order.SORTED
+        return PriceTable(table, zone, self._spellings), self._unless_sorting(Order.TABLE)
 
     def _unless_sorting(self, order: Order) -> Order:
         return Order.SORTED if self._sort_all else order

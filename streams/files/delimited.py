@@ -62,7 +62,7 @@ class Delimited:
             place += count
 
     def _lines_in_row(self, lines: list[str], place: int, width: int) -> int:
-        """More than one where a quoted cell holds line breaks, and closes to make a row of the right width."""
+        """More than one where a quoted cell holds line breaks and closes to make a whole row."""
         for count, line in enumerate(lines[place + 1 : place + _MAX_CELL_LINES], start=2):
             if line.count('"') % 2:
                 joined = " ".join(lines[place : place + count])

@@ -33,7 +33,10 @@ _WORDS = {
         "eroffnung erster hoch tief ouverture apertura maximo minimo otwarcie najwyzszy najnizszy "
         "始値 高値 安値 开盘 最高 最低"
     ),
-    "quantity": "quantity qty fillquantity fillqty filledqty lastqty shares units contracts size menge anzahl",
+    "quantity": (
+        "quantity qty fillquantity fillqty filledqty lastqty shares units contracts lots size "
+        "menge anzahl stuck quantite cantidad"
+    ),
     "holding": "position positions holding holdings netposition netquantity bestand",
     "book": "book bookname bookid portfolio account accountid desk strategy buch depot",
     "side": "side buysell bs direction longshort",

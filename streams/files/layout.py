@@ -248,8 +248,7 @@ def _numeric(table: Table, columns: list[int]) -> list[int]:
     return [
         column
         for column in columns
-        if (any(map(looks_like_number, table.sample(column)))
-        and not table.mostly(column, _is_text))
+        if (any(map(looks_like_number, table.sample(column))) and not table.mostly(column, _is_text))
         or (table.header[column] and not table.sample(column))
     ]
 

@@ -1,8 +1,10 @@
 """The desk's own spelling of a symbol or book that a table writes in another letter case."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
+from ...monitors.alerts import listed
 from ...monitors.desk import Desk
+from ...monitors.kinds import QUOTED_KINDS, declared
 
 
 class Spellings:
@@ -23,3 +25,14 @@ def symbols_of(desk: Desk) -> set[str]:
     """Every symbol that the desk file names."""
     linked = {other for one in desk.instruments.values() for other in (one.underlying, one.proxy) if other}
     return linked.union(desk.instruments, *(book.positions for book in desk.books.values()))
+
+
+def unpriced_note(desk: Desk, priced: Collection[str]) -> str | None:
+    """Says which held symbols the files never price, and what they price instead."""
+    held = {symbol for book in desk.books.values() for symbol, quantity in book.positions.items() if quantity}
+    missing = sorted(one for one in held if one not in priced and declared(desk, one).kind in QUOTED_KINDS)
+    if not missing:
+        return None
+    unused = sorted(set(priced) - symbols_of(desk))
+    instead = f"; they do have {listed(unused)}, and --symbol names a file's one symbol" if unused else ""
+    return f"the files have no price for {listed(missing)}{instead}"

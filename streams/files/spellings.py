@@ -65,7 +65,7 @@ class Spelling:
     """One shape of date, with or without a time."""
 
     spans: Spans
-    """Where each field of digits lies. `first` and `second` are the day and month in an order not yet known."""
+    """Where each field of digits lies. `first` and `second` are the day and month, in either order."""
     month: int | None
     """Where the month is a word."""
     afternoon: bool | None

@@ -121,6 +121,8 @@ class Spool:
 
     def _record_row(self, written: Written) -> Rows:
         record, line = written
+        for symbol in record.prices if isinstance(record, events.Prices) else ():
+            self.symbols.setdefault(symbol, len(self.symbols))
         start = self._records.seek(0, os.SEEK_END)
         size = self._records.write(msgspec.msgpack.encode(record))
         return np.array(

@@ -52,7 +52,8 @@ class Table:
 
     @property
     def description(self) -> str:
-        return f"{self._grid.description}, {'data' if self.has_header else 'no header, data'} from line {self._start}"
+        header = "" if self.has_header else ", no header"
+        return f"{self._grid.description}{header}, data from line {self._start}"
 
     def blocks(self) -> Iterator[Block]:
         """The rows beneath the header. The last few come in a block of their own, without the footer."""
@@ -89,7 +90,8 @@ class Table:
         """The error for something that only the user can settle."""
         return InputError(
             f"{self.path}:{line}: {problem}; settle it with --{key} {choices[0]} or --{key} {choices[1]}, "
-            f'or with {key} = "{choices[0]}" or "{choices[1]}" under [files."{self.path.name}"] in the desk file'
+            f'or with {key} = "{choices[0]}" or "{choices[1]}" '
+            f'under [files."{self.path.name}"] in the desk file'
         )
 
     def _open_grid(self) -> Grid:

@@ -96,7 +96,9 @@ class TimeColumn:
         if last is not None:
             hourly_bar = wall == last and wall % (60 * MINUTE) == 0
             again = (
-                again or hourly_bar or (abs(wall - last) >= 30 * MINUTE and (wall < last) != self._newest_first)
+                again
+                or hourly_bar
+                or (abs(wall - last) >= 30 * MINUTE and (wall < last) != self._newest_first)
             )
         self._repeated_hours[key] = (wall, again)
         return again != self._newest_first
