@@ -39,7 +39,7 @@ _FIRST_PATIENCE_SECONDS = 5.0
 @click.option("--topic", default="tailwatch.events", show_default=True, help="For kafka://.")
 @click.option("--close", is_flag=True, help="Close the last period at the end, as a replay does.")
 @click.option("--patience", type=Duration(), default="5m", show_default=True, help="How long to retry.")
-@reading_options
+@reading_options()
 def command(
     feeds: tuple[Path, ...],
     to: str,

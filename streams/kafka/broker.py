@@ -115,7 +115,7 @@ class Broker:
             return len(await outage.first_contact(lambda: self.partitions([topic])))
         except ConnectionError:
             raise InputError(
-                f"Kafka at {self.kafka} has no topic {topic} that this user may use; create it or grant access"
+                f"Kafka at {self.kafka} has no topic {topic} for this user; create it or grant access"
             ) from None
 
     async def ends(self, partitions: Sequence[TopicPartition]) -> dict[TopicPartition, int]:

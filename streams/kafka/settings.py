@@ -132,9 +132,8 @@ def redis_options(url: str) -> tuple[str, dict[str, Any]]:
     }
     if any(files.values()) and parts.scheme != "rediss":
         raise InputError("certificates are set for Redis, but --redis does not start with rediss://")
-    options = {"username": _variable("REDIS_USERNAME"), "password": _variable("REDIS_PASSWORD"), **files}
-    if parts.scheme == "rediss":
-        options["ssl_check_hostname"] = True
+    login = {"username": _variable("REDIS_USERNAME"), "password": _variable("REDIS_PASSWORD")}
+    options = {**login, **files, "ssl_check_hostname": parts.scheme == "rediss"}
     return shown, {name: value for name, value in options.items() if value}
 
 

@@ -1,0 +1,62 @@
+"""Tick to alert, from outside: from when a tick is due to be sent until a webhook has its alert."""
+
+import gc
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+
+import numpy as np
+
+from tests.streams.servers import wait_for
+
+from .live_desk import PROBE, LiveDesk
+
+BEAT_SECONDS = 0.002
+BEATS_A_PROBE = 10
+PROBES = 400
+
+
+@contextmanager
+def webhook() -> Iterator[tuple[str, list[float]]]:
+    """Its URL, and the times at which the probe's alerts arrive."""
+    arrivals: list[float] = []
+
+    class Receiver(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def do_POST(self) -> None:
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            arrivals.extend([time.perf_counter()] * body.count(b'"rule":"%s"' % PROBE.encode()))
+            self.wfile.write(b"HTTP/1.1 204 No Content\r\n\r\n")
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/", arrivals
+        server.shutdown()
+
+
+def p99(desk: LiveDesk, send: Callable[[list[bytes]], None], arrivals: list[float], rate: float) -> float:
+    """Milliseconds, under a load of `rate` ticks a second.
+
+    A sender that falls behind sends what is due together, and the delay counts, so a stall is not hidden.
+    """
+    beats, each = PROBES * BEATS_A_PROBE, round(rate * BEAT_SECONDS)
+    load = desk.ticks(beats * each) if each else []
+    plan = [load[beat * each : (beat + 1) * each] for beat in range(beats)]
+    for ticks in plan[::BEATS_A_PROBE]:
+        ticks.append(desk.probe())
+    arrivals.clear()
+    gc.freeze()  # Or this process would stop to look through a million messages.
+    start, sent = time.perf_counter(), 0
+    while sent < beats:
+        time.sleep(max(start + sent * BEAT_SECONDS - time.perf_counter(), 0))
+        due = min(int((time.perf_counter() - start) / BEAT_SECONDS) + 1, sent + 50)
+        if ticks := [tick for beat in plan[sent:due] for tick in beat]:
+            send(ticks)
+        sent = due
+    wait_for(lambda: len(arrivals) >= PROBES, "the probe's alerts")
+    gc.unfreeze()
+    due_at = start + np.arange(PROBES) * BEATS_A_PROBE * BEAT_SECONDS
+    return 1000 * float(np.quantile(np.array(arrivals) - due_at, 0.99))
