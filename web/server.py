@@ -9,6 +9,7 @@ from aiohttp import web
 
 from ..models.errors import InputError
 from ..streams.service import Service
+from . import stress_routes
 from .api import Api
 from .guard import guard, is_loopback
 from .page import page_routes
@@ -57,6 +58,7 @@ async def serving(
     host, port = check_listen(listen, token)
     app = web.Application(middlewares=[errors_as_json, guard(_token_in_force(token))])
     app.add_routes(Api(service, symbol_metrics=symbol_metrics).routes())
+    app.add_routes(stress_routes.routes(service))
     app.add_routes(page_routes())
     Push(service).install(app)
     app.on_response_prepare.append(_add_headers)
