@@ -47,9 +47,9 @@ class History:
         raw += tuple((self.periods, place, float(moves.raw[place])) for place in changed)
         return History((*self.labels[drop:], label), room, self.dropped + drop, raw)
 
-    def learned(self, places: Ints, start: int = 0, stop: int | None = None) -> Floats:
-        """(rows, places) for a slice of the rows kept. A symbol that came later has NaN."""
-        rows = self.room[: len(self.labels)][start:stop]
+    def learned(self, places: Ints, which: slice | Ints = slice(None)) -> Floats:
+        """(rows, places) for some of the rows kept. A symbol that came later has NaN."""
+        rows = self.room[: len(self.labels)][which]
         known = places < rows.shape[1]
         if known.all():
             return rows.take(places, axis=1)
@@ -59,7 +59,7 @@ class History:
 
     def window(self, places: Ints, length: int) -> Floats:
         """The latest `length` periods, less those in which none of the symbols moved."""
-        moves = self.learned(places, -length)
+        moves = self.learned(places, slice(-length, None))
         silent = np.isnan(moves).all(axis=1)
         return moves[~silent] if silent.any() else moves
 

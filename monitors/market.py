@@ -93,7 +93,8 @@ class Market:
         self.quotes = self._room[: place + 1]
         quote = self.quotes[place]
         quote["price"] = quote["previous"] = quote["held"] = math.nan
-        quote["time"], quote["factor"], quote["bound"] = NEVER, -1, math.inf
+        quote["time"] = quote["held_time"] = NEVER
+        quote["factor"], quote["bound"] = -1, math.inf
         self._describe(place)
         return place
 
@@ -138,6 +139,19 @@ class Market:
         quote["version"] += 1
         if math.isnan(quote["previous"]):
             quote["previous"] = price
+
+    def latest_time(self) -> int:
+        """Of any price, held or not."""
+        return int(np.maximum(self.quotes["time"], self.quotes["held_time"]).max(initial=NEVER))
+
+    def adjust(self, place: int, price: float) -> None:
+        """Restates a symbol's price for a corporate action, leaving its move so far as it was."""
+        quote = self.quotes[place]
+        if quote["absolute"]:
+            quote["previous"] += price - quote["price"]
+        else:
+            quote["previous"] *= price / quote["price"]
+        quote["price"] = price
 
     def so_far(self, places: Ints) -> Floats:
         """The moves since the last close that the provisional step takes. The kernel has the same rule."""

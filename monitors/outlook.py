@@ -9,7 +9,7 @@ import numpy as np
 from ..models.arrays import Floats, Ints
 from ..models.model import Model, Portfolios
 from ..models.provisional import Provisional
-from ..models.simulation import scenario_moves
+from ..models.simulation import horizon_moves, scenario_moves
 from ..models.spec import ModelSpec
 from ..models.tails import empirical_tails, tail_weights
 from .history import History
@@ -98,6 +98,16 @@ class Outlook:
         if not len(self.factors):
             return np.zeros((self.spec.window, 0))
         return scenario_moves(self.spec, self.model, self.window, self.form, self.so_far)
+
+    @cached_property
+    def long_form(self) -> Provisional:
+        """The covariance over `HORIZON` periods."""
+        return self.model.forecast(HORIZON)
+
+    @cached_property
+    def long_paths(self) -> Floats:
+        """(paths, factors) a scenario method's moves over `HORIZON` periods."""
+        return horizon_moves(self.spec, self.model, self.window, HORIZON)
 
     def risk(self, holdings: Holdings) -> Risk:
         exposures = holdings.exposures

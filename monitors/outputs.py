@@ -25,7 +25,8 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     subject: str = ""
     """The symbol or the challenger, where a rule can be open for several at once."""
     causes: dict[str, float] = {}
-    """On a VaR or ES limit: how much trades, prices, volatility and correlation each moved it."""
+    """On a breach of VaR or ES: how much prices, trades, volatility and correlation each moved it since the
+    last close, or how much the `model` did at a close."""
 
 
 class DailyRow(msgspec.Struct, frozen=True, kw_only=True):

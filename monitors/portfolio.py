@@ -1,5 +1,6 @@
 """The firm's positions and market at one moment, for questions that change nothing: stress and what-if."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,9 +11,9 @@ from ..models.pricing import LEAST_VOLATILITY
 from .desk import Desk
 from .holdings import Holdings
 from .ledger import Tree
-from .limits import Standings
 from .outlook import DESK_LEVEL, Outlook, Risk
 from .snapshot import LimitView
+from .standings import Standings
 from .valuation import DRIVER, GROSS, NET, NO_QUOTE, RATE
 
 
@@ -35,6 +36,8 @@ class Portfolio:
     holdings: Holdings
     outlook: Outlook
     standings: Standings
+    stress: Callable[["Portfolio"], dict[str, Floats]]
+    """Gives each scenario's (books,) loss."""
 
     @property
     def books(self) -> tuple[str, ...]:
@@ -165,7 +168,7 @@ class Portfolio:
     @cached_property
     def limits(self) -> dict[str, list[LimitView]]:
         """Each book's limits as these quantities would leave them."""
-        return self.standings.views(self.holdings, self.risk, self)
+        return self.standings.supposing(self.holdings, self.risk, lambda: self.stress(self))
 
     def traded(self, changes: Floats) -> "Portfolio":
         """After each book has traded (books, instruments) quantities at the marks."""

@@ -110,8 +110,8 @@ class BookView(View, frozen=True, kw_only=True):
     positions: list[PositionView]
     """The largest contributors to VaR first."""
     flags: dict[str, str]
-    """Reasons to doubt the figures, each with a sentence: warming-up, unpriced, stale, held, proxy,
-    uncalibrated, fit-failed."""
+    """Reasons to doubt the figures, each with a sentence: warming-up, unpriced, stale, held, suspect,
+    proxy, uncalibrated, fit-failed, nonlinear."""
 
 
 class OpenAlert(View, frozen=True, kw_only=True):

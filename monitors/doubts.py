@@ -1,0 +1,162 @@
+"""Reasons to doubt a book's figures: stale, held, suspect and missing prices, and symbols without a history."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models.arrays import Bools, Floats
+from .alerts import Board, Key, listed
+from .calendars import calendar
+from .instruments import Instruments
+from .ledger import Ledger
+from .market import Market
+from .timeline import Timeline
+from .times import MINUTE
+
+
+class Doubt(NamedTuple):
+    quotes: Bools
+    """(symbols,) those in doubt."""
+    sentence: str
+    """With a {} for their names."""
+
+
+_STALE = "No fresh price for {}; the figures rest on old prices"
+_UNPRICED = "No price for {}; positions that need one are left out of the figures"
+_PROXY = "Too little history for {}; a proxy or the cautious default volatility stands in"
+_HELD = "A jump in {} is held back until the next tick confirms or contradicts it"
+_SUSPECT = "The last close of {} looks like a unit error or an unannounced split"
+
+
+class Doubts:
+    """Reads the market and the ledger; its only state is the flags on the quotes."""
+
+    def __init__(
+        self, market: Market, instruments: Instruments, ledger: Ledger, timeline: Timeline, board: Board
+    ) -> None:
+        self._market, self._instruments, self._ledger = market, instruments, ledger
+        self._timeline, self._board = timeline, board
+        self._calendars: dict[str, list[str]] = {}
+        for symbol, one in instruments.desk.instruments.items():
+            if one.calendar:
+                self._calendars.setdefault(one.calendar, []).append(symbol)
+
+    def overdue(self) -> Bools:
+        """(symbols,) stale already, or silent for longer than allowed while its market is open."""
+        quotes, now = self._market.quotes, self._timeline.now
+        since = self._timeline.prices_due_since()
+        if since is None:
+            return quotes["stale"].copy()
+        last = np.maximum(quotes["time"], since)
+        for name, symbols in self._calendars.items():
+            opened, places = calendar(name).open_since(now - now % MINUTE), self._market.places(symbols)
+            last[places] = now if opened is None else np.maximum(last[places], opened)
+        return quotes["stale"] | ((now - last > quotes["stale_after"]) & ~np.isnan(quotes["price"]))
+
+    def flag_overdue(self) -> None:
+        self._flag(self.overdue())
+
+    def flag_unclosed(self, day: date) -> None:
+        """Flags what had no price all day, unless its own market was shut."""
+        quotes = self._market.quotes
+        silent = ~quotes["seen"] & ~np.isnan(quotes["price"])
+        for name, symbols in self._calendars.items():
+            if calendar(name).session(day) is None:
+                silent[self._market.places(symbols)] = False
+        self._flag(silent)
+
+    def blocks(self, book: int) -> bool:
+        """Whether the book rests on a price that is not to be trusted; if so, its next tick is awaited."""
+        quotes = self._market.quotes
+        needed = self._instruments.needed_by(self._ledger.held[:, book] != 0)
+        doubtful = self.overdue() | np.isnan(quotes["price"]) | ~np.isnan(quotes["held"]) | self._suspect()
+        quotes["awaited"] |= needed & doubtful
+        return bool((needed & doubtful).any())
+
+    def blind(self, quantities: Floats) -> Bools:
+        """(books,) those that hold something, and have a price for none of it."""
+        unpriced = np.isnan(self._instruments.terms["value"])
+        if not unpriced.any():
+            return np.zeros(quantities.shape[1], dtype=np.bool_)
+        return quantities[unpriced].any(axis=0) & ~quantities[~unpriced].any(axis=0)
+
+    def alert(self, time: int, modelled: bool, settled: bool) -> None:
+        """One alert for each rule and each book that itself holds something in doubt.
+
+        Until the feed has `settled`, a missing price is taken to be on its way.
+        """
+        rules = {"stale-price": Doubt(self._market.quotes["stale"], _STALE)}
+        if settled or any(key.rule == "unpriced" for key in self._board.open):
+            rules["unpriced"] = self._unpriced()
+        if modelled:
+            rules["proxy"] = self._young()
+        for rule, doubt in rules.items():
+            found = self._by_book(doubt, self._ledger.own, self._ledger.tree.names)
+            for key in [key for key in self._board.open if key.rule == rule and key.book not in found]:
+                self._board.resolve(time, key, f"{key.book}: {_CLEARED[rule]}")
+            for book, sentence in found.items():
+                if Key(book, rule) not in self._board.open:
+                    kind = "model" if rule == "proxy" else "data"
+                    self._board.set(time, Key(book, rule), kind, "warning", f"{book}: {sentence()}")
+
+    def flags(
+        self, quantities: Floats, names: tuple[str, ...], modelled: bool
+    ) -> dict[str, dict[str, Callable[[], str]]]:
+        """By book and flag, a function that gives the sentence."""
+        doubts = {
+            "unpriced": self._unpriced(),
+            "stale": Doubt(self.overdue(), _STALE),
+            "held": Doubt(~np.isnan(self._market.quotes["held"]), _HELD),
+            "suspect": Doubt(self._suspect(), _SUSPECT),
+        }
+        if modelled:
+            doubts["proxy"] = self._young()
+        flags: dict[str, dict[str, Callable[[], str]]] = {name: {} for name in names}
+        for flag, doubt in doubts.items():
+            for book, sentence in self._by_book(doubt, quantities, names).items():
+                flags[book][flag] = sentence
+        return flags
+
+    def _flag(self, stale: Bools) -> None:
+        quotes = self._market.quotes
+        stale &= quotes["used"]
+        quotes["stale"] |= stale
+        quotes["awaited"] |= stale
+
+    def _unpriced(self) -> Doubt:
+        return Doubt(np.isnan(self._market.quotes["price"]), _UNPRICED)
+
+    def _young(self) -> Doubt:
+        quotes = self._market.quotes
+        return Doubt(
+            quotes["used"] & ~(quotes["modelled"] | quotes["derived"] | np.isnan(quotes["price"])), _PROXY
+        )
+
+    def _suspect(self) -> Bools:
+        suspect = np.zeros(len(self._market.quotes), dtype=np.bool_)
+        suspect[
+            [self._market.index[key.subject] for key in self._board.open if key.rule == "suspect-close"]
+        ] = True
+        return suspect
+
+    def _by_book(
+        self, doubt: Doubt, quantities: Floats, names: tuple[str, ...]
+    ) -> dict[str, Callable[[], str]]:
+        if not doubt.quotes.any():
+            return {}
+
+        def sentence(book: int) -> str:
+            needed = self._instruments.needed_by(quantities[:, book] != 0) & doubt.quotes
+            return doubt.sentence.format(listed(self._market.names(np.flatnonzero(needed))))
+
+        holders = np.flatnonzero(quantities[self._instruments.needing(doubt.quotes)].any(axis=0)).tolist()
+        return {names[book]: lambda book=book: sentence(book) for book in holders}
+
+
+_CLEARED = {
+    "stale-price": "no position rests on a stale price now",
+    "unpriced": "every position has a price now",
+    "proxy": "every position has a history of its own now",
+}

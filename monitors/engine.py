@@ -1,0 +1,334 @@
+"""The engine: ordered events in; alerts, daily rows and a snapshot out. Its only time is event time."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ..models.arrays import Ints, State
+from ..models.errors import InputError
+from . import events as e
+from . import saving, warmup, whatif
+from .alerts import Board, Refused
+from .bookings import forecast_restated, take_fill, take_position
+from .clock import Clock
+from .closing import close_period
+from .corporate_actions import take_action
+from .desk import Desk, DeskError
+from .desk_rules import check_desk
+from .firm import Firm
+from .forecaster import Fitter, fit_in_place
+from .kernel import plain, run_ticks
+from .marking import take_prices, take_tick
+from .outputs import Output
+from .passage import begin, take_close, take_heartbeat
+from .portfolio import Portfolio
+from .reconfigure import check_change, reconfigure
+from .snapshot import Snapshot, Trade, WhatIf
+from .times import EARLIEST, LATEST, NEVER, duration, iso
+from .views import snapshot
+from .workflow import take_ack, take_limit_change
+
+
+class _Tick(e.Timed, frozen=True, kw_only=True, tag="tick"):
+    """One tick of a run, which the kernel has handed back."""
+
+    symbol: str
+    price: float
+
+
+_HANDLERS: dict[type, Callable[[Firm, Any, int], None]] = {
+    _Tick: lambda firm, tick, time: take_tick(firm, tick.symbol, time, tick.price),
+    e.Prices: take_prices,
+    e.Fill: take_fill,
+    e.Position: take_position,
+    e.Split: take_action,
+    e.Dividend: take_action,
+    e.Roll: take_action,
+    e.Close: take_close,
+    e.LimitChange: take_limit_change,
+    e.Ack: take_ack,
+    e.Heartbeat: take_heartbeat,
+}
+
+
+class Engine:
+    """The same events in the same order give the same outputs, however they are batched.
+
+    `history` warms the models; whatever of it lies in or after the feed's first period is ignored.
+    `fitter` can run refits elsewhere. Shard (i, n) takes every event and reports on a part of the books.
+    """
+
+    def __init__(
+        self,
+        desk: Desk,
+        history: Iterable[e.Event] = (),
+        *,
+        fitter: Fitter | None = None,
+        shard: tuple[int, int] = (0, 1),
+    ) -> None:
+        check_desk(desk)
+        self.desk = desk
+        self._fitter, self._board = fitter or fit_in_place, Board(shard)
+        self._steps: list[warmup.Step] | None = warmup.sample(history, Clock(desk.clock))
+        """The history, until the first event says how much of it to keep."""
+        self._warm: Firm | None = None
+        self._notices: list[str] = []
+        self._changes = 0
+        self._parked: e.Timed | None = None
+        """An event so far ahead that it waits for the next to confirm it."""
+        self._places: tuple[tuple[str, ...], Ints] = (), np.zeros(0, dtype=np.int64)
+
+    def apply(self, event: e.Event) -> list[Output]:
+        if isinstance(event, e.Ticks):
+            self._apply_ticks(event)
+        elif isinstance(event, e.Reconfigure):
+            self._reconfigure(event.desk)
+        else:
+            self._receive(event)
+        return self._board.drain()
+
+    def finish(self) -> list[Output]:
+        """Ends a replayed feed by closing its last period. Raises `InputError` if no period had a forecast."""
+        self._drop_parked("no later event confirmed it")
+        firm = self._firm
+        timeline = firm.timeline
+        if self.started and timeline.is_open:
+            if firm.restated:
+                forecast_restated(firm)
+            traded = firm.ledger.carry.any() or (firm.ledger.held != firm.ledger.opening).any()
+            if firm.market.latest_time() > timeline.closed_at or (traded and firm.modelled):
+                close_period(firm, timeline.now, partial=timeline.now < timeline.period.end)
+        if not any(record.days for record in firm.forecaster.records.values()):
+            raise InputError(_why_no_rows(firm))
+        return self._board.drain()
+
+    def snapshot(self, positions: int = 10) -> Snapshot:
+        """The present figures, with each book's largest `positions`."""
+        return snapshot(self._firm, positions, self.started)
+
+    def portfolio(self) -> Portfolio:
+        """Raises `InputError` while the model is warming up."""
+        return self._firm.portfolio()
+
+    def whatif(self, trades: Sequence[Trade]) -> WhatIf:
+        """Changes nothing. Raises `InputError` for a trade that cannot be valued."""
+        firm = self._firm
+        whatif.check_trades(firm, trades)
+        if not whatif.is_ready(firm, trades):
+            firm = Firm(self.desk, Board((0, 1)), fit_in_place)
+            firm.board.restore(self._board.state())
+            saving.restore(firm, saving.period_state(self._firm), saving.intraday_state(self._firm))
+            whatif.make_ready(firm, trades)
+        return whatif.whatif(firm, trades)
+
+    def check_change(self, desk: Desk) -> None:
+        """Raises `DeskError` unless a `Reconfigure` to that desk would be honoured."""
+        check_desk(desk)
+        if self.started or self._steps:
+            check_change(self._firm, desk, self.started)
+
+    def prepare(self) -> None:
+        """Fits the first model and compiles the kernel now, so that the first tick need not wait."""
+        none = np.zeros(0, dtype=np.int64)
+        run_ticks(self._firm.arrays(), none, none.astype(np.int32), none, np.zeros(0), 0, NEVER, NEVER, False)
+
+    @property
+    def started(self) -> bool:
+        return self._steps is None
+
+    @property
+    def now(self) -> int | None:
+        """The latest event time."""
+        return self._firm.timeline.now if self.started else None
+
+    @property
+    def revision(self) -> int:
+        """Changes whenever `save_period` would."""
+        return self._changes + (self._firm.revision if self.started else 0)
+
+    def awaits_fit(self, time: int) -> bool:
+        """Whether an event at that time could close a period, and so wait for a refit."""
+        if not self.started:
+            return False
+        firm = self._firm
+        return time >= firm.timeline.period.end and any(one.pending for one in firm.forecasters.values())
+
+    def save_period(self) -> State:
+        desk = {"desk": msgspec.to_builtins(self.desk), "changes": self._changes}
+        if self._steps is not None:
+            return {**desk, "history": warmup.steps_state(self._steps)}
+        return {**desk, "firm": saving.period_state(self._firm)}
+
+    def save_intraday(self) -> State:
+        return {
+            "board": self._board.state(),
+            "parked": msgspec.to_builtins(self._parked),
+            "firm": saving.intraday_state(self._firm) if self.started else None,
+        }
+
+    @classmethod
+    def restore(
+        cls, period: State, intraday: State, *, fitter: Fitter | None = None, shard: tuple[int, int] = (0, 1)
+    ) -> "Engine":
+        """From the two states saved at one revision. It goes on exactly as the saved engine would have."""
+        engine = cls(msgspec.convert(period["desk"], Desk), fitter=fitter, shard=shard)
+        engine._changes = period["changes"]
+        engine._board.restore(intraday["board"])
+        engine._parked = msgspec.convert(intraday["parked"], e.Record | _Tick | None)
+        if "history" in period:
+            engine._steps = warmup.restore_steps(period["history"])
+        else:
+            engine._steps, engine._warm = None, Firm(engine.desk, engine._board, engine._fitter)
+            saving.restore(engine._warm, period["firm"], intraday["firm"])
+        return engine
+
+    @property
+    def _firm(self) -> Firm:
+        if self._warm is None:
+            self._warm = Firm(self.desk, self._board, self._fitter)
+            self._notices = warmup.warm(self._warm, self._steps or [])
+        return self._warm
+
+    def _apply_ticks(self, ticks: e.Ticks) -> None:
+        """Runs the kernel, and deals with each tick that it hands back."""
+        index, time, price = (
+            plain(ticks.index, np.int32),
+            plain(ticks.time, np.int64),
+            plain(ticks.price, np.float64),
+        )
+        start = 0
+        while start < len(time):
+            stop, crossed = start, False
+            if self.started and self._parked is None and time[start] <= self._firm.ticks_until():
+                firm, timeline = self._firm, self._firm.timeline
+                places = self._places_of(ticks.symbols)
+                stop, crossed = run_ticks(
+                    firm.arrays(),
+                    places,
+                    index,
+                    time,
+                    price,
+                    start,
+                    timeline.closed_at,
+                    firm.ticks_until(),
+                    False,
+                )
+                if stop > start:
+                    timeline.now, timeline.unmeasured = max(timeline.now, int(time[start:stop].max())), True
+                    firm.events["tick"] += stop - start
+                if crossed:
+                    firm.review()
+            if not crossed and stop < len(time):
+                symbol = ticks.symbols[index[stop]]
+                self._receive(_Tick(time=int(time[stop]), symbol=symbol, price=float(price[stop])))
+                if self.started and self._places[0] is ticks.symbols:
+                    self._places[1][index[stop]] = self._firm.market.index.get(symbol, -1)
+                stop += 1
+            start = stop
+
+    def _places_of(self, symbols: tuple[str, ...]) -> Ints:
+        if self._places[0] is not symbols:
+            self._places = symbols, self._firm.market.places(symbols)
+        return self._places[1]
+
+    def _receive(self, event: e.Timed) -> None:
+        """Applies an event, unless it lies so far ahead that it would make every later one late."""
+        if not EARLIEST <= event.time < LATEST:
+            self._board.reject(Refused("bad-time", "its time is not between the years 1900 and 2199"), None)
+            return
+        if not self.started:
+            if isinstance(event, e.Ack):
+                self._board.reject(Refused("no-such-alert", "no alert is open"), _as_json(event))
+                return
+            self._begin(Clock(self.desk.clock).instant(event))
+        gap, now = duration(self.desk.data.max_gap), self._firm.timeline.now
+        if self._parked and not isinstance(event, e.Ack):
+            if event.time > now + gap and abs(event.time - self._parked.time) <= max(
+                gap, 2 * (self._parked.time - now)
+            ):
+                parked, self._parked = self._parked, None
+                self._take(parked)
+            else:
+                self._drop_parked("the next event did not follow it")
+        if event.time > self._firm.timeline.now + gap and not isinstance(event, e.Heartbeat | e.Ack):
+            self._parked = event
+        else:
+            self._take(event)
+
+    def _take(self, event: e.Timed) -> None:
+        firm = self._firm
+        if firm.restated and not isinstance(event, e.Position):
+            forecast_restated(firm)
+        try:
+            _HANDLERS[type(event)](firm, event, firm.clock.instant(event))
+            firm.events[str(event.__struct_config__.tag)] += 1
+        except Refused as refusal:
+            self._board.reject(refusal, _as_json(event))
+        if firm.due:
+            firm.restate()
+
+    def _drop_parked(self, why: str) -> None:
+        if self._parked:
+            message = (
+                f"it lies more than {self.desk.data.max_gap} after {iso(self._firm.timeline.now)} and {why}; "
+                "if the feed has such gaps, raise `max_gap` under [data]"
+            )
+            self._board.reject(Refused("future", message), _as_json(self._parked))
+            self._parked = None
+
+    def _begin(self, time: int) -> None:
+        """The first event fixes the feed's first period, and with it where the history must stop."""
+        steps, period = self._steps or [], Clock(self.desk.clock).period_at(time)
+        self._steps = [step for step in steps if step[0].end < period.end]
+        if len(self._steps) < len(steps):
+            self._warm = None
+            self._board.notice(f"History from {period.label} onward overlaps the feed and is ignored")
+        firm = self._firm
+        self._steps = None
+        for notice in self._notices:
+            self._board.notice(notice)
+        begin(firm, period, time)
+
+    def _reconfigure(self, desk: Desk) -> None:
+        if desk == self.desk:
+            return
+        try:
+            self.check_change(desk)
+        except DeskError as error:
+            self._board.reject(Refused("desk-change", str(error)), {"type": "reconfigure"})
+            return
+        self.desk = desk
+        self._changes += 1
+        if not self.started:
+            self._warm = None
+            return
+        if self._firm.restated:
+            forecast_restated(self._firm)
+        reconfigure(self._firm, desk)
+        self._firm.restate()
+
+
+def _as_json(event: e.Timed) -> dict[str, Any]:
+    """The event as its sender wrote it."""
+    fields = msgspec.json.decode(msgspec.json.encode(event))
+    for key, dated in (("time", "dated"), ("until", "until_dated")):
+        if EARLIEST <= fields.get(key, NEVER) < LATEST:
+            fields[key] = iso(fields[key])[: 10 if fields.pop(dated, False) else None]
+    return fields
+
+
+def _why_no_rows(firm: Firm) -> str:
+    warmup, periods = firm.desk.model.warmup, firm.history.periods
+    if periods <= warmup and periods:
+        return (
+            f"too little history: the model needs {warmup} periods of prices before its first forecast, and "
+            f"one more to test it, but the history and the feed hold {periods}. Add `history` to the desk "
+            "file, replay a longer feed, or lower `warmup` under [model]"
+        )
+    needed = np.flatnonzero(firm.instruments.needed_by(firm.ledger.own.any(axis=1)))
+    held = ", ".join(firm.market.names(needed[:5]))
+    return (
+        f"the feed has no usable price for anything that the books hold ({held}); check its symbols and times"
+    )

@@ -1,0 +1,53 @@
+"""Every reason to doubt a book's figures, each with its sentence."""
+
+import numpy as np
+
+from ..models.arrays import Bools
+from .firm import Firm
+from .holdings import Holdings
+from .model_alerts import failed_fits, fit_sentence
+from .outlook import DESK_LEVEL, Outlook, Risk
+from .valuation import GAMMA, OPTION
+
+_NONLINEAR = (
+    "VaR by this method sees options only through their delta, and their gamma matters here; "
+    'use method = "filtered" or "monte-carlo"'
+)
+_MATERIAL = 0.1
+"""Gamma matters when, on a move as rare as the VaR, it is worth this share of the VaR."""
+
+
+def book_flags(
+    firm: Firm, holdings: Holdings, outlook: Outlook | None, risk: Risk
+) -> dict[str, dict[str, str]]:
+    doubts = firm.doubts.flags(holdings.quantities, holdings.names, outlook is not None)
+    flags = {name: {flag: sentence() for flag, sentence in doubts[name].items()} for name in holdings.names}
+    failures = failed_fits(firm, firm.forecaster)
+    nonlinear = _nonlinear(holdings, outlook, risk)
+    for at, (name, found) in enumerate(flags.items()):
+        if outlook is None:
+            found["warming-up"] = (
+                f"Warming up: {firm.history.periods} of {firm.desk.model.warmup} periods so far"
+            )
+            continue
+        if name in firm.forecaster.fallbacks and holdings.quantities[:, at].any():
+            found["uncalibrated"] = firm.forecaster.fallbacks[name]
+        exposed = {-1, *firm.factors[holdings.exposures[at] != 0].tolist()} if failures else set()
+        if own := {place: reason for place, reason in failures.items() if place in exposed}:
+            found["fit-failed"] = fit_sentence(firm, own)
+        if nonlinear[at]:
+            found["nonlinear"] = _NONLINEAR
+    return flags
+
+
+def _nonlinear(holdings: Holdings, outlook: Outlook | None, risk: Risk) -> Bools:
+    marks = holdings.marks
+    options = np.flatnonzero(marks.terms["formula"] == OPTION)
+    if outlook is None or outlook.revalues or not len(options) or not marks.factors:
+        return np.zeros(len(holdings.names), dtype=np.bool_)
+    underlying = marks.quotes[marks.terms["driver"][options]]
+    variance = np.append(outlook.form.variances(outlook.so_far), 0.0)[underlying["factor"]]
+    variance /= np.where(underlying["absolute"] & (underlying["price"] != 0), underlying["price"] ** 2, 1.0)
+    # GAMMA is Γ·S²/100, so a return r is worth 50·GAMMA·r².
+    curvature = np.nan_to_num(50 * marks.unit[options, GAMMA] * variance) @ holdings.quantities[options]
+    return np.abs(curvature) * risk.multiples[0, DESK_LEVEL] ** 2 > _MATERIAL * risk.tails[0, DESK_LEVEL]

@@ -1,0 +1,64 @@
+"""A firm as two plain states: a large one that changes with its revision, and a small one for the rest."""
+
+from collections import Counter
+
+import msgspec
+import numpy as np
+
+from ..models.arrays import State
+from .firm import Firm
+from .history import History
+from .stored import dense, sparse
+from .stressed_var import Stressed
+from .timeline import Timeline
+
+
+def period_state(firm: Firm) -> State:
+    return {
+        "history": firm.history.state(),
+        "factors": firm.factors,
+        "forecasters": {name: forecaster.state() for name, forecaster in firm.forecasters.items()},
+        "ledger": firm.ledger.period_state(),
+        "opening_exposures": sparse(firm.opening_exposures),
+        "stressed": {name: list(stressed) for name, stressed in firm.stressed.items()},
+    }
+
+
+def intraday_state(firm: Firm) -> State:
+    return {
+        "timeline": msgspec.to_builtins(firm.timeline),
+        "market": firm.market.state(),
+        "instruments": firm.instruments.state(),
+        "ledger": firm.ledger.state(),
+        "tape": firm.tape.state(),
+        "limits": firm.limits.state(),
+        "shares": firm.shares.copy(),
+        "closed_hypothetical": firm.closed_hypothetical.copy(),
+        "restated": list(firm.restated),
+        "last_actions": dict(firm.last_actions),
+        "events": dict(firm.events),
+        "revision": firm.revision,
+    }
+
+
+def restore(firm: Firm, period: State, state: State) -> None:
+    """Fills a new firm of the same desk."""
+    firm.timeline = msgspec.convert(state["timeline"], Timeline)
+    firm.market.restore(state["market"])
+    firm.instruments.restore(state["instruments"])
+    firm.ledger.restore(period["ledger"], state["ledger"])
+    firm.tape.restore(state["tape"])
+    firm.history, firm.factors = History.restore(period["history"]), np.array(period["factors"])
+    for name, forecaster in firm.forecasters.items():
+        forecaster.restore(
+            period["forecasters"][name], firm.history, firm.factors, firm.desk.backtest.significance
+        )
+    firm.opening_exposures = dense(period["opening_exposures"])
+    firm.stressed = {name: Stressed(*stressed) for name, stressed in period["stressed"].items()}
+    firm.shares, firm.closed_hypothetical = np.array(state["shares"]), np.array(state["closed_hypothetical"])
+    firm.restated, firm.last_actions = list(state["restated"]), dict(state["last_actions"])
+    firm.events, firm.revision, firm.due = Counter(state["events"]), state["revision"], False
+    firm.wire({})
+    firm.limits.restore(state["limits"])
+    firm.set_allowances()
+    firm.set_form()

@@ -1,0 +1,102 @@
+"""What proposed trades would do to each affected book's risk and limits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..models.errors import InputError
+from .alerts import Refused, known
+from .bookings import gain_at, tradable
+from .bounds import MAX_AMOUNT
+from .desk_rules import unknown
+from .firm import Firm
+from .flags import book_flags
+from .headroom import headroom
+from .holdings import Holdings
+from .outlook import DESK_LEVEL, Risk
+from .portfolio import Portfolio
+from .snapshot import BeforeAndAfter, Standing, Trade, WhatIf
+
+MAX_TRADES = 100
+
+
+def check_trades(firm: Firm, trades: Sequence[Trade]) -> None:
+    if not 0 < len(trades) <= MAX_TRADES:
+        raise InputError(f"give from 1 to {MAX_TRADES} trades, each with a book, a symbol and a quantity")
+    for trade in trades:
+        if trade.book not in firm.tree.index:
+            raise InputError(unknown("book", trade.book, firm.tree.names))
+        if not abs(trade.quantity) <= MAX_AMOUNT:
+            raise InputError(f"{trade.quantity} is not a usable quantity of {trade.symbol}")
+        try:
+            if trade.price is not None:
+                firm.market.check_price(trade.symbol, trade.price)
+        except Refused as refusal:
+            raise InputError(str(refusal)) from None
+
+
+def is_ready(firm: Firm, trades: Sequence[Trade]) -> bool:
+    """Whether every symbol is an instrument that has a value and can still be traded."""
+    places = [firm.instruments.index.get(trade.symbol) for trade in trades]
+    terms = firm.instruments.terms
+    return all(
+        at is not None and not math.isnan(terms["value"][at]) and not terms["expired"][at] for at in places
+    )
+
+
+def make_ready(copy: Firm, trades: Sequence[Trade]) -> None:
+    """Takes the symbols on as fills would. This changes the firm, so it must be a copy."""
+    for trade in trades:
+        symbols = list(copy.market.symbols)
+        try:
+            instrument = tradable(copy, trade.symbol, trade.price)
+        except Refused as refusal:
+            raise InputError(str(refusal)) from None
+        if not math.isnan(copy.instruments.terms["value"][instrument]):
+            continue
+        if trade.symbol not in symbols and trade.symbol not in copy.desk.instruments:
+            raise InputError(
+                f"{unknown('price for', trade.symbol, symbols)} (a new symbol needs the trade's `price`)"
+            )
+        needs = copy.instruments.needs[instrument]
+        missing = [place for place in needs[needs >= 0] if math.isnan(copy.market.quotes["price"][place])]
+        raise InputError(
+            f"{trade.symbol} cannot be valued: no price for {', '.join(copy.market.names(missing))}"
+        )
+
+
+def whatif(firm: Firm, trades: Sequence[Trade]) -> WhatIf:
+    before = firm.portfolio()
+    changes, carry = np.zeros(before.own.shape), before.standings.carry.copy()
+    places = [(firm.tree.index[trade.book], firm.instruments.index[trade.symbol]) for trade in trades]
+    for trade, (book, instrument) in zip(trades, places, strict=True):
+        term = firm.instruments.terms[instrument]
+        gain = term["value"] - term["base"] if trade.price is None else gain_at(firm, instrument, trade.price)
+        changes[book, instrument] += trade.quantity
+        carry -= trade.quantity * gain * firm.tree.within[book]
+    after = replace(before.traded(changes), standings=replace(before.standings, carry=carry))
+    affected = np.flatnonzero(firm.tree.within[[book for book, _ in places]].any(axis=0))
+    now, then = before.holdings.select(affected), after.holdings.select(affected)
+    risk_now, risk_then = before.outlook.risk(now), before.outlook.risk(then)
+    standing_now, standing_then = _standings(before, now, risk_now), _standings(after, then, risk_then)
+    flags = book_flags(firm, then, before.outlook, risk_then)
+    return WhatIf(
+        books={
+            name: BeforeAndAfter(before=standing_now[name], after=standing_then[name], flags=flags[name])
+            for name in now.names
+        },
+        headroom=[
+            headroom(before, now, risk_now, book, instrument) for book, instrument in dict.fromkeys(places)
+        ],
+    )
+
+
+def _standings(portfolio: Portfolio, holdings: Holdings, risk: Risk) -> dict[str, Standing]:
+    limits = portfolio.standings.supposing(holdings, risk, lambda: portfolio.stress(portfolio))
+    var, es = risk.tails[:, DESK_LEVEL]
+    return {
+        name: Standing(var=known(var[at]), es=known(es[at]), limits=limits[name])
+        for at, name in enumerate(holdings.names)
+    }
