@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: demo install test lint benchmarks
+
+demo: install
+	$(BIN)/tailwatch demo --once
+
+install: .venv/.installed .venv/.kernels
+
+test: .venv/.development .venv/.kernels
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(TESTS)
+
+lint: .venv/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+
+benchmarks: .venv/.development .venv/.kernels
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Tailwatch needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing Tailwatch into .venv; the first time takes a minute or two."
+	$(INSTALL) .
+	@touch $@
+
+.venv/.development: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[test,lint]'
+	@touch $@ .venv/.installed
+
+# Numba's cache misses an edit to a file that a kernel calls into, so any edit to one clears it.
+.venv/.kernels: $(shell grep -rl --include='*.py' njit models monitors streams) | $(BIN)/python
+	@find models monitors streams -name '*.nb[ci]' -delete
+	@touch $@
