@@ -84,7 +84,7 @@ def _what_happened(firm: list[DailyRow], breaches: list[Alert], limits: int) -> 
     if breaches:
         first = next((alert for alert in breaches if alert.book == FIRM), breaches[0])
         broken = len({alert.rule for alert in breaches})
-        yield f"{broken} of the {limits} limits were breached that year; {first.rule} went on {_day(first.time)}."
+        yield f"It breached {broken} of its {limits} limits that year, {first.rule} on {_day(first.time)}."
     worst = min(year, key=lambda row: row.pnl_actual or 0.0)
     yield (
         f"The worst day, {_day(worst.date)}, lost {amount(-(worst.pnl_actual or 0.0))} "
@@ -92,14 +92,16 @@ def _what_happened(firm: list[DailyRow], breaches: list[Alert], limits: int) -> 
     )
     lowest, highest = (pick(year, key=lambda row: row.multiplier) for pick in (min, max))
     yield (
-        f"Exceptions in 250 days reached {highest.exceptions_250} on {_day(highest.date)}: the {highest.zone} zone, "
-        f"and a multiplier of {highest.multiplier:.2f} against the year's low of {lowest.multiplier:.2f}."
+        f"Exceptions in 250 days reached {highest.exceptions_250} on {_day(highest.date)}: "
+        f"the {highest.zone} zone, and a multiplier of {highest.multiplier:.2f} "
+        f"against the year's low of {lowest.multiplier:.2f}."
     )
     peak = max(year, key=lambda row: row.capital or 0.0)
     if peak.capital and start.capital:
         yield (
             f"Higher VaR times that multiplier took the firm's capital charge from {amount(start.capital)} "
-            f"to {amount(peak.capital)} on {_day(peak.date)}, {peak.capital / start.capital:.1f} times as much."
+            f"to {amount(peak.capital)} on {_day(peak.date)}, "
+            f"{peak.capital / start.capital:.1f} times as much."
         )
 
 

@@ -3,6 +3,7 @@
 import glob
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -24,14 +25,15 @@ MAX_DESK_FILE = 32 * 2**20
 _HEADER = re.compile(r"\s*(\[\[?)([^\]]+)\]")
 _KEY = re.compile(r"""\s*((?:[\w. -]|"[^"]*"|'[^']*')+)=""")
 _SYNTAX_HINTS = {
+    r"^```": "remove the code fence that was copied with the text",
     r"[“”‘’]": 'use straight quotes, as in "USD"',
     r'"[^"]*\\': "write a path with / between its folders",
     r"=\s*-?\d+(,\d|\.\d+[.,]\d|[ %kKmM]+\d*\s*$)": "write a number plainly, as in 25000, 25_000 or 0.99",
     r"=\s*\d\d?:\d\d\s*(#|$)": 'put a time of day in quotes, as in "16:00"',
     r"=\s*\d+[/.]\d+[/.]\d+": "write a date as 2024-03-01",
     r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"(^|[{,.])\s*[\w-]*[\^=/&:][\w=-]+\s*(= |\])": 'put a name with signs in quotes, as in "CL=F"',
     r"=\s*(?!true|false)[A-Za-z]": 'put text in quotes, as in "USD"',
-    r"(^|[{,.])\s*[\w-]*[\^=/&:][\w=-]*\s*(= |\])": 'put a name with signs in quotes, as in "CL=F"',
 }
 
 
@@ -65,7 +67,7 @@ def _lines_of(path: Path) -> list[str]:
     size = 0
     for some in read_lines(path):
         # Text pasted from a web page or a mail is often indented with no-break spaces.
-        lines += (line.replace("\xa0", " ") for line in some.lines)
+        lines += (unicodedata.normalize("NFC", line.replace("\xa0", " ")) for line in some.lines)
         size += sum(map(len, some.lines)) + len(some.lines)
         if size > MAX_DESK_FILE:
             raise InputError(f"{path} is too large for a desk file; keep its positions in a CSV file")

@@ -13,6 +13,7 @@ import msgspec
 from ..monitors.desk import DeskError
 from .refusal import shown, suggestion
 
+_CURRENCY_KEYS = ("currency", "base", "quote")
 _PLAIN_WORDS = {
     r"Expected `float( \| null)?`": "must be a number",
     r"Expected `int( \| null)?`": "must be a whole number",
@@ -60,7 +61,17 @@ def _table(given: dict[str, Any], table: type[msgspec.Struct], place: str) -> di
     for key, field in fields.items():
         if field.required and key not in given:
             raise DeskError(place, f"the key {key!r} is missing")
-    return {key: checked(value, fields[key].type, _within(place, key)) for key, value in given.items()}
+    values = {key: checked(value, fields[key].type, _within(place, key)) for key, value in given.items()}
+    return values | {
+        key: _currency(values[key], _within(place, key)) for key in values.keys() & _CURRENCY_KEYS
+    }
+
+
+def _currency(code: str, place: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9]{2,12}", code.strip()):
+        raise DeskError(place, f'{shown(code)} is not a currency; write its code, such as "USD"')
+    # GBp is pence, not pounds: only a code wholly in lower case is safe to raise.
+    return code.strip().upper() if code.islower() else code.strip()
 
 
 def _items(given: Any, item: Any, place: str) -> list[Any]:

@@ -128,9 +128,12 @@ class Feeds:
             lines = EventLines(path, zone, reading.encoding)
             return lines, Order.JOURNAL if lines.is_journal else self._unless_sorting(Order.RECORDING)
         table = Table(path, reading)
-        kind = record_type(table)
+        records = table.padded()
+        kind = record_type(records)
         if kind is not None:
-            return RecordTable(table, kind, zone, self._spellings, Spellings(self._desk.books)), Order.SORTED
+            return RecordTable(
+                records, kind, zone, self._spellings, Spellings(self._desk.books)
+            ), Order.SORTED
         return PriceTable(table, zone, self._spellings), self._unless_sorting(Order.TABLE)
 
     def _unless_sorting(self, order: Order) -> Order:

@@ -1,5 +1,7 @@
 """The rules for each type of event, from a JSON object's fields or a table's row."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from datetime import tzinfo
 from typing import Any, NamedTuple
@@ -15,8 +17,9 @@ from .stamps import read_time
 MAX_TEXT = 2000
 """Characters of a reason, a person's name or a fill's id."""
 
-_BUYS = ("buy", "b", "bot", "bought", "long", "cover", "buy to cover", "buy to open", "buy to close", "1")
-_SELLS = ("sell", "s", "sld", "sold", "short", "ss", "sell short", "sell to open", "sell to close", "2", "-1")
+_BUYS = re.compile(r"b|bot|bought|long|cover|kauf|achat|1|buy(?: to)?(?: open| close| cover)?")
+_SELLS = re.compile(r"s|ss|sld|sold|short|verkauf|vente|2|-1|sell(?: to)?(?: open| close| short)?")
+"""1 and 2 are the FIX protocol's sides."""
 
 
 class Tick(NamedTuple):
@@ -29,7 +32,7 @@ class Tick(NamedTuple):
 
 def is_name(text: str) -> bool:
     """Whether the text can name a symbol, a book or a rule as it stands."""
-    return 0 < len(text) <= MAX_NAME and text.isprintable() and text == text.strip()
+    return 0 < len(text) <= MAX_NAME and text.isprintable() and text == _tidy(text)
 
 
 def read_name(value: Any, what: str) -> str:
@@ -37,9 +40,14 @@ def read_name(value: Any, what: str) -> str:
     if value is None or value == "":
         raise Refused("malformed", f"there is no {what}")
     text = str(value) if type(value) is int else value
-    if not (isinstance(text, str) and is_name(text.strip())):
+    if not (isinstance(text, str) and is_name(_tidy(text))):
         raise Refused("malformed", f"the {what} {shown(value)} must be 1 to {MAX_NAME} printable characters")
-    return text.strip()
+    return _tidy(text)
+
+
+def _tidy(name: str) -> str:
+    # macOS stores an accent apart from its letter, which would make one name two.
+    return unicodedata.normalize("NFC", name.strip())
 
 
 def read_number(value: Any, what: str) -> float:
@@ -75,9 +83,9 @@ def signed(quantity: float, side: Any) -> float:
     if side is None:
         return quantity
     word = str(side).strip().lower().replace("_", " ")
-    if word in _SELLS:
+    if _SELLS.fullmatch(word):
         return -abs(quantity)
-    if word not in _BUYS:
+    if not _BUYS.fullmatch(word):
         raise Refused("malformed", f"the side {shown(side)} is neither buy nor sell")
     if quantity < 0:
         raise Refused("malformed", f"the side {shown(side)} contradicts the quantity {quantity:g}")

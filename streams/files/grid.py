@@ -60,7 +60,7 @@ def block_of(rows: Iterable[Row], width: int, done: float) -> Block:
 
 
 def padded(block: Block) -> Block:
-    """The block with its short rows filled out with blanks, for tables whose last columns are optional."""
+    """The block with its short rows filled out with blanks."""
     width = len(block.columns)
     rows = sorted([*map(block.row, range(len(block))), *block.ragged])
     return block_of(

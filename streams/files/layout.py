@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from .spellings import looks_like_date, looks_like_time_of_day
 from .table import Table
 
 _TICKER = re.compile(r"[\w^][\w./=^:!&-]{0,23}")
-_ENDINGS = re.compile(r"(?:\.(?:csv|tsv|txt|dat|prn|gz|bz2|xz|zip|xlsx|xlsm|parquet|pq))+$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -88,16 +87,12 @@ def _symbol_in_each_heading(table: Table, columns: list[int]) -> Layout | None:
 
 def _one_symbol(table: Table, columns: list[int]) -> Layout | None:
     """Bars, trades or quotes of a symbol that the user or the file's name gives."""
-    symbol = table.reading.symbol or _ENDINGS.sub("", Path(table.path).name).strip()
-    numeric = _numeric(table, columns)
+    symbol, numeric = table.symbol, _numeric(table, columns)
     headings = [table.header[column] for column in numeric]
-    # LOW, BID and NAV are tickers too: among many symbols, a few such headings mean nothing.
-    known = [heading for heading in headings if meaning_of(heading) is not None]
-    clear = any(
-        meaning_of(heading) == "price" and not _could_be_ticker(heading, headings) for heading in known
-    )
+    # LOW, BID and NAV are tickers too: in the company of other tickers, such a heading means nothing.
+    fields = [one for one in headings if meaning_of(one) is not None and not _could_be_ticker(one, headings)]
     series = None
-    if table.reading.column or clear or 2 * len(known) >= len(headings):
+    if table.reading.column or find(fields, "price") or 2 * len(fields) >= len(headings):
         series = _series_in(table, columns, symbol)
     if series is None and (not table.has_header or (len(numeric) == 1 and table.reading.symbol)):
         series = _unnamed_series(table, columns, symbol)
@@ -218,15 +213,32 @@ def _symbol_column(table: Table, columns: list[int]) -> int | None:
             return column
     if table.reading.symbol is not None:
         return None
-    texts = [
-        column
-        for column in columns
-        if column not in numeric and meaning_of(table.header[column]) in (None, "id")
-        if table.mostly(column, _looks_like_symbol)
-        if len(table.sample(column)) == min(50, len(next(table.blocks()))) or not table.has_header
-    ]
-    one_price = has_price or len(numeric) == 1 or not table.has_header or find(table.header, "bid")
-    return texts[0] if texts and one_price else None
+    prices = find(table.header, "price", "bid") or (
+        numeric if len(numeric) == 1 or not table.has_header else []
+    )
+    for column in columns if prices else ():
+        unnamed = column not in numeric and meaning_of(table.header[column]) in (None, "id")
+        if unnamed and table.mostly(column, _looks_like_symbol):
+            is_ticker = not table.has_header and table.mostly(
+                column, lambda cell: cell.isupper() and len(cell) > 2
+            )
+            if is_ticker or _separates_prices(table, column, prices[0]):
+                return column
+    return None
+
+
+def _separates_prices(table: Table, column: int, price_column: int) -> bool:
+    """Whether the price jumps when a column of words changes, as it does for symbols and not for remarks."""
+    last: tuple[list[str], list[str]] = ([], [])
+    for block in table.blocks():
+        words, cells = last[0] + block.columns[column], last[1] + block.columns[price_column]
+        last = (words[-1:], cells[-1:])
+        if len(set(words)) > 1:
+            jumps = np.abs(np.diff([_either_number(cell) for cell in cells]))
+            changed = np.array([one != other for one, other in pairwise(words)])
+            across, within = (jumps[where & ~np.isnan(jumps)] for where in (changed, ~changed))
+            return bool(across.size) and bool(np.median(across) > 5 * np.median(within if within.size else 0))
+    return False
 
 
 def _looks_like_symbol(cell: str) -> bool:
@@ -238,9 +250,11 @@ def _looks_like_symbol(cell: str) -> bool:
 
 def _could_be_ticker(heading: str, headings: list[str]) -> bool:
     """Whether a heading with a meaning is more likely a symbol, in the company that it keeps."""
-    unknown = sum(meaning_of(other) is None for other in headings)
-    never = heading.lower() in ("close", "price", "last", "index", "row", "no", "id")
-    return len(heading) <= 4 and heading.isalpha() and not never and unknown * 2 >= len(headings)
+    others = [other for other in headings if meaning_of(other) is None]
+    like_tickers = all(other.isupper() or (other.islower() and len(other) <= 5) for other in others)
+    is_quote = find(headings, "bid") and find(headings, "ask") and len(others) < 5
+    never = heading.lower() in ("last", "row", "no", "id") or len(heading) > 4 or not heading.isalpha()
+    return not (never or is_quote) and like_tickers and 2 * len(others) >= len(headings)
 
 
 def _numeric(table: Table, columns: list[int]) -> list[int]:

@@ -13,6 +13,7 @@ MISSING = frozenset(
 )
 """How vendors say that there was no price."""
 
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|USD|EUR|GBP|JPY|CHF|CAD|AUD|SEK|NOK|DKK|PLN|zł|kr)"
 _DRESSED = re.compile(
     rf"""(?:="|')?(?P<open>\()?(?P<sign>[-+−–])?\s*{_CURRENCY}?\s*(?P<inner>[-−–(])?"""
@@ -38,7 +39,7 @@ def looks_like_number(cell: str) -> bool:
 
 def read_cell(cell: str, mark: str) -> float | None:
     """The number, where `mark` is the decimal mark. It may have a currency sign, grouping or brackets."""
-    cell = cell.strip()
+    cell = cell.strip().translate(_FULL_WIDTH)
     dressed = _DRESSED.fullmatch(cell) if len(cell) < 64 else None
     number = dressed and _GROUPED[mark].fullmatch(dressed["digits"])
     if not (dressed and number):

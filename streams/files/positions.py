@@ -7,7 +7,7 @@ from ...monitors.desk import Reading
 from ..fields import not_a_number, read_name, read_number, signed
 from ..refusal import Refused, suggestion
 from .decimals import decimal_mark
-from .grid import Row, padded
+from .grid import Row
 from .headings import find
 from .names import Spellings
 from .numbers import read_cell
@@ -26,13 +26,13 @@ def read_positions(
 
     A position left out would understate every figure, so any faulty row is an `InputError`.
     """
-    table = Table(path, reading)
+    table = Table(path, reading).padded()
     columns = _columns(table, own)
     mark = decimal_mark(table, [columns["quantity"]], counts=True)
     _check_one_day(table)
     book_named = Spellings(books)
     holdings: Holdings = {}
-    for block in map(padded, table.blocks()):
+    for block in table.blocks():
         for row in sorted([*map(block.row, range(len(block))), *block.ragged]):
             try:
                 book, symbol, quantity = _position(table, row, columns, mark)

@@ -11,8 +11,8 @@ from ..fields import Tick, not_a_number, read_event
 from ..refusal import Refused, shown, suggestion
 from .batches import Batch, PriceBatch, Written
 from .decimals import decimal_mark
-from .grid import Row, padded
-from .headings import find
+from .grid import Row
+from .headings import find, meaning_of
 from .names import Spellings
 from .numbers import is_missing, read_cell
 from .table import Table
@@ -32,51 +32,60 @@ _TYPE_WORDS = {
     **dict.fromkeys(("div", "cash dividend", "special dividend"), "dividend"),
 }
 _NUMBERS = ("quantity", "price", "ratio", "amount", "old_price", "value")
+_ACTIONS = {"split": "ratio", "dividend": "amount"}
+_SIDE = re.compile(
+    r"[bs]|bot|sld|bought|sold|(buy|sell|long|short|kauf|verkauf|achat|vente)\b.*", re.IGNORECASE
+)
 _RATIO = re.compile(r"(\d+(?:[.,]\d+)?)\s*(?::|/|-?\s*for\s*-?)\s*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 
 
 def columns_of(table: Table) -> dict[str, int]:
     """The best column for each field of an event, where the table has one."""
-    meanings = {name: (name,) for name in ("book", "symbol", "side", "type", "id", *_NUMBERS)}
+    meanings: dict[str, tuple[str, ...]] = {
+        name: (name,) for name in ("book", "symbol", "side", "type", "id", *_NUMBERS)
+    }
     meanings["quantity"] = ("holding", "quantity")
     found = {name: find(table.header, *wanted) for name, wanted in meanings.items()}
     columns = {name: options[0] for name, options in found.items() if options}
     # Brokers head the side "Action" or "Type", and give kinds of order or of instrument those headings too.
     columns.pop("type", None)
     for column in found["type"]:
-        if table.mostly(column, lambda cell: cell.lower().startswith(("buy", "sell", "bot", "sld", "short"))):
-            columns.setdefault("side", column)
-        elif any(_words(cell) in _TYPE_WORDS for cell in table.sample(column)):
+        if any(_words(cell) in _TYPE_WORDS for cell in table.sample(column)):
             columns.setdefault("type", column)
+    # A sale read as a purchase would double the error, so the side is also known by its words.
+    for column in range(table.width) if "quantity" in columns else ():
+        if column not in columns.values() and table.mostly(column, _SIDE.fullmatch):
+            columns.setdefault("side", column)
     return columns
 
 
 def record_type(table: Table) -> str | None:
     """The type of event in the table's rows, "" if it varies by row, and None for a table of prices."""
     columns, name = columns_of(table), table.path.name.lower()
-    if "type" in columns and any(_words(cell) != "trade" for cell in table.sample(columns["type"])):
-        types = {
-            _TYPE_WORDS.get(_words(cell)) for cell in table.sample(columns["type"]) if _words(cell) != "trade"
-        }
-        if types - {None}:
-            return ""
-    if "symbol" not in columns and table.reading.symbol is None:
-        return None
+    types = {_words(cell) for cell in table.sample(columns["type"])} if "type" in columns else set()
+    # A tape of the market's trades also says "trade".
+    if types & (_TYPE_WORDS.keys() - {"trade"}):
+        return ""
     if "book" in columns and "quantity" in columns:
-        if find(table.header, "holding") and find(table.header, "quantity") and "price" in columns:
-            raise InputError(f"{table.path} has both traded and held quantities; add a `type` column")
-        held = find(table.header, "holding") or "price" not in columns or re.search("position|holding", name)
-        return "position" if held else "fill"
-    if "quantity" in columns and re.search(r"(?<![a-z])(fills?|positions?|executions?)(?![a-z])", name):
+        held = bool(find(table.header, "holding"))
+        if held and find(table.header, "quantity") and "price" in columns:
+            raise InputError(f"{table.path} has both traded and held quantities; remove one of the columns")
+        return "position" if held or "price" not in columns or re.search("position|holding", name) else "fill"
+    if "quantity" in columns and re.search(r"(?<![a-z])(fill|position|execution)s?(?![a-z])", name):
         raise InputError(f"{table.path} has no `book` column to say whose quantities these are; add one")
-    if find(table.header, "bid", "bar") or ("price" in columns and "old_price" not in columns):
-        return "roll" if re.search(r"(?<![a-z])rolls?(?![a-z])", name) and "price" in columns else None
-    by_column = [
-        kind
-        for kind, key in (("roll", "old_price"), ("split", "ratio"), ("dividend", "amount"))
-        if key in columns
-    ]
-    return None if not by_column else by_column[0] if len(by_column) == 1 else ""
+    if "old_price" in columns or ("price" in columns and re.search(r"(?<![a-z])rolls?(?![a-z])", name)):
+        return "roll"
+    return None if "price" in columns else _action_type(table, columns)
+
+
+def _action_type(table: Table, columns: dict[str, int]) -> str | None:
+    """For a table of nothing but splits, dividends or both; None for any other."""
+    kinds = [kind for kind, field in _ACTIONS.items() if field in columns]
+    priced = find(table.header, "bid", "bar", "value")
+    unknown = [heading for heading in table.header if meaning_of(heading) is None]
+    if not kinds or priced or (unknown and "symbol" not in columns):
+        return None
+    return kinds[0] if len(kinds) == 1 else ""
 
 
 class RecordTable:
@@ -96,7 +105,7 @@ class RecordTable:
         self.description = f"{table.description}; {kind or 'event'}s, with {used}"
 
     def batches(self) -> Iterator[Batch]:
-        for block in map(padded, self._table.blocks()):
+        for block in self._table.blocks():
             times = self._times.read(block)
             items: list[PriceBatch | Written | Rejection] = []
             for place in range(len(block)):
@@ -133,12 +142,16 @@ class RecordTable:
         # A table with a column for splits and one for dividends fills the unused one with zeros.
         return [
             kind
-            for kind, name in (("split", "ratio"), ("dividend", "amount"))
+            for kind, name in _ACTIONS.items()
             if name in cells and read_cell(cells[name], self._mark) != 0
         ]
 
     def _fields(self, kind: str, cells: dict[str, str]) -> dict[str, Any]:
-        fields: dict[str, Any] = {"symbol": self._table.reading.symbol, **cells, "type": kind}
+        fields: dict[str, Any] = {
+            "symbol": None if "symbol" in self._columns else self._table.symbol,
+            **cells,
+            "type": kind,
+        }
         if "side" in self._columns:
             fields.setdefault("side", "")
         for name, spelled in self._spellings.items():

@@ -126,7 +126,8 @@ def read_lines(path: Path, encoding: str | None = None) -> Iterator[Lines]:
         while block := text.read(BLOCK):
             rest = text.readline(MAX_LINE)
             # Files joined with `cat` keep their byte-order marks, and DOS programs end theirs with Ctrl-Z.
-            lines = (block + rest).replace("\ufeff", "").removesuffix("\x1a").removesuffix("\n").split("\n")
+            block = (block + rest).replace("\ufeff", "").removesuffix("\x1a")
+            lines = block.removesuffix("\n").split("\n")
             if len(rest) == MAX_LINE:
                 where = f"{path}:{first + len(lines) - 1}"
                 raise InputError(f"{where}: the line is over {MAX_LINE:,} characters; write one row a line")

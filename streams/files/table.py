@@ -1,5 +1,6 @@
 """Any table in any file: finds the header beneath the titles, and the rows above the footer."""
 
+import copy
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -12,13 +13,14 @@ from ...monitors.desk import Reading
 from ...monitors.outputs import Rejection
 from ..refusal import Refused
 from .delimited import Delimited
-from .grid import Block, Grid, Row
+from .grid import Block, Grid, Row, padded
 from .headings import meaning_of
 from .numbers import is_missing, looks_like_number
 from .source import first_bytes, is_legacy
 from .spellings import looks_like_date, looks_like_time
 from .typed import Parquet, Workbook
 
+_ENDINGS = re.compile(r"(?:\.(?:csv|tsv|txt|dat|prn|gz|bz2|xz|zip|xlsx|xlsm|parquet|pq))+$", re.IGNORECASE)
 _SAMPLE_ROWS = 50
 _LOOKED_AT = 40
 """Cells of a row that are enough to tell a header from data."""
@@ -35,6 +37,7 @@ class Table:
         self.path = path
         self.reading = reading
         self.notices: list[str] = []
+        self._pads = False
         self._grid = self._open_grid()
         self.separator = self._grid.separator
         head = [Row(row.line, [cell.strip() for cell in row.cells]) for row in self._grid.head()]
@@ -55,8 +58,20 @@ class Table:
         header = "" if self.has_header else ", no header"
         return f"{self._grid.description}{header}, data from line {self._start}"
 
+    @property
+    def symbol(self) -> str:
+        """For a table that names none: the user's word, or else the file's name."""
+        return self.reading.symbol or _ENDINGS.sub("", self.path.name).strip()
+
+    def padded(self) -> "Table":
+        """The same table with its short rows filled out with blanks, where the last columns are optional."""
+        table = copy.copy(self)
+        table._pads = True
+        vars(table).pop("_first_blocks", None)
+        return table
+
     def blocks(self) -> Iterator[Block]:
-        """The rows beneath the header. The last few come in a block of their own, without the footer."""
+        """The rows beneath the header. A footer is left out."""
         if len(self._first_blocks) < 2:
             return iter(self._first_blocks)
         return self._blocks()
@@ -111,7 +126,7 @@ class Table:
     def _fitted(self, cells: list[str], data: list[Row]) -> list[str]:
         cells = [cells[0].removeprefix("#").strip(), *cells[1:]] if cells else []
         # R leaves out the heading of its row names.
-        if data and len(cells) == self.width - 1 and looks_like_time(data[0].cells[0]):
+        if data and cells and len(cells) == self.width - 1 and looks_like_time(data[0].cells[0]):
             cells = cells if meaning_of(cells[0]) == "time" else ["", *cells]
         return (cells + [""] * self.width)[: self.width]
 
@@ -124,7 +139,7 @@ class Table:
         for block in self._grid.blocks(self._start, self.width):
             if held is not None:
                 yield held
-            held = block
+            held = padded(block) if self._pads and block.ragged else block
         if held is not None:
             yield self._without_footer(held)
 

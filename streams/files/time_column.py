@@ -136,8 +136,9 @@ class TimeColumn:
             if days or months:
                 return days > months
             for places, first, second in pairs:
-                for place in places[first != second][:1].tolist():
-                    doubtful = doubtful or (block.lines[place], cells[place].strip())
+                if doubtful is None and (first != second).any():
+                    place = int(places[first != second][0])
+                    doubtful = (block.lines[place], cells[place].strip())
         if doubtful is None:
             return False
         problem = f"day and month cannot be told apart in {doubtful[1]!r}"

@@ -30,7 +30,9 @@ class WallTimes:
 
     @classmethod
     def blank(cls, count: int) -> "WallTimes":
-        return cls(*np.zeros((2, count), np.int64), *np.zeros((3, count), np.bool_))
+        wall, offset = np.zeros((2, count), np.int64)
+        zoned, dated, valid = np.zeros((3, count), np.bool_)
+        return cls(wall, offset, zoned, dated, valid)
 
 
 class Digits:

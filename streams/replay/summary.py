@@ -69,7 +69,7 @@ def _record(rows: list[DailyRow], warnings: int, breaches: int) -> Record:
         periods=len(rows),
         exceptions=exceptions,
         exception_rate=exceptions / len(rows) if rows else None,
-        worst_zone=max((row.zone for row in rows), key=_ZONES.index, default=None),
+        worst_zone=_ZONES[max(_ZONES.index(row.zone) for row in rows)] if rows else None,
         worst_pnl=min((row.pnl_actual for row in rows if row.pnl_actual is not None), default=None),
         peak_var=max((row.var for row in rows if row.var is not None), default=None),
         peak_capital=max((row.capital for row in rows if row.capital is not None), default=None),
