@@ -1,0 +1,1 @@
+"""Candidate models replayed over the same files, and ranked."""
