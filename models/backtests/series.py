@@ -42,7 +42,7 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Report(msgspec.Struct, frozen=True, kw_only=True):
-    """The JSON of `tailwatch backtest`. The traffic light and `frtb` cover the last 250 days, the rest all."""
+    """The JSON of `tailwatch backtest`. The zone and `frtb` cover the last 250 days, the rest all."""
 
     days: int
     first_date: str

@@ -89,15 +89,18 @@ def propagate(covariance: Covariance, shocked: Ints, shocks: Floats) -> Floats:
 
 def plausibility(block: Floats, shocks: Floats) -> Plausibility | None:
     """Of shocks (k,) with covariance (k, k). None if that rules them out, as it does twins that part."""
-    from scipy.special import chdtrc
-
     whitener = _whitener(block)
     whitened = shocks @ whitener
     explained = block @ whitener @ whitened
     if (np.abs(shocks - explained) > 1e-3 * np.sqrt(block.diagonal())).any() or not len(whitened):
         return None
-    square = float(whitened @ whitened)
-    return Plausibility(math.sqrt(square), len(whitened), float(chdtrc(len(whitened), square)))
+    return chi2_plausibility(float(np.linalg.norm(whitened)), len(whitened))
+
+
+def chi2_plausibility(distance: float, factors: int) -> Plausibility:
+    from scipy.special import chdtrc
+
+    return Plausibility(distance, factors, float(chdtrc(factors, distance**2)))
 
 
 def reverse(covariance: Covariance, exposures: Floats, loss: float) -> Floats | None:

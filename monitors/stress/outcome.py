@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...models.arrays import Bools, Floats
+from ...models.stress.covariance import Covariance
 from ...models.tails import normal_tail
 from ..outlook import DESK_LEVEL
 from .shocks import Shock, covariance_of
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _HEDGED = 1e-6
 """A σ below this share of the undiversified one is rounding error."""
+_BUMP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,14 @@ class Outcome:
 
     @cached_property
     def pnl(self) -> Floats:
-        """(books,) of the covered positions; NaN where those that are at risk are all uncovered."""
-        quantities = self.portfolio.quantities
-        pnl = quantities @ self.unit_pnl
+        """(books,)"""
+        return self.pnl_of(self.portfolio.quantities)
+
+    def pnl_of(self, quantities: Floats) -> Floats:
+        """(k,) the covered part of (k, instruments) quantities; NaN where nothing at risk is covered."""
         if self.shock.problem:
-            return np.full(len(pnl), np.nan)
+            return np.full(len(quantities), np.nan)
+        pnl = quantities @ self.unit_pnl
         if not self.covered.all():
             moved = self.covered & (self.portfolio.legs >= 0).any(axis=1)
             pnl[quantities[:, ~self.covered].any(axis=1) & ~quantities[:, moved].any(axis=1)] = np.nan
@@ -58,18 +63,56 @@ class Outcome:
         return np.abs(self.portfolio.quantities[:, left_out]) @ self.portfolio.unit_gross[left_out]
 
     @cached_property
+    def exposures_before(self) -> Floats:
+        """(books, factors) of the covered positions today."""
+        return self._by_factor(self.portfolio.leg_exposures)
+
+    @cached_property
     def exposures(self) -> Floats:
-        """(books, factors) of the covered positions."""
-        portfolio = self.portfolio
-        per_unit = portfolio.leg_exposures * self.covered[:, np.newaxis]
-        return portfolio.holdings.spread(np.maximum(portfolio.legs, 0), per_unit, len(portfolio.factors))
+        """(books, factors) the same where the shock leaves them: a short put's grows as prices fall."""
+        return self._by_factor(self.leg_exposures)
+
+    @cached_property
+    def leg_exposures(self) -> Floats:
+        """(instruments, 2) the slope of `unit_pnl` in the move of each leg."""
+        portfolio, marks = self.portfolio, self.portfolio.holdings.marks
+        slopes = portfolio.leg_exposures.copy()
+        if len(marks.curved):
+            terms = marks.terms.copy()
+            terms["volatility"] *= self.shock.option_scale
+            moves = np.append(np.nan_to_num(self.shock.moves), 0.0)[portfolio.legs[marks.curved]]
+            bumps = _BUMP * np.eye(2)[:, np.newaxis]
+            up, down = (marks.revalued(moves + bump, marks.curved, terms=terms) for bump in (bumps, -bumps))
+            slopes[marks.curved] = (up - down).T / (2 * _BUMP)
+        return slopes
+
+    def _by_factor(self, per_unit: Floats) -> Floats:
+        portfolio, covered = self.portfolio, self.covered[:, np.newaxis]
+        return portfolio.holdings.spread(
+            np.maximum(portfolio.legs, 0), per_unit * covered, len(portfolio.factors)
+        )
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """The scenario's own, if it has one, and else today's."""
+        if self.shock.beliefs:
+            return self.shock.beliefs.covariance
+        return self.shock.covariance or covariance_of(self.portfolio)
 
     @cached_property
     def sigma(self) -> Floats:
-        """(books,) under the scenario's own covariance, if it has one, and else today's."""
-        if self.shock.beliefs:
-            return self.shock.beliefs.covariance.sigmas(self.exposures)
-        return (self.shock.covariance or covariance_of(self.portfolio)).sigmas(self.portfolio.exposures)
+        """(books,)"""
+        return self.covariance.sigmas(self.exposures)
+
+    def unit_sigma(self, book: int) -> Floats:
+        """(instruments,) the change in a book's `sigma` for one more unit of each."""
+        gradient = np.append(self.covariance.euler(self.exposures[book])[1], 0.0)
+        return (gradient[self.portfolio.legs] * self.leg_exposures).sum(axis=1) * self.covered
+
+    def unit_loss(self, book: int) -> Floats:
+        """(instruments,) the same for its `loss`."""
+        tail = self.multiples[0, book] * self.unit_sigma(book) if self.shock.covariance else 0.0
+        return tail - self.unit_pnl
 
     @cached_property
     def multiples(self) -> Floats:

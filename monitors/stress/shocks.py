@@ -58,10 +58,15 @@ def places(portfolio: Portfolio, symbols: Iterable[str]) -> Ints:
     return np.array([portfolio.factors.index(symbol) for symbol in symbols], dtype=np.int64)
 
 
+def factor_quotes(portfolio: Portfolio) -> Ints:
+    """(factors,) each one's place among the quotes."""
+    quotes = portfolio.holdings.marks.quotes
+    return np.flatnonzero(quotes["used"] & ~quotes["derived"])
+
+
 def related_factors(portfolio: Portfolio) -> Bools:
     """(factors,) those with a model or a proxy. The correlations of the rest are unknown, not zero."""
-    quotes = portfolio.holdings.marks.quotes
-    return quotes["factor"][quotes["used"] & ~quotes["derived"]] >= 0
+    return portfolio.holdings.marks.quotes["factor"][factor_quotes(portfolio)] >= 0
 
 
 def _check_symbols(portfolio: Portfolio, scenario: Scenario) -> None:
@@ -69,7 +74,8 @@ def _check_symbols(portfolio: Portfolio, scenario: Scenario) -> None:
         return
     # A price that a position waits for is known, though missing: that position is shown as uncovered.
     real = ~np.isnan(portfolio.levels)
-    real[portfolio.legs[portfolio.legs >= 0]] = True
+    legs = portfolio.legs[portfolio.own.any(axis=0)]
+    real[legs[legs >= 0]] = True
     known = {portfolio.factors[factor] for factor in np.flatnonzero(real)}
     for symbol, key in scenario.symbols.items():
         if symbol in known:

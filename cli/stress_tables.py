@@ -1,0 +1,151 @@
+"""A stress report as a terminal shows it."""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
+from rich.console import RenderableType
+
+from ..monitors.alerts import listed
+from ..monitors.stress.report import BayesianFit, BookStress, Contribution, Report, ScenarioReport
+from .stress_analysis_tables import MOST_ROWS, Parts, analyses, contributions_table, cut_short
+from .terminal import UNKNOWN, amount, console, new_table, plain
+
+_LARGEST = 3
+
+
+def show(report: Report, *, in_detail: bool) -> None:
+    screen = console()
+    if report.currency:
+        when = f" at {report.time[:19].replace('T', ' ')} UTC" if report.time else ""
+        screen.print(plain(f"Positions and prices{when}; amounts in {report.currency}"), "\n")
+    for name, scenario in report.scenarios.items():
+        screen.print(*_scenario(name, scenario, in_detail=in_detail), "", sep="\n")
+    if len(report.scenarios) > 1 and report.worst:
+        table = new_table("Worst scenario", left=("Book", "Scenario"), right=("Loss",))
+        for book, worst in report.worst.items():
+            table.add_row(plain(book), plain(worst.scenario), amount(worst.loss))
+        screen.print(table, "")
+    for part in analyses(report):
+        screen.print(part, "")
+    for note in report.notes:
+        screen.print(plain(f"Note: {note}", "yellow"))
+
+
+def _scenario(name: str, scenario: ScenarioReport, *, in_detail: bool) -> Parts:
+    kind = " to ".join(scenario.window) if scenario.window else scenario.kind
+    periods = f", {scenario.periods} periods" if scenario.periods > 1 else ""
+    yield plain(f"{name} ({kind}{periods})", "bold")
+    if scenario.problem:
+        yield plain(f"No figure: {scenario.problem}.", "yellow")
+        exposed = [
+            f"{name} {amount(book.uncovered)}" for name, book in scenario.books.items() if book.uncovered
+        ]
+        yield plain(f"Exposure left uncovered: {listed(exposed) or 'none'}", "yellow")
+        return
+    if found := scenario.plausibility:
+        chance = f"{found.probability:.2g}" if found.probability > 1e-300 else "below 1e-300"
+        yield plain(f"Mahalanobis distance {found.distance:.1f}; probability under a normal law {chance}")
+    yield _books_table(scenario.books)
+    symbols = dict.fromkeys(symbol for book in scenario.books.values() for symbol in book.uncovered_symbols)
+    if symbols:
+        yield plain(f"Left out, for want of a price or a move: {listed(symbols)}", "yellow")
+    if scenario.kind == "reverse" and not in_detail:
+        moves = sorted(scenario.moves.items(), key=lambda entry: -abs(entry[1] or 0))
+        yield plain(f"Moves: {listed(f'{symbol} {_move(move)}' for symbol, move in moves)}")
+    if scenario.bayesian:
+        yield from ("", _beliefs_table(scenario.bayesian))
+    if in_detail:
+        yield from _details(scenario)
+    yield from (plain(f"Note: {note}.", "yellow") for note in scenario.notes)
+
+
+def _books_table(books: Mapping[str, BookStress]) -> RenderableType:
+    columns = {
+        "P&L": [amount(book.pnl, signed=True) for book in books.values()],
+        "Sigmas": [_figure(book.sigmas, ".1f") for book in books.values()],
+        "VaR": [amount(book.var) for book in books.values()],
+        "ES": [amount(book.es) for book in books.values()],
+        "Gain": [_figure(book.chance_of_gain, ".1%") for book in books.values()],
+        "Uncovered": [amount(book.uncovered) for book in books.values()],
+    }
+    shown = {key: cells for key, cells in columns.items() if key == "P&L" or set(cells) - {UNKNOWN, "0"}}
+    last = "" if "VaR" in shown else "Largest losses"
+    table = new_table("", left=("Book",), right=tuple(shown), last=last)
+    for row, (name, book) in enumerate(books.items()):
+        losses = (f"{symbol} {amount(pnl)}" for symbol, pnl in book.contributions.items() if pnl and pnl < 0)
+        words = [plain("; ".join(islice(losses, _LARGEST)))] if last else []
+        table.add_row(plain(name), *(cells[row] for cells in shown.values()), *words)
+    return table
+
+
+def _details(scenario: ScenarioReport) -> Iterator[RenderableType]:
+    """Of the one book that was asked for."""
+    [book] = scenario.books.values()
+    table = new_table(cut_short("By position", book.contributions), left=("Position",), right=("Move", "P&L"))
+    for symbol, pnl in islice(book.contributions.items(), MOST_ROWS):
+        move = _move(scenario.moves[symbol]) if symbol in scenario.moves else ""
+        table.add_row(plain(symbol), move, amount(pnl, signed=True))
+    yield from ("", table)
+    for heading, pnls in (("Child book", book.children), ("Factor", book.pnl_by_factor)):
+        if pnls:
+            table = new_table("", left=(heading,), right=("P&L",))
+            for name, pnl in pnls.items():
+                table.add_row(plain(name), amount(pnl, signed=True))
+            yield from ("", table)
+    risks: dict[str, Mapping[str, Contribution]] = {
+        "asset": book.risk_by_asset,
+        "factor": book.risk_by_factor,
+    }
+    for part, contributions in risks.items():
+        if contributions:
+            yield from ("", contributions_table(f"Risk by {part}", part.capitalize(), contributions))
+    if scenario.bayesian:
+        yield from ("", _regressions_table(scenario.bayesian), "", _checks_table(scenario.bayesian))
+
+
+def _beliefs_table(fit: BayesianFit) -> RenderableType:
+    title = f"VAR({fit.order}) on {fit.observations:,} observations"
+    table = new_table(
+        title, left=("Factor",), right=("Prior mean", "Prior sd", "Posterior mean", "Posterior sd")
+    )
+    for name, each in fit.factors.items():
+        table.add_row(
+            plain(name), _move(each.prior_mean), f"{each.prior_sd:.4f}", _move(each.mean), f"{each.sd:.4f}"
+        )
+    return table
+
+
+def _regressions_table(fit: BayesianFit) -> RenderableType:
+    title = cut_short("Regressions", fit.regressions)
+    table = new_table(title, left=("Asset",), right=("Intercept", "Residual sd", "R2"), last="Betas")
+    for name, each in islice(fit.regressions.items(), MOST_ROWS):
+        betas = plain("; ".join(f"{factor} {beta:.3g}" for factor, beta in each.betas.items()))
+        table.add_row(
+            plain(name), _move(each.intercept), f"{each.residual_sd:.4f}", f"{each.r_squared:.2f}", betas
+        )
+    return table
+
+
+def _checks_table(fit: BayesianFit) -> RenderableType:
+    table = new_table(
+        "Checks of the autoregression",
+        left=("Check", "Factor"),
+        right=("Statistic", "p-value"),
+        last="Verdict",
+    )
+    verdicts = {True: plain("pass"), False: plain("FAIL", "bold red"), None: plain("")}
+    for check in fit.checks:
+        p_value = "" if check.p_value is None else f"{check.p_value:.4f}"
+        table.add_row(
+            check.test, plain(check.subject), f"{check.statistic:.3f}", p_value, verdicts[check.passed]
+        )
+    return table
+
+
+def _move(move: float | None) -> str:
+    """As the desk file writes it: a return, or a change in price."""
+    return _figure(move, "+.4f")
+
+
+def _figure(value: float | None, form: str) -> str:
+    return UNKNOWN if value is None else format(value, form)
