@@ -17,7 +17,17 @@ Parent = TypeVar("Parent")
 
 _ZONES = {"green": 0, "amber": 1, "red": 2}
 _STATES = {"ok": 0, "warning": 1, "breach": 2}
-_FLAGS = ("warming-up", "unpriced", "stale", "held", "proxy", "uncalibrated", "fit-failed")
+_FLAGS = (
+    "warming-up",
+    "unpriced",
+    "stale",
+    "held",
+    "suspect",
+    "proxy",
+    "uncalibrated",
+    "nonlinear",
+    "fit-failed",
+)
 
 
 def _measure(name: str) -> Callable[[BookView], float | None]:

@@ -178,7 +178,7 @@ groups:
           summary: "{{ $labels.rule }} on {{ $value }} symbol(s)"
           runbook: docs/runbook.md#tailwatchsuspectprice
       - alert: TailwatchRoughFigures
-        expr: count by (job, flag) (flag:tailwatch_book_flag:held{flag=~"proxy|uncalibrated"} == 1)
+        expr: count by (job, flag) (flag:tailwatch_book_flag:held{flag=~"proxy|uncalibrated|nonlinear"} == 1)
         labels: {severity: info, kind: model}
         annotations:
           summary: "{{ $value }} book(s) flagged {{ $labels.flag }}"
