@@ -1,13 +1,15 @@
 """The routes of the HTTP API, on any `Service`."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 from aiohttp import web
 
 from ..models.errors import InputError
+from ..monitors.engine import Engine
 from ..monitors.snapshot import Snapshot, Trade
+from ..monitors.times import iso
 from ..streams.results import daily_csv
 from ..streams.service import BacklogFull, Service, Unavailable
 from .guard import AUTHORIZED
@@ -27,14 +29,13 @@ MAX_BYTES_IN_FLIGHT = 8 * MAX_EVENTS_BYTES
 """Of posted events that are being read or are waiting to become durable."""
 MAX_REJECTIONS_LISTED = 1000
 MAX_KEY_LENGTH = 200
-MAX_TRADES = 1000
 MAX_PAGE = 10_000
 
 
 class Proposal(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The body of `/v1/whatif`, which also takes the list alone, or one trade."""
 
-    trades: Annotated[list[Trade], msgspec.Meta(min_length=1, max_length=MAX_TRADES)]
+    trades: list[Trade]
 
 
 class Acknowledgement(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -160,7 +161,7 @@ class Api:
         if not (isinstance(body, dict) and "trades" in body):
             body = {"trades": body if isinstance(body, list) else [body]}
         proposal = shaped(body, Proposal)
-        return json_reply(await self._service.read(lambda engine: engine.whatif(proposal.trades)))
+        return json_reply(await self._service.read(lambda engine: _timed_whatif(engine, proposal.trades)))
 
     async def _reload(self, _: web.Request) -> web.Response:
         await self._service.reload()
@@ -171,3 +172,8 @@ class Api:
         if snapshot is None:
             raise Unavailable(self._service.health().problem or "there are no figures yet")
         return snapshot
+
+
+def _timed_whatif(engine: Engine, trades: list[Trade]) -> dict[str, Any]:
+    time = None if engine.now is None else iso(engine.now)
+    return {"time": time, **msgspec.structs.asdict(engine.whatif(trades))}

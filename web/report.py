@@ -40,8 +40,11 @@ def write_report(
     alerts_of: dict[str, list[Alert]] = defaultdict(list)
     for row in daily:
         rows_of[row.book].append(row)
+    problems: list[Alert] = []
     for alert in alerts:
         alerts_of[alert.book].append(alert)
+        if alert.kind in ("data", "model") or not alert.book:
+            problems.append(alert)
     books = [
         BookRecord(name, f"book-{place}", depth, snapshot.books[name], rows_of[name], alerts_of[name], desk)
         for place, (name, depth) in enumerate(_in_tree_order(snapshot), 1)
@@ -49,10 +52,10 @@ def write_report(
     most = MAX_LISTED // (len(books) + 1)
     unfolded = len(books) if len(books) <= MAX_BOOKS_OPEN else 1
     sections = {
-        "Summary": [findings(books, alerts_of[""], rejected), overview(books)],
+        "Summary": [findings(books, problems, rejected), overview(books)],
         "Model and data": settings(desk, snapshot, feeds),
         "Books": [book_section(book, most, unfolded=place < unfolded) for place, book in enumerate(books)],
-        "Data and model problems": data_problems(rejected, alerts_of[""], most),
+        "Data and model problems": data_problems(books, rejected, problems, most),
         "Audit trail": audit_trail(list(audit), MAX_LISTED),
         "Definitions": definitions(desk),
     }

@@ -110,11 +110,8 @@ def latest(
 
 
 def alert_table(alerts: Sequence[Alert]) -> Html:
-    def row(alert: Alert) -> list[Content]:
-        causes = note("Moved by ", _amounts(alert.causes)) if alert.causes else None
-        return [moment(alert.time), pill(alert.state), alert.rule, [alert.message, causes]]
-
-    return table(["Time", "State", "Rule", "Message"], map(row, alerts))
+    rows = ([moment(alert.time), pill(alert.state), alert.rule, alert.message] for alert in alerts)
+    return table(["Time", "State", "Rule", "Message"], rows)
 
 
 def verdict(test: TestView | None) -> Content:
@@ -202,7 +199,11 @@ def _amounts(by_name: dict[str, float]) -> str:
 
 def _standing(book: BookRecord) -> Html:
     view, level = book.view, f"{100 * book.desk.model.confidence:g}%"
-    window = " to ".join(view.stressed_window or ())
+    window = view.stressed_window and [
+        moment(view.stressed_window[0]),
+        " to ",
+        moment(view.stressed_window[1]),
+    ]
     tiles: list[tuple[str, float | None, Content]] = [
         (f"VaR {level}", view.var, ["10-day ", amount(view.var_10d)]),
         (f"ES {level}", view.es, ["10-day ", amount(view.es_10d)]),

@@ -15,7 +15,7 @@ from .report_book import BookRecord, alert_table, latest, peak_capital, verdict,
 MAX_NAMED = 8
 
 
-def findings(books: list[BookRecord], firm_alerts: list[Alert], rejected: dict[str, int]) -> Html:
+def findings(books: list[BookRecord], problems: list[Alert], rejected: dict[str, int]) -> Html:
     """What a validator should look at first."""
     groups = {
         "Reached the red zone": [b for b in books if any(row.zone == "red" for row in b.rows)],
@@ -26,11 +26,9 @@ def findings(books: list[BookRecord], firm_alerts: list[Alert], rejected: dict[s
         "Ended with doubtful figures": [b for b in books if b.view.flags],
     }
     items = [tag("li", tag("b", f"{title}: "), _named(group)) for title, group in groups.items()]
-    raised = sum(alert.state != "resolved" for alert in firm_alerts)
-    problems = f"{sum(rejected.values()):,} refused rows or events; {raised:,} alerts on symbols and fits"
-    return tag(
-        "ul", items, tag("li", tag("b", "Data and model problems: "), problems), class_="card findings"
-    )
+    raised = sum(alert.state != "resolved" for alert in problems)
+    counts = f"refused rows and events, {sum(rejected.values()):,}; alerts on prices and fits, {raised:,}"
+    return tag("ul", items, tag("li", tag("b", "Data and model problems: "), counts), class_="card findings")
 
 
 def _named(books: list[BookRecord]) -> Content:
@@ -95,14 +93,17 @@ def _keys(spec: msgspec.Struct) -> Content:
     ]
 
 
-def data_problems(rejected: dict[str, int], alerts: list[Alert], most: int) -> Html:
-    """Refused input, and the alerts that belong to no one book."""
+def data_problems(books: list[BookRecord], rejected: dict[str, int], alerts: list[Alert], most: int) -> Html:
+    """Refused input, the closes whose figures were in doubt, and the alerts on prices and fits."""
+    flagged = Counter(flag for book in books for row in book.rows for flag in row.flags.split())
     raised = Counter(alert.rule for alert in alerts if alert.state != "resolved")
     return tag(
         "div",
         tag("h4", "Refused rows and events"),
         _counts("Reason; rejected.jsonl has each one", Counter(rejected)),
-        tag("h4", "Alerts on symbols and fits"),
+        tag("h4", "Closes with doubtful figures, over all books"),
+        _counts("Flag", flagged),
+        tag("h4", "Alerts on prices and fits"),
         _counts("Rule", raised),
         latest(alerts, most, "changes of state", "alerts.jsonl", alert_table) if alerts else None,
         class_="card",

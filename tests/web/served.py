@@ -3,9 +3,9 @@
 import asyncio
 import http.client
 import json
-import threading
 import time
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
@@ -98,24 +98,24 @@ def reply_of(connection):
 
 @contextmanager
 def served(service, *, port=0, token=None):
-    loop = asyncio.new_event_loop()
-    thread = threading.Thread(target=loop.run_forever, daemon=True)
-    thread.start()
+    """`service` may also be an asynchronous context manager that gives one."""
+    started, stop = Future(), Future()
 
-    def run(coroutine):
-        return asyncio.run_coroutine_threadsafe(coroutine, loop).result(DEADLINE)
+    async def serve():
+        source = service if hasattr(service, "__aenter__") else nullcontext(service)
+        async with source as running, serving(running, f"127.0.0.1:{port}", token=token) as url:
+            started.set_result(url)
+            await asyncio.wrap_future(stop)
 
-    server = serving(service, f"127.0.0.1:{port}", token=token)
-    try:
-        url = run(server.__aenter__())
+    with ThreadPoolExecutor(1) as thread:
+        ended = thread.submit(asyncio.run, serve())
         try:
-            yield Served(url)
+            wait([started, ended], return_when=FIRST_COMPLETED)
+            if started.done():
+                yield Served(started.result())
         finally:
-            run(server.__aexit__(None, None, None))
-    finally:
-        loop.call_soon_threadsafe(loop.stop)
-        thread.join()
-        loop.close()
+            stop.set_result(None)
+            ended.result()
 
 
 def wait_until(condition):

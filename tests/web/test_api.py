@@ -178,11 +178,10 @@ def test_a_bad_acknowledgement_is_explained_and_not_journalled(server, stub, cha
         (b"", "not JSON"),
         (b"[" * 100_000, "not JSON"),
         (b"\xff\xfe\x00", "not JSON"),
-        ({"trades": []}, "length >= 1"),
         ({"book": "rates", "symbol": "ACME"}, "quantity"),
         ([{"book": "rates", "symbol": "ACME", "quantity": "ten"}], "trades[0].quantity"),
     ],
-    ids=range(6),
+    ids=range(5),
 )
 def test_a_bad_whatif_names_the_fault(server, body, said):
     reply = server.post("/v1/whatif", body)

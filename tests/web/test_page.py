@@ -25,7 +25,7 @@ def quick_pace(monkeypatch):
 
 def in_breach():
     books = {"firm": figures.book(), "rates": figures.book(parent="firm", var=12_000.0, limits=[BREACHED])}
-    return figures.snapshot(books, [figures.alert(causes={"trades": 6500.0, "prices": -1500.0})])
+    return figures.snapshot(books, [figures.alert()])
 
 
 def hover(page, chart, share):
@@ -43,7 +43,7 @@ def test_a_breach_is_pushed_and_said_in_words_everywhere(page, server, stub):
     stub.figures = in_breach()
     expect(row).to_contain_text("Breach")
     expect(row).to_contain_text("120%")
-    expect(page.locator("#alerts")).to_contain_text("Moved by trades +6,500, prices −1,500")
+    expect(page.locator("#alerts")).to_contain_text("VaR is over its limit")
     expect(page).to_have_title("1 breach · Tailwatch")
 
 
@@ -61,13 +61,11 @@ def test_the_chosen_book_shows_its_risk_backtest_stress_and_challengers(page, se
     page.goto(server.url)
     page.locator("#tree").get_by_text("rates").click()
     expect(page.locator("#summary h2")).to_have_text("rates")
-    expect(page.locator("#light")).to_have_text("Amber 6 exceptions in 250 periods, multiplier 3.50")
+    expect(page.locator("#light")).to_have_text("Amber 6 exceptions in 250, multiplier 3.50")
     expect(hover(page, "#backtest", 0.5)).to_have_text(
         "2020-01-02 Hypothetical P&L: −6,000 99% VaR: 4,000 Exception"
     )
-    expect(page.locator("#contributors tbody td")).to_have_text(
-        ["ACME100", "250,000", "−1,200", "4,00080%"]
-    )
+    expect(page.locator("#contributors tbody td")).to_have_text(["ACME100", "250,000", "−1,200", "4,00080%"])
     expect(page.locator("#stress td:nth-child(2)")).to_have_text(["−40,000", "−2,500", "+1,000"])
     expect(page.locator("#stress")).to_contain_text("no move for 90,000 of exposure")
     expect(page.locator("#tests td:last-child")).to_have_text(["Failed", "not enough data", "Passed"])

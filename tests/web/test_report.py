@@ -51,7 +51,7 @@ def test_the_summary_names_the_books_that_a_validator_should_look_at(report):
     assert "Reached the red zone: rates Failed a test over the whole run: rates" in text
     assert "Breached a limit: rates Ended in breach: no book" in text
     assert "firm 100 1 1.00% Passed" in text
-    assert "1,203 refused rows or events" in text
+    assert "refused rows and events, 1,203" in text
     assert "late 1,200 malformed 3" in text
 
 
@@ -73,6 +73,13 @@ def test_settings_stress_audit_and_data_alerts_are_on_record(report):
     assert "2024-03-01 09:00:00 limit-changed firm r head-of-risk index rebalance raised to 20,000" in text
     assert "Feeds ticks.csv" in text
     assert "No period closed on a forecast." in text
+
+
+def test_a_books_own_data_problems_count_among_the_firms(report):
+    stale = [figures.alert(rule="stale-price", kind="data", state=state) for state in ("warning", "resolved")]
+    text = words(report(alerts=[*stale, figures.alert()], daily=[figures.row(0, flags="stale proxy")]))
+    assert "alerts on prices and fits, 1" in text
+    assert "Flag Count stale 1 proxy 1 Alerts on prices and fits Rule Count stale-price 1" in text
 
 
 def test_a_list_that_is_cut_short_says_so_and_keeps_the_latest(report, monkeypatch):

@@ -2,7 +2,7 @@
 
 import { post } from "./client.js";
 import { byId, h, show } from "./dom.js";
-import { dateAndTime, signed } from "./format.js";
+import { dateAndTime } from "./format.js";
 import { bookLink, muted, pill } from "./widgets.js";
 
 const MOST_SHOWN = 200;
@@ -34,13 +34,13 @@ const list = (items, otherwise) => (items.length ? h("ul", { class: "entries" },
 const title = (time, ...parts) => h("div", { class: "title" }, parts, h("time", {}, dateAndTime(time)));
 
 function alertItem(alert, action, footnote) {
-  const causes = Object.entries(alert.causes).map(([cause, change]) => `${cause} ${signed(change)}`);
+  // A message starts with its book's name, which the title has already.
+  const message = alert.message.startsWith(`${alert.book}: `) ? alert.message.slice(alert.book.length + 2) : alert.message;
   return h(
     "li",
     {},
     title(alert.time, pill(alert.state), h("b", {}, alert.rule), alert.book !== "" && bookLink(alert.book), h("span", {}, alert.subject)),
-    h("div", { class: "body" }, h("p", {}, alert.message), action),
-    causes.length > 0 && muted(`Moved by ${causes.join(", ")}`),
+    h("div", { class: "body" }, h("p", {}, message), action),
     footnote,
   );
 }

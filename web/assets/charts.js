@@ -79,9 +79,10 @@ function periodChart(parent, options) {
   const plot = new Plot(parent, {
     xScale: { time: false, range: (_, first, last) => (dates.length > 1 ? [first - 0.5, last + 0.5] : [-1, 1]) },
     xAxis: {
-      space: () => (dates[0]?.length > 10 ? 120 : 85),
-      incrs: [1, 2, 5, 10, 20, 50, 100, 125, 250, 500, 1000, 2000, 5000, 1e4, 2e4, 5e4, 1e5, 1e6],
-      values: (_, ticks) => ticks.map(title),
+      space: () => (dates[0]?.length > 10 ? 120 : 75),
+      incrs: [1, 2, 5, 10, 20, 50, 60, 100, 125, 250, 500, 1000, 2000, 5000, 1e4, 2e4, 5e4, 1e5, 1e6],
+      // A label at the very edge would be cut off.
+      values: (chart, ticks) => ticks.map((tick) => (chart.width - chart.valToPos(tick, "x") < 105 ? null : title(tick))),
     },
     xTitle: title,
     ...options,

@@ -26,7 +26,7 @@ const PANELS = [
   [["book"], () => showModel(state.book, state.firm)],
   [["book", "trail", "daily"], () => showIntraday(state)],
   [["daily"], () => showBacktest(state)],
-  [["books", "book", "firm"], () => offerChoices(state)],
+  [["books", "book"], () => offerChoices(state)],
   [["symbols"], () => offerSymbols(state.symbols)],
 ];
 

@@ -25,7 +25,7 @@ export function showModel(book, firm) {
 function trafficLight({ days, zone, exceptions_250: count, window_days: periods, multiplier }) {
   if (!days) return "No period has closed on a forecast yet.";
   const lamps = h("span", { class: `lamps ${zone}`, "aria-hidden": "true" }, h("i"), h("i"), h("i"));
-  return [lamps, pill(zone), ` ${counted(count, "exception")} in ${counted(periods, "period")}, multiplier ${multiplier.toFixed(2)}`];
+  return [lamps, pill(zone), ` ${counted(count, "exception")} in ${periods}, multiplier ${multiplier.toFixed(2)}`];
 }
 
 function tests(backtest) {
@@ -44,7 +44,7 @@ function tests(backtest) {
 }
 
 function measures(book) {
-  const dates = book.stressed_window && h("small", {}, ` ${book.stressed_window.join(" to ")}`);
+  const dates = book.stressed_window && [h("br"), h("small", {}, book.stressed_window.join(" to "))];
   const rows = [
     ["Basel 2.5 capital", book.capital_basel25],
     ["FRTB ES capital", book.capital_frtb],

@@ -20,11 +20,11 @@ export class Plot {
     const options = {
       width: frame.clientWidth,
       height,
-      padding: [10, 16, 0, 0],
+      padding: [10, 12, 0, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: zoom, setScale: zoom } },
       scales: { x: xScale, y: { range: throughZero } },
-      axes: [axis({ size: 26, ...xAxis }), axis({ size: 54, values: (_, ticks) => ticks.map(short) })],
+      axes: [axis({ size: 26, ...xAxis }), axis({ size: 50, space: 22, values: (_, ticks) => ticks.map(short) })],
       series: [{}, ...series.map(drawing)],
       hooks: { setCursor: [(chart) => this.describe(chart, series, xTitle)] },
     };

@@ -32,6 +32,10 @@ export function showStatus(state) {
   document.title = [sentence && word, ...tally.map((part) => part.textContent), "Tailwatch"].filter(Boolean).join(" · ");
 }
 
+// The banner changes the header's height, and the column of books sticks just below it.
+new ResizeObserver(([{ target }]) => document.body.style.setProperty("--header", `${target.offsetHeight}px`))
+  .observe(document.querySelector(".top"));
+
 function linkTrouble(state) {
   const since = state.shown ? ` The figures below are from ${timeOfDay(state.shown)} and are not updating.` : "";
   if (state.lost) {

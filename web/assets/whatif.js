@@ -6,14 +6,14 @@ import { counted, dateAndTime, quantity } from "./format.js";
 import { doubts, figure, limitFigure, limitState, limitUse, muted, pill, table } from "./widgets.js";
 
 const form = byId("whatif");
-const known = { books: [], picked: null, time: null };
+const known = { books: [], picked: null };
 let asked = 0;
 
 /** Keeps the form's choices in step with the desk, without touching what has been typed. */
-export function offerChoices({ books, book, firm }) {
+export function offerChoices({ books, book }) {
   const names = books.map(({ name }) => name);
   const changed = book.name !== known.picked || JSON.stringify(names) !== JSON.stringify(known.books);
-  Object.assign(known, { books: names, picked: book.name, time: firm.time });
+  Object.assign(known, { books: names, picked: book.name });
   if (changed) [...byId("trades").children].forEach(offerBooks);
 }
 
@@ -46,14 +46,14 @@ function forgetAnswer() {
   return ++asked;
 }
 
-function answer({ books, headroom }) {
+function answer({ time, books, headroom }) {
   const affected = Object.entries(books);
   return [
     h("p", {}, verdict(affected.flatMap(([, book]) => book.after.limits))),
     headroom.map(room),
     affected.map(([name, book]) => doubts(book.flags, `${name}, `)),
     table(COLUMNS, affected.flatMap(changes)),
-    known.time && muted(`At the prices and positions of ${dateAndTime(known.time)}. Check again to refresh.`),
+    time && muted(`At the prices and positions of ${dateAndTime(time)}. Check again to refresh.`),
   ];
 }
 
