@@ -98,7 +98,7 @@ def _usage(monitors: list[Monitor]) -> dict[str, float]:
 
 @contextmanager
 def visitors(monitors: list[Monitor]) -> Iterator[Counter[str]]:
-    """For each monitor a scraper and two pages that come and go. Yields the count of what they were served."""
+    """For each monitor a scraper and two pages that come and go. Yields a count of what they got."""
     visits: Counter[str] = Counter()
     leave = Event()
 

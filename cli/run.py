@@ -6,6 +6,7 @@ import gc
 import logging
 import os
 import signal
+import threading
 from collections.abc import Callable, Coroutine, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -147,7 +148,9 @@ async def _serve(
 
     def begin_to_stop() -> None:
         stop.set()
-        loop.call_later(STOP_SECONDS, _give_up)
+        deadline = threading.Timer(STOP_SECONDS, _give_up)
+        deadline.daemon = True
+        deadline.start()
 
     loop.add_signal_handler(signal.SIGTERM, begin_to_stop)
     loop.add_signal_handler(signal.SIGINT, begin_to_stop)

@@ -13,6 +13,7 @@ from typing import Any
 import faust
 import mode
 from faust.transport.drivers import aiokafka as driver
+from mode.threads import WorkerThread
 
 from .broker import FETCH_WAIT_MS, Stored
 from .settings import Cluster, Kafka
@@ -20,7 +21,24 @@ from .settings import Cluster, Kafka
 log = logging.getLogger(__name__)
 
 
+class _Thread(WorkerThread):
+    """Unlike Faust's own, it cannot keep the event loop or the process waiting for a broker that is away."""
+
+    def start(self) -> None:
+        self.daemon = True
+        super().start()
+
+    def run(self) -> None:
+        with contextlib.suppress(Exception):  # It has already crashed the app, which is logged.
+            super().run()
+
+    def stop(self) -> None:
+        self.join(1.0)
+
+
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    Worker = _Thread
+
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
         # Faust hard-codes 1,500 ms, which some brokers add to the latency of an idle feed.

@@ -16,13 +16,12 @@ from ...monitors.outputs import Alert, Audit, DailyRow
 from ...monitors.snapshot import Snapshot
 from ..desk_file import load_desk
 from ..live.admission import Admission, Rules
-from ..live.checkpoints import Checkpoints
+from ..live.checkpoints import Checkpoints, first_checkpoint
 from ..live.desk_changes import change_of_desk
 from ..live.health import health_of
 from ..live.refits import FitProcess
 from ..live.results import in_desk_order
 from ..live.runner import Runner
-from ..live.starting import first_state
 from ..live.waiting import Signal, run_together
 from ..service import BacklogFull, Health, Receipt, Unavailable
 from .broker import Broker, Outgoing, Stored
@@ -64,7 +63,7 @@ class Worker:
             stack.push_async_callback(self._redis.client.aclose)
 
             async def establish() -> Origin:
-                return await self._redis.establish(self._desk, lambda: first_state(self._desk, fits))
+                return await self._redis.establish(self._desk, lambda: first_checkpoint(self._desk))
 
             await self._redis.connect()
             await stack.enter_async_context(self._broker.connected())
@@ -132,7 +131,7 @@ class Worker:
                 return question(runner.engine)
         if 0 in unwatched:
             raise Unavailable("no shard is being watched, so the answer would be out of date")
-        return question(await self._checkpointed_engine())
+        return await asyncio.to_thread(question, await self._checkpointed_engine())
 
     async def reload(self) -> None:
         self._check_started()
@@ -163,8 +162,11 @@ class Worker:
 
     async def _change_desk(self, desk: Desk) -> None:
         runners = list(self._runners().values())
-        engine = runners[0].engine if runners else await self._checkpointed_engine()
-        message = to_message(change_of_desk(desk, engine))
+        if runners:
+            change = change_of_desk(desk, runners[0].engine)
+        else:
+            change = await asyncio.to_thread(change_of_desk, desk, await self._checkpointed_engine())
+        message = to_message(change)
         if message is None:
             raise InputError(f"the desk takes more than {MAX_MESSAGE:,} bytes, even compressed")
         await self._journal([message])

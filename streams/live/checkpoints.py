@@ -1,12 +1,16 @@
 """Checkpoints in two parts: the large state of a period, and the small state within it that names it."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 from ...models.arrays import State
 from ...models.errors import InputError
+from ...monitors.desk import Desk
 from ...monitors.engine import Engine
+from ...monitors.outputs import Notice, Rejection
+from ..feeds import read_history
 from .sealing import Damaged, checksum, seal, unseal
 from .store import Store
 
@@ -32,8 +36,10 @@ def period_part(engine: Engine) -> tuple[str, bytes]:
     return f"period-{checksum(sealed)[:12].hex()}", sealed
 
 
-def first_checkpoint(engine: Engine) -> dict[str, bytes]:
-    """The parts for an engine that has seen history alone."""
+async def first_checkpoint(desk: Desk) -> dict[str, bytes]:
+    """The parts for an engine that has seen the desk's history alone."""
+    log.info("There is no stored state yet; making it from the desk file and its history")
+    engine = await asyncio.to_thread(lambda: Engine(desk, read_history(desk, _report_history)))
     period, sealed = period_part(engine)
     return {period: sealed, str(Name(0, period)): seal({"engine": engine.save_intraday()})}
 
@@ -89,6 +95,11 @@ class Checkpoints:
         needed = {part for each in kept for part in (str(each), each.period)}
         await self._store.replace(put, sorted(self._stored - needed))
         self._stored, self._kept, self._revision = needed, kept, revision
+
+
+def _report_history(remark: Rejection | Notice) -> None:
+    place = f"{remark.source}: " if isinstance(remark, Rejection) else ""
+    log.warning("In the history, %s%s", place, remark.message)
 
 
 def _parse(text: str) -> Name | None:

@@ -21,7 +21,8 @@ def change_of_desk(desk: Desk, engine: Engine) -> Frame:
     """Raises `InputError` if the engine could not honour the change."""
     desk = as_running(desk, engine)
     try:
-        engine.check_change(desk)
+        if desk != engine.desk:
+            engine.check_change(desk)
     except DeskError as error:
         raise InputError(f"the stored state cannot honour the changed desk file: {error}") from None
     change = Reconfigure(time=EARLIEST if engine.now is None else engine.now, desk=desk)

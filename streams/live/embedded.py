@@ -18,6 +18,7 @@ from ...monitors.times import SECOND
 from ..desk_file import load_desk
 from ..service import BacklogFull, Health, Receipt, Unavailable
 from .admission import Admission, Rules
+from .checkpoints import first_checkpoint
 from .database import Database, reading
 from .desk_changes import as_running, change_of_desk
 from .frames import POSTED, SERVICE, Frame, Item, count, pack
@@ -26,7 +27,6 @@ from .ordering import AsJournalled
 from .refits import FitProcess
 from .results import in_desk_order
 from .runner import Runner
-from .starting import first_state
 from .waiting import Signal, run_together
 
 log = logging.getLogger(__name__)
@@ -137,9 +137,9 @@ class Embedded:
 
     async def _recover(self, fits: FitProcess) -> Runner:
         if not await self._database.names() and not self._end:
-            self._problem = "fitting the model to the history"
-            await self._database.replace(await first_state(self._desk, fits), [])
-        self._problem = "recovering from the checkpoint and the journal"
+            self._problem = "reading the history"
+            await self._database.replace(await first_checkpoint(self._desk), [])
+        self._problem = "preparing the model and catching up with the journal"
         self._runner = runner = await Runner.recover(
             self._database, fits, lambda _, state: AsJournalled(state)
         )
@@ -168,8 +168,10 @@ class Embedded:
             await runner.checkpoint()
 
     async def _keep_house(self, runner: Runner) -> None:
+        # After a restart, senders get the grace to bring what they could not deliver, before anything closes.
+        silent_until = time.monotonic() + (self._rules.grace / SECOND if runner.engine.started else 0)
         while True:
-            if self._rules.clock == "wall":
+            if self._rules.clock == "wall" and time.monotonic() >= silent_until:
                 # It trails the wall clock, so that a price from just before the close is not late.
                 heartbeat = Heartbeat(time=time.time_ns() - self._rules.grace)
                 with contextlib.suppress(Unavailable):

@@ -16,7 +16,7 @@ from ...models.arrays import State
 from ...monitors.clock import Clock
 from ...monitors.desk import Desk
 from ...monitors.engine import Engine
-from ...monitors.events import Close, Event, Prices, Reconfigure, Ticks
+from ...monitors.events import Close, Event, Ticks
 from ...monitors.outputs import Alert, Audit, Notice, Output, Rejection
 from ...monitors.snapshot import Snapshot
 from ..service import LATENCY_BUCKETS
@@ -91,6 +91,8 @@ class Runner:
             return runner
 
         runner = await checkpoints.load(build)
+        # A new engine fits its model here. In a thread, so that probes and heartbeats are answered.
+        await asyncio.to_thread(runner.engine.prepare)
         runner._published = await store.published()
         runner._speaks = shard[0] == 0
         return runner
@@ -144,8 +146,6 @@ class Runner:
                 return []
             self.refused[item.reason] += 1
             return [item]
-        if isinstance(item, Reconfigure) and item.desk == self.engine.desk:
-            return []
         outputs: list[Output] = []
         for event, instant in self._steps(item):
             if self._refits.busy and self.engine.awaits_fit(instant):
@@ -166,8 +166,7 @@ class Runner:
         """
         if not isinstance(event, Ticks):
             instant = self._clock.instant(event)
-            closes = isinstance(event, Close) or (isinstance(event, Prices) and event.dated)
-            yield event, self._clock.period_at(instant).end + 1 if closes else instant
+            yield event, self._clock.period_at(instant).end if isinstance(event, Close) else instant
             return
         while len(event):
             times = event.time[:_SLICE]
