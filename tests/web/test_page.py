@@ -122,14 +122,31 @@ def test_names_stay_text_and_a_phone_needs_no_sideways_scrolling(page, server, s
 
 
 def test_a_folded_book_owns_up_to_a_breach_below_it_and_a_search_finds_it(page, server, stub):
-    others = {f"credit-{number}": figures.book(parent="firm") for number in range(20)}
+    others = {
+        f"credit-{number}": figures.book(parent="firm", backtest=figures.backtest(zone="green"))
+        for number in range(20)
+    }
     stub.figures = figures.snapshot(in_breach().books | others)
     page.goto(server.url)
     page.get_by_label("Books under firm").click()
     expect(page.locator("#tree tbody tr")).to_have_count(1)
     expect(page.locator("#tree")).to_contain_text("1 book below near or over a limit")
-    page.fill("#filter", "RAT")
-    expect(page.locator("#tree a")).to_have_text(["rates"])
+    page.fill("#filter", "CREDIT-19")
+    expect(page.locator("#tree a")).to_have_text(["credit-19"])
+    page.fill("#filter", "")
+    page.get_by_label("Needs attention").check()
+    expect(page.locator("#tree a")).to_have_text(["firm", "rates"])
+
+
+def test_a_long_number_is_never_broken_across_lines(page, server, stub):
+    stub.figures = figures.snapshot({"firm": figures.book(pnl=-123_456_789_012.0, gross=9.9e12)})
+    page.set_viewport_size({"width": 1100, "height": 700})
+    page.goto(server.url)
+    expect(page.locator("#summary")).to_contain_text("−123,456,789,012")
+    lines = page.locator(".tiles dd > span").evaluate_all(
+        "all => all.map(one => one.getClientRects().length)"
+    )
+    assert lines == [1] * 5
 
 
 def test_each_kind_of_doubt_is_said_plainly(page, server, stub):
@@ -152,7 +169,7 @@ def test_each_kind_of_doubt_is_said_plainly(page, server, stub):
     stub.state = replace(healthy, mode="replay", finished=True)
     expect(banner).to_contain_text("The replay has ended")
     stub.failure = Unavailable("Redis is down")
-    expect(banner).to_contain_text("no figures: Redis is down. The figures below are from")
+    expect(banner).to_contain_text("no figures: Redis is down. The figures below stopped updating at")
     expect(page.locator("main")).to_have_class("frozen")
 
 

@@ -30,13 +30,17 @@ function limits(rows) {
     limit.name,
     limit.raised_until && h("small", { class: "doubt" }, ` changed until ${dateAndTime(limit.raised_until)}`),
   ];
+  const state = (limit) => {
+    const lingers = limit.state === "breach" && limit.utilization !== null && limit.utilization < 1;
+    return [limitState(limit), lingers && h("small", {}, " not yet cleared")];
+  };
   const columns = [
     ["Limit", "", name],
     ["On", "optional", (limit) => measureName(limit.measure)],
     ["Now", "number", (limit) => limitFigure(limit, limit.value)],
     ["Maximum", "number optional", (limit) => limitFigure(limit, limit.max)],
     ["Use", "", limitUse],
-    ["State", "", limitState],
+    ["State", "", state],
   ];
   return table(columns, rows);
 }

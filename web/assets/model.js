@@ -13,6 +13,7 @@ const TESTS = new Map([
   ["es_z2", "ES Z2 (Acerbi-Székely)"],
   ["frtb", "FRTB desk test"],
 ]);
+const testName = (name) => TESTS.get(name) ?? name;
 
 export function showModel(book, firm) {
   show(byId("light"), trafficLight(book.backtest));
@@ -36,7 +37,7 @@ function tests(backtest) {
     return statistic === null && p === null ? h("span", { class: "unknown" }, "not enough data") : pill("ok", "Passed");
   };
   const columns = [
-    ["Last 250 periods", "", ([name]) => TESTS.get(name) ?? name],
+    ["Last 250 periods", "", ([name]) => testName(name)],
     ["p-value", "number", ([, { p_value: p }]) => (p === null ? "" : p < 0.001 ? "< 0.001" : p.toFixed(3))],
     ["Result", "", ([, test]) => verdict(test)],
   ];
@@ -58,7 +59,7 @@ function measures(book) {
 }
 
 function challengers(book, firm) {
-  const failed = ({ tests: results }) => Object.keys(results).filter((name) => results[name].failed);
+  const failed = ({ tests: results }) => Object.keys(results).filter((name) => results[name].failed).map(testName);
   // The live model's own `var` moves with each tick; its last forecast is the like of a challenger's.
   const live = { ...book, var: firm.confidence === 0.99 ? book.var_forecast : undefined };
   const columns = [
@@ -67,7 +68,7 @@ function challengers(book, firm) {
     ["Capital", "number optional", ([, model]) => figure(model.capital)],
     ["Exceptions", "number", ([, { backtest }]) => `${backtest.exceptions_250} in ${backtest.window_days}`],
     ["Basel", "", ([, { backtest }]) => backtest.days > 0 && pill(backtest.zone)],
-    ["Failed tests", "optional", ([, { backtest }]) => failed(backtest).map((name) => TESTS.get(name) ?? name).join(", ") || "none"],
+    ["Failed tests", "optional", ([, { backtest }]) => backtest.days > 0 && (failed(backtest).join(", ") || "none")],
   ];
   return table(columns, [[h("b", {}, `${firm.model} (live)`), live], ...Object.entries(book.challengers)]);
 }

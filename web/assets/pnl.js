@@ -15,6 +15,7 @@ const drawBacktest = backtestChart(byId("backtest"));
 const rowsOf = ({ daily, book }) => (daily?.book === book.name ? daily : NO_ROWS);
 
 export function showBacktest(state) {
+  byId("backtest").hidden = !rowsOf(state).date.length;
   drawBacktest(rowsOf(state));
 }
 
@@ -23,10 +24,11 @@ export function showIntraday(state) {
   // A feed of closing prices has one point a period, which draws no line.
   const sparse = trail.length < 3;
   byId("intraday").hidden = sparse;
-  byId("recent").hidden = !sparse;
-  if (sparse) drawRecent(recent(rowsOf(state), book, firm.period));
+  const hasRecent = sparse && rowsOf(state).date.length > 0;
+  byId("recent").hidden = !hasRecent;
+  if (hasRecent) drawRecent(recent(rowsOf(state), book, firm.period));
   else drawIntraday(trail, book.var_forecast);
-  show(byId("intraday-note"), standing(book), sparse && h("span", { class: "muted" }, " Recent periods:"));
+  show(byId("intraday-note"), standing(book), hasRecent && h("span", { class: "muted" }, " Recent periods:"));
 }
 
 function standing({ pnl, pnl_hypothetical: held, var_forecast: forecast }) {

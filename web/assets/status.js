@@ -37,7 +37,7 @@ new ResizeObserver(([{ target }]) => document.body.style.setProperty("--header",
   .observe(document.querySelector(".top"));
 
 function linkTrouble(state) {
-  const since = state.shown ? ` The figures below are from ${timeOfDay(state.shown)} and are not updating.` : "";
+  const since = state.shown ? ` The figures below stopped updating at ${timeOfDay(state.shown)}.` : "";
   if (state.lost) {
     const sentence = `Disconnected from the monitor. ${state.lost.why ?? "Trying again."}${since}`;
     return { level: "breach", word: "Disconnected", sentence, frozen: true };

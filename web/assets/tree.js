@@ -19,14 +19,22 @@ const COLUMNS = [
 
 export function showTree(books, picked) {
   redraw = () => showTree(books, picked);
-  byId("filter").hidden = books.length < MANY_BOOKS;
-  const wanted = byId("filter").value.trim().toLowerCase();
+  byId("filters").hidden = books.length < MANY_BOOKS && !isFiltered();
   const children = Map.groupBy(books, (book) => book.parent);
   // A book whose parent is missing, as when one worker has yet to report, must still be listed.
   const names = new Set(books.map((book) => book.name));
   const rows = books.filter((book) => !names.has(book.parent)).flatMap((book) => branch(book, children, 0));
-  const listed = rows.filter((row) => (wanted ? row.book.name.toLowerCase().includes(wanted) : !row.hidden));
+  const listed = rows.filter((row) => (isFiltered() ? passes(row.book) : !row.hidden));
   show(byId("tree"), table(COLUMNS, listed, ({ book }) => ({ class: book.name === picked && "picked" })));
+}
+
+const isFiltered = () => byId("filter").value.trim() !== "" || byId("troubled").checked;
+const isPressed = (book) => book.limits.some((limit) => limit.state !== "ok");
+
+function passes(book) {
+  const troubled = isPressed(book) || Object.keys(book.flags).length > 0 || ["amber", "red"].includes(book.zone);
+  const named = book.name.toLowerCase().includes(byId("filter").value.trim().toLowerCase());
+  return named && (troubled || !byId("troubled").checked);
 }
 
 function branch(book, children, depth, hidden = false) {
@@ -39,7 +47,7 @@ function branch(book, children, depth, hidden = false) {
 function nameCell({ book, depth, below }) {
   const isFolded = folded.has(book.name);
   const fold = { class: "fold", "data-fold": book.name, "aria-expanded": String(!isFolded), "aria-label": `Books under ${book.name}` };
-  const inTrouble = below.filter((row) => row.book.limits.some((limit) => limit.state !== "ok")).length;
+  const inTrouble = below.filter((row) => isPressed(row.book)).length;
   const flags = Object.keys(book.flags);
   return h(
     "span",
@@ -64,7 +72,7 @@ function tightest(limits) {
   return [title, limitUse(limit)];
 }
 
-byId("filter").addEventListener("input", () => redraw());
+byId("filters").addEventListener("input", () => redraw());
 byId("tree").addEventListener("click", ({ target }) => {
   const name = target.dataset.fold;
   if (name === undefined) {
