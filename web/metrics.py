@@ -25,7 +25,12 @@ _PROCESS = ProcessCollector(namespace="tailwatch", registry=None)
 
 _HEALTH: list[Series[Health]] = [
     Series("ready", "1 if this process is watching and its figures are current.", lambda h: h.ready),
-    Series("lag_messages", "Accepted messages that the engine has yet to apply.", lambda h: h.lag),
+    Series(
+        "degraded",
+        "1 if it is not ready, or knows of books that nobody is watching; /readyz says why.",
+        lambda h: not h.ready or h.problem is not None,
+    ),
+    Series("lag_messages", "Accepted events and messages that the engine has yet to apply.", lambda h: h.lag),
     Series("last_event_timestamp_seconds", "Wall time of the last event applied.", lambda h: h.last_event),
     Series(
         "last_checkpoint_timestamp_seconds", "Wall time of the last checkpoint.", lambda h: h.last_checkpoint

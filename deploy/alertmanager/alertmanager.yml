@@ -16,7 +16,7 @@ route:
     - matchers: ['severity="critical"']
       receiver: risk-urgent
       group_wait: 0s
-      group_interval: 15s
+      group_interval: 5s
       repeat_interval: 1h
 
 inhibit_rules:
@@ -29,7 +29,7 @@ inhibit_rules:
   - source_matchers: ['source="tailwatch"', 'severity="critical"']
     target_matchers: ['source="tailwatch"', 'severity="warning"']
     equal: [book, rule, subject]
-  - source_matchers: ['alertname="TailwatchMonitorNotReady"']
+  - source_matchers: ['alertname="TailwatchMonitorDegraded"']
     target_matchers: ['alertname=~"TailwatchLag|TailwatchClockBehind|TailwatchCheckpointOld"']
     equal: [job, instance]
 

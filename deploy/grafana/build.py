@@ -58,7 +58,7 @@ def age(metric: str) -> str:
 
 
 def _watching() -> Json:
-    return stat("All monitors ready", f"min(tailwatch_ready{{{JOB}}} or up{{{JOB}}} == 0)", WORKING)
+    return stat("All monitors well", f"min((1 - tailwatch_degraded{{{JOB}}}) or up{{{JOB}}} == 0)", WORKING)
 
 
 def firm() -> Json:
@@ -202,6 +202,7 @@ def pipeline() -> Json:
     monitors = [
         Column("Answers", f"max by (instance) (up{{{JOB}}})", WORKING),
         Column("Ready", each("ready", "instance"), WORKING),
+        Column("Degraded", each("degraded", "instance"), RAISED),
         Column("Books", f"count by (instance) (tailwatch_book_info{{{JOB}}})", NUMBER),
         Column("Engine clock behind", age("clock"), SECONDS),
         Column("Since last tick", age("last_tick"), SECONDS),

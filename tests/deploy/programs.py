@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import socket
 import subprocess
 import threading
 import time
@@ -14,6 +13,8 @@ from pathlib import Path
 
 import pytest
 import yaml
+
+from tests.streams.servers import free_port, wait_for
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -35,20 +36,14 @@ def succeed(*command, **options):
     return done.stdout + done.stderr
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
-def eventually(probe, seconds=90):
+def eventually(probe):
     """The probe's first true answer. A server that does not answer yet counts as false."""
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
+
+    def answer():
         with suppress(OSError):
-            if answer := probe():
-                return answer
-        time.sleep(0.2)
-    pytest.fail(f"still false after {seconds} s")
+            return probe()
+
+    return wait_for(answer, "the condition above", pause=0.1)
 
 
 def fetch(url, body=None, token=None):

@@ -1,12 +1,12 @@
 """From a tick to a receiver, through real processes and the files of deploy/ as they are shipped."""
 
 import json
+import math
 import re
 from contextlib import ExitStack
 
 import pytest
 
-from tests.deploy.monitor import TOKEN, Monitor
 from tests.deploy.programs import (
     DEPLOY,
     Receiver,
@@ -18,8 +18,11 @@ from tests.deploy.programs import (
     query,
     succeed,
 )
+from tests.deploy.small_firm import TOKEN, Guarded, play_a_year, tick, write_desk
+from tests.streams.servers import Kafka, Redis, worker
 
 LONG = 'long "only"'
+WEBHOOK_DOWN = 'tailwatch_delivery_up{destination="webhook"} 0'
 VARIABLES = {"$job": "tailwatch", "${book:doublequote}": json.dumps(LONG), "$__rate_interval": "1m"}
 
 
@@ -51,69 +54,86 @@ def dashboard_queries():
 
 
 def test_breaches_and_a_dead_monitor_reach_the_receiver(tmp_path, receiver, manager):
-    monitor = Monitor(tmp_path)
-    with ExitStack() as monitor_alive, ExitStack() as rest:
-        monitor_alive.enter_context(monitor.running())
-        monitor.play_a_year()
-        url = rest.enter_context(prometheus(tmp_path, [monitor.url], manager, TOKEN))
+    with Guarded(tmp_path) as monitor, prometheus(tmp_path, [monitor.ready().url], manager, TOKEN) as url:
+        play_a_year(monitor)
         eventually(lambda: query(url, "limit:tailwatch_limit_breaches:held"))
         assert not receiver.notified("TailwatchLimitBreach")
 
-        monitor.tick(AAA=[103], BBB=[103, 100])
+        tick(monitor, minute=1, AAA=[103], BBB=[103, 100])
         eventually(lambda: receiver.notified("TailwatchLimitBreach", book=LONG, limit="long-gross"))
-        assert firing(manager)["TailwatchLimitWarning"] == "suppressed"
-        eventually(lambda: "TailwatchLimitBreachBrief" in firing(manager))
+        eventually(lambda: firing(manager).get("TailwatchLimitWarning") == "suppressed")
 
-        monitor_alive.close()
+        monitor.kill()
         eventually(lambda: receiver.notified("TailwatchMonitorDown"))
+        eventually(lambda: receiver.notified("TailwatchLimitBreachBrief", book="short", limit="short-gross"))
         assert query(url, "tailwatch_var") == []
         assert firing(manager)["TailwatchLimitBreach"] == "active"
 
-    assert receiver.notified("TailwatchLimitBreachBrief", book="short", limit="short-gross")
     assert not receiver.notified("TailwatchLimitBreach", book="short")
     assert not receiver.notified("TailwatchLimitBreach", "resolved")
     assert not receiver.notified("TailwatchLimitWarning")
 
 
 def test_every_panel_s_query_returns_data(tmp_path, manager):
-    monitor = Monitor(tmp_path)
-    with monitor.running("--alertmanager", manager, "--symbol-metrics"):
-        monitor.play_a_year()
-        monitor.tick(AAA=[103])
+    with Guarded(tmp_path, "--alertmanager", manager, "--symbol-metrics") as monitor:
+        play_a_year(monitor.ready())
+        tick(monitor, minute=1, AAA=[103])
         with prometheus(tmp_path, [monitor.url], manager, TOKEN) as url:
             # A rate needs two scrapes, and a latency needs a batch between them.
             eventually(lambda: query(url, "tailwatch_var"))
-            monitor.tick(BBB=[99])
+            tick(monitor, minute=2, BBB=[99])
             eventually(lambda: query(url, "rate(tailwatch_latency_seconds_count[1m]) > 0"))
             answers = {(place, text): query(url, text) for text, place in dashboard_queries().items()}
             gross = {labels["book"]: value for labels, value in query(url, "tailwatch_gross_exposure")}
         assert succeed(program("promtool"), "check", "metrics", input=monitor.get("/metrics")) == ""
 
     assert len(answers) > 80
-    assert [key for key, samples in answers.items() if not any(v == v for _, v in samples)] == []
+    assert [key for key, samples in answers.items() if all(math.isnan(v) for _, v in samples)] == []
     assert gross == pytest.approx({"firm": 20_200, LONG: 10_300, "short": 9_900})
 
 
 def test_undelivered_alerts_outlast_a_hung_webhook_and_a_crash(tmp_path, receiver, manager):
-    monitor = Monitor(tmp_path)
     with Receiver() as webhook:
-        flags = ("--webhook", f"{webhook.url}/SECRET", "--alertmanager", manager)
         webhook.status = 503
-        with monitor.running(*flags):
-            monitor.play_a_year()
-            monitor.tick(BBB=[103, 100])
-            eventually(lambda: 'tailwatch_delivery_up{destination="webhook"} 0' in monitor.get("/metrics"))
+        with Guarded(tmp_path, "--webhook", f"{webhook.url}/SECRET", "--alertmanager", manager) as monitor:
+            play_a_year(monitor.ready())
+            tick(monitor, minute=1, BBB=[103, 100])
+            eventually(lambda: WEBHOOK_DOWN in monitor.get("/metrics"))
             webhook.open.clear()
-            monitor.tick(AAA=[103])
+            tick(monitor, minute=2, AAA=[103])
             eventually(lambda: receiver.notified("TailwatchLimitBreach", source="tailwatch", book=LONG))
             raised, shown = monitor.alerts(), monitor.get("/metrics")
 
-        webhook.status = 200
-        webhook.open.set()
-        with monitor.running(*flags):
+            monitor.kill()
+            webhook.status = 200
+            webhook.open.set()
+            monitor.start()
             eventually(lambda: len(webhook.bodies) >= len(raised))
 
     assert webhook.bodies == raised
     limits = [(alert["rule"], alert["state"]) for alert in raised if alert["kind"] == "limit"]
     assert limits == [("short-gross", "breach"), ("short-gross", "resolved"), ("long-gross", "breach")]
-    assert "SECRET" not in shown + (tmp_path / "monitor.log").read_text()
+    assert "SECRET" not in shown + monitor.log
+
+
+def test_another_kafka_worker_delivers_what_a_dead_one_could_not(tmp_path, receiver):
+    receiver.status = 503
+    flags = ("--clock", "feed", "--shards", "2", "--webhook", receiver.url)
+    with Kafka() as kafka, Redis(tmp_path / "redis") as redis, ExitStack() as stack:
+        desk = write_desk(tmp_path)
+        workers = [stack.enter_context(worker(desk, kafka, redis, *flags)) for _ in range(2)]
+        eventually(lambda: all("tailwatch_book_info{" in each.ready().get("/metrics") for each in workers))
+        tick(workers[0], minute=1, AAA=[103], BBB=[103])
+        eventually(lambda: sum(alert["kind"] == "limit" for alert in workers[0].alerts()) == 2)
+
+        def failing():
+            found = [each for each in workers if WEBHOOK_DOWN in each.get("/metrics")]
+            return len(found) == 1 and found[0]
+
+        deliverer = eventually(failing)
+        deliverer.kill()
+        receiver.status = 200
+        (survivor,) = (each for each in workers if each is not deliverer)
+        eventually(lambda: receiver.bodies == survivor.alerts())
+
+    assert {body["rule"] for body in receiver.bodies} >= {"long-gross", "short-gross"}

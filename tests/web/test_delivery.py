@@ -12,7 +12,8 @@ from tailwatch.models.errors import InputError
 from tailwatch.web.delivery import parse_destinations
 from tailwatch.web.delivery_progress import PROGRESS
 from tailwatch.web.metrics import render
-from tests.deploy.programs import Receiver, eventually, free_port
+from tests.deploy.programs import Receiver, eventually
+from tests.streams.servers import free_port
 from tests.web.full_views import HEALTH, alert
 from tests.web.outboxes import QUICK, MemoryOutbox, delivering
 

@@ -7,7 +7,8 @@ import pytest
 
 from tailwatch.web.delivery_alertmanager import Alertmanager
 from tailwatch.web.delivery_progress import PROGRESS
-from tests.deploy.programs import Receiver, alertmanager, eventually, fetch, firing, free_port
+from tests.deploy.programs import Receiver, alertmanager, eventually, fetch, firing
+from tests.streams.servers import free_port
 from tests.web.full_views import alert, snapshot
 from tests.web.outboxes import MemoryOutbox, delivering
 

@@ -119,6 +119,12 @@ def test_health_is_exported_when_there_are_no_figures():
     assert not [key for key in found if "fx" in key]
 
 
+def test_a_ready_worker_is_degraded_while_another_s_shard_is_unwatched():
+    assert scrape(None)["degraded",] == 0
+    found = scrape(None, msgspec.structs.replace(HEALTH, problem="shard 1 has no worker"))
+    assert (found["ready",], found["degraded",]) == (1, 1)
+
+
 def test_rules_dashboards_and_docs_name_only_metrics_that_exist(everything):
     files = [*DEPLOY.glob("prometheus/rules/*"), *DEPLOY.glob("grafana/dashboards/*")]
     text = "".join(path.read_text() for path in [*files, ROOT / "docs/runbook.md"])

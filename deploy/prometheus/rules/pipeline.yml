@@ -16,15 +16,21 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has restarted {{ $value }} times in 15 minutes"
           runbook: docs/runbook.md#tailwatchmonitorrestarting
-      - alert: TailwatchMonitorNotReady
-        expr: tailwatch_ready == 0
+      - alert: TailwatchMonitorDegraded
+        expr: tailwatch_degraded == 1
         for: 2m
         labels: {severity: critical, kind: pipeline}
         annotations:
-          summary: "{{ $labels.instance }} answers but is not ready"
-          runbook: docs/runbook.md#tailwatchmonitornotready
+          summary: "{{ $labels.instance }} answers, but not every book is being watched"
+          runbook: docs/runbook.md#tailwatchmonitordegraded
+      # A fast feed always has some events waiting, so the backlog must also be five seconds' work.
       - alert: TailwatchLag
-        expr: tailwatch_lag_messages > 100
+        expr: |
+          tailwatch_lag_messages > 100
+          unless on (job, instance) (
+            tailwatch_lag_messages
+              < on (job, instance) 5 * sum by (job, instance) (rate(tailwatch_events_total[2m]))
+          )
         for: 1m
         labels: {severity: warning, kind: pipeline}
         annotations:

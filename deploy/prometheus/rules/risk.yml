@@ -4,14 +4,14 @@
 # read `:held` series, which drop the `instance` label and take the first of these that exists:
 #   1. the value now;
 #   2. the last value of the past two minutes, which bridges a restart or a failover;
-#   3. the value already held, for as long as any monitor is down or not ready.
+#   3. the value already held, for as long as any monitor is down or degraded.
 # All are in one group, since only then are they evaluated in order.
 groups:
   - name: tailwatch-risk
     rules:
       - record: :tailwatch_blind:any
         expr: |
-          group(up{job=~"tailwatch.*"} == 0 or tailwatch_ready == 0 or absent(up{job=~"tailwatch.*"}))
+          group(up{job=~"tailwatch.*"} == 0 or tailwatch_degraded == 1 or absent(up{job=~"tailwatch.*"}))
       - record: limit:tailwatch_limit_state:held
         expr: |
           max by (job, book, limit, measure) (tailwatch_limit_state)

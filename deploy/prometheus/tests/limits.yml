@@ -37,11 +37,11 @@ tests:
       - {eval_time: 60m, alertname: TailwatchLimitBreach, exp_alerts: *breach}
       - {eval_time: 62m, alertname: TailwatchLimitBreach}
 
-  - name: a breach outlives a monitor that answers but has no figures
+  - name: a breach outlives its shard, which no worker has taken over
     interval: 1m
     input_series:
       - {series: 'up{job="tailwatch", instance="a"}', values: 1x30}
-      - {series: 'tailwatch_ready{job="tailwatch", instance="a"}', values: 1 1 0x28}
+      - {series: 'tailwatch_degraded{job="tailwatch", instance="a"}', values: 0 0 1x28}
       - {series: *state, values: 2 2 stale}
     alert_rule_test:
       - {eval_time: 30m, alertname: TailwatchLimitBreach, exp_alerts: *breach}

@@ -46,17 +46,17 @@ tests:
   - name: a monitor is given two minutes to become ready
     interval: 1m
     input_series:
-      - {series: 'tailwatch_ready{job="tailwatch", instance="a"}', values: 0 0 0 1}
+      - {series: 'tailwatch_degraded{job="tailwatch", instance="a"}', values: 1 1 1 0}
     alert_rule_test:
-      - {eval_time: 1m, alertname: TailwatchMonitorNotReady}
+      - {eval_time: 1m, alertname: TailwatchMonitorDegraded}
       - eval_time: 2m
-        alertname: TailwatchMonitorNotReady
+        alertname: TailwatchMonitorDegraded
         exp_alerts:
           - exp_labels: {severity: critical, kind: pipeline, job: tailwatch, instance: a}
             exp_annotations:
-              summary: a answers but is not ready
-              runbook: docs/runbook.md#tailwatchmonitornotready
-      - {eval_time: 3m, alertname: TailwatchMonitorNotReady}
+              summary: a answers, but not every book is being watched
+              runbook: docs/runbook.md#tailwatchmonitordegraded
+      - {eval_time: 3m, alertname: TailwatchMonitorDegraded}
 
   - name: lag that lasts fires, and a burst does not
     interval: 1m
@@ -71,6 +71,14 @@ tests:
             exp_annotations:
               summary: a is 700 messages behind
               runbook: docs/runbook.md#tailwatchlag
+
+  - name: a backlog of a moment's work on a fast feed is no lag
+    interval: 1m
+    input_series:
+      - {series: 'tailwatch_lag_messages{job="tailwatch", instance="a"}', values: 5000x10}
+      - {series: 'tailwatch_events_total{job="tailwatch", instance="a", type="tick"}', values: 0+6000000x10}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: TailwatchLag}
 
   - name: a clock that stands still fires, unless it follows a historical feed
     interval: 1m
