@@ -34,6 +34,6 @@ $(BIN)/python:
 	@touch $@ .venv/.installed
 
 # Numba's cache misses an edit to a file that a kernel calls into, so any edit to one clears it.
-.venv/.kernels: $(shell grep -rl --include='*.py' njit models monitors streams) | $(BIN)/python
+.venv/.kernels: $(shell grep -rlE --include='*.py' 'njit|@compiled' models monitors streams) | $(BIN)/python
 	@find models monitors streams -name '*.nb[ci]' -delete
 	@touch $@

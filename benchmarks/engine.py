@@ -1,4 +1,4 @@
-"""Ticks a second through the engine beside a NumPy baseline, and the time of a close, a fill and a what-if."""
+"""Ticks a second through the engine beside a NumPy baseline, and the time of its other work."""
 
 import time
 from collections.abc import Callable

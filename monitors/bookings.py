@@ -94,11 +94,11 @@ def gain_at(firm: Firm, instrument: int, price: float) -> float:
     """How far one unit traded at a price stands above the base of its P&L; NaN while it is unpriced."""
     term, quotes = firm.instruments.terms[instrument], firm.market.quotes
     if term["formula"] == FUTURE:
-        price -= quotes["previous"][term["driver"]]
+        price -= float(quotes["previous"][term["driver"]])
     elif term["formula"] == FORWARD:
         price = (price - term["strike"]) * math.exp(-term["interest"] * max(term["years"], 0.0))
     if term["rate"] != NO_QUOTE and term["formula"] != CASH:
-        price *= quotes["price"][term["rate"]] ** (-1 if term["rate_inverse"] else 1)
+        price *= float(quotes["price"][term["rate"]]) ** (-1 if term["rate_inverse"] else 1)
     return float(price * term["size"] - term["base"])
 
 

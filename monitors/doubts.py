@@ -1,4 +1,4 @@
-"""Reasons to doubt a book's figures: stale, held, suspect and missing prices, and symbols without a history."""
+"""Reasons to doubt a book's figures: stale, held, suspect or missing prices, and too little history."""
 
 from collections.abc import Callable
 from datetime import date
@@ -80,7 +80,7 @@ class Doubts:
         unpriced = np.isnan(self._instruments.terms["value"])
         if not unpriced.any():
             return np.zeros(quantities.shape[1], dtype=np.bool_)
-        return quantities[unpriced].any(axis=0) & ~quantities[~unpriced].any(axis=0)
+        return np.asarray(quantities[unpriced].any(axis=0) & ~quantities[~unpriced].any(axis=0))
 
     def alert(self, time: int, modelled: bool, settled: bool) -> None:
         """One alert for each rule and each book that itself holds something in doubt.

@@ -90,7 +90,7 @@ class Engine:
         return self._board.drain()
 
     def finish(self) -> list[Output]:
-        """Ends a replayed feed by closing its last period. Raises `InputError` if no period had a forecast."""
+        """Closes a replayed feed's last period. Raises `InputError` if no period had a forecast."""
         self._drop_parked("no later event confirmed it")
         firm = self._firm
         timeline = firm.timeline
@@ -327,7 +327,7 @@ def _why_no_rows(firm: Firm) -> str:
             f"one more to test it, but the history and the feed hold {periods}. Add `history` to the desk "
             "file, replay a longer feed, or lower `warmup` under [model]"
         )
-    needed = np.flatnonzero(firm.instruments.needed_by(firm.ledger.own.any(axis=1)))
+    needed = np.flatnonzero(firm.instruments.needed_by(firm.ledger.in_use))
     held = ", ".join(firm.market.names(needed[:5]))
     return (
         f"the feed has no usable price for anything that the books hold ({held}); check its symbols and times"

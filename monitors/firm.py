@@ -1,4 +1,4 @@
-"""The engine's parts, and the two things that every event ends with: restating the books and testing limits."""
+"""The engine's parts, and what every event ends with: restating the books and testing limits."""
 
 import math
 from collections import Counter
@@ -124,7 +124,7 @@ class Firm:
             timeline.share = timeline.share_gone()
             waited = timeline.now - (timeline.now if timeline.first_price is None else timeline.first_price)
             expected = (waited <= quotes["stale_after"]) & (timeline.first_price is not None and not closes)
-            self.shares = timeline.share * (quotes["seen"] | expected)[self.factors]
+            self.shares = np.where((quotes["seen"] | expected)[self.factors], timeline.share, 0.0)
         self.set_form()
         self.due = True
 
@@ -238,7 +238,7 @@ class Firm:
             self.market.quotes, *instruments.dependents(), instruments.terms, instruments.unit, self.ledger.held,
             self.watched, tape.books, tape.sums, tape.exposures, tape.projections, tape.loadings,
             plain(form.coefficients), plain(form.matrices), plain(form.common), plain(form.specific),
-            self.limits.records, self.limits.starts, np.zeros((2, len(self.factors))), np.zeros(COLUMNS),
+            self.limits.records, self.limits.starts, tape.rows, np.zeros(COLUMNS), np.zeros_like(self.watched),
         )  # fmt: skip
 
 

@@ -116,7 +116,7 @@ class Forecaster:
         return kept
 
     def forecast(self, history: History, factors: Ints, holdings: Holdings, blind: Bools) -> Outlook:
-        """Makes those books' forecasts for the next period. A `blind` one has no price for anything it holds."""
+        """Forecasts the next period for those books. A `blind` one has no price for what it holds."""
         outlook = self.committed(history, factors)
         risk = outlook.risk(holdings)
         (var, es), sigma = risk.tails, risk.modelled_sigma
@@ -128,7 +128,7 @@ class Forecaster:
         return outlook
 
     def calibrate(self) -> None:
-        """Sets `multiples` (2, levels, books), and `fallbacks`: why a book's are not by the method asked for."""
+        """Sets `multiples` (2, levels, books), and `fallbacks`: why a book's are by another method."""
         # A scenario method needs a multiple only for what has no history, so it takes a fat-tailed one.
         method = "student" if self.spec.method in SCENARIO_METHODS else self.spec.method
         found = {

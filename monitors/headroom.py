@@ -157,7 +157,7 @@ def _below(now: float, slope: float, allowed: float) -> Range:
 
 
 def _sized(held: float, each: float, least: float, most: float) -> Range:
-    """least ≤ |held + x|·each ≤ most. With a floor there are two ranges, and this is the one on today's side."""
+    """least ≤ |held + x|·each ≤ most. A floor makes two ranges; this is the one on today's side."""
     if each == 0 or least > most:
         return _ANY if least <= 0 <= most else _NONE
     least, most = float(least / each), float(most / each)
@@ -167,7 +167,7 @@ def _sized(held: float, each: float, least: float, most: float) -> Range:
 
 
 def _searched(excess: Callable[[float], float], reach: float) -> Range:
-    """Where a function that is convex, or nearly, is at most zero. `reach` is the size of a trade that matters."""
+    """Where a nearly convex function is at most zero. `reach` is the size of a trade that matters."""
     from scipy.optimize import brentq, minimize_scalar
 
     reach, inside = reach or 1.0, 0.0

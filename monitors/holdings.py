@@ -1,4 +1,4 @@
-"""Books valued at one set of marks: their sums, their exposures to the model's factors, their P&L on a move."""
+"""Books valued at one set of marks: their sums, their factor exposures, their P&L on a move."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -92,7 +92,8 @@ class Holdings:
             return np.zeros((len(self.names), width))
         cells = books[:, None] * width + columns[instruments]
         amounts = self.quantities[instruments, books][:, None] * per_unit[instruments]
-        return np.bincount(cells.ravel(), amounts.ravel(), len(self.names) * width).reshape(-1, width)
+        totals = np.bincount(cells.ravel(), amounts.ravel(), len(self.names) * width)
+        return np.asarray(totals, dtype=np.float64).reshape(-1, width)
 
     @cached_property
     def positions(self) -> tuple[Ints, Ints]:

@@ -85,7 +85,7 @@ class Instruments:
 
     def needing(self, quotes: Bools) -> Bools:
         """(instruments,) whether each one's value rests on any of the flagged (symbols,) quotes."""
-        return np.append(quotes, False)[self.needs].any(axis=1)
+        return np.asarray(np.append(quotes, False)[self.needs].any(axis=1))
 
     def needed_by(self, instruments: Bools) -> Bools:
         """(symbols,) the quotes that the flagged instruments' values rest on."""

@@ -7,17 +7,20 @@ After each tick the arrays hold, up to rounding, what `tape.Tape.rebuild` comput
 
 A tick changes one element of V[b] and of Σ' s five loadings, so each book that it touches costs one pass
 over a row of the two matrices. Anything but an ordinary tick is handed back to Python untouched.
+
+Each loop over books first lists those concerned without a branch: which books hold a symbol is as good as
+random to the processor, and its wrong guesses would cost more than the arithmetic.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ..models.arrays import Floats, Ints
 from ..models.provisional import loadings
 from .bounds import MAX_AMOUNT
+from .compiled import compiled, inlined, vectorised
 from .market import LARGEST_RATIO
 from .readings import allowance, reading
 from .valuation import COLUMNS, DRIVER, NO_QUOTE, PNL, RATE, SIGNED, SUMS, mark
@@ -42,7 +45,7 @@ class Arrays(NamedTuple):
     sums: Floats
     """(books, SUMS)"""
     exposures: Floats
-    """(books, n) V"""
+    """(books, n) V, padded as `tape.vector_rows` describes, as is `rows`."""
     projections: Floats
     """(books, 3 + m) V·y₀, V·y₁, V·y₂ and (V∘s₀)·L"""
     loadings: Floats
@@ -55,11 +58,12 @@ class Arrays(NamedTuple):
     limit_starts: Ints
     """Book b has the limits `limits[limit_starts[b]:limit_starts[b + 1]]`."""
     rows: Floats
-    """(2, n) scratch, as is the (COLUMNS,) `change`."""
+    """(2, n) scratch, as are the (COLUMNS,) `change` and the (books,) `chosen`."""
     change: Floats
+    chosen: Ints
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled
 def run_ticks(
     a: Arrays, places: Ints, index: Ints, time: Ints, price: Floats, start: int, after: int, until: int,
     trusted: bool,
@@ -70,7 +74,7 @@ def run_ticks(
     tick not applied, and whether it stopped because a limit left its band.
     """
     for k in range(start, len(time)):
-        place = places[index[k]]
+        place = int(places[index[k]])
         if not trusted and not (place >= 0 and after < time[k] <= until):
             return k, False
         quote = a.quotes[place]
@@ -84,7 +88,7 @@ def run_ticks(
     return len(time), False
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _is_ordinary(quote: Any, time: int, price: float) -> bool:
     if quote.awaited or time < quote.time or not abs(price) <= MAX_AMOUNT:
         return False
@@ -94,7 +98,7 @@ def _is_ordinary(quote: Any, time: int, price: float) -> bool:
     return not (jump and quote.used)
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _reprice(a: Arrays, place: int) -> None:
     stepped = not a.quotes[place].modelled
     for link in range(a.starts[place], a.starts[place + 1]):
@@ -105,46 +109,49 @@ def _reprice(a: Arrays, place: int) -> None:
             if leg != NO_QUOTE and a.quotes[leg].factor >= 0:
                 _shift(a, a.quotes[leg], instrument, a.change[column] * a.quotes[leg].beta)
                 stepped |= leg == place
-    if not stepped:
-        # Nobody holds it, but it may be the proxy of something held.
-        _shift(a, a.quotes[place], -1, 0.0)
+    if not stepped and len(a.terms):
+        # It is no instrument's price, but it may be the proxy of one.
+        _shift(a, a.quotes[place], 0, 0.0)
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _remark(a: Arrays, instrument: int) -> None:
-    """Marks an instrument, leaves the change in its unit's figures in `change`, and adds it to its holders."""
+    """Marks an instrument, leaves the change in its figures in `change`, and adds that to its holders."""
     unit, change = a.unit[instrument], a.change
     for column in range(COLUMNS):
         change[column] = -unit[column]
     mark(a.terms[instrument], a.quotes, unit)
     for column in range(COLUMNS):
         change[column] += unit[column]
+    count = 0
     for book in a.watched:
-        quantity = a.quantities[instrument, book]
-        if quantity != 0.0:
-            a.books[book].touched = True
-            for column in range(SUMS):
-                a.sums[book, column] += (quantity if column < SIGNED else abs(quantity)) * change[column]
+        a.chosen[count] = book
+        count += a.quantities[instrument, book] != 0.0
+    for book in a.chosen[:count]:
+        quantity, sums = a.quantities[instrument, book], a.sums[book]
+        a.books[book].touched = True
+        for column in range(SIGNED):
+            sums[column] += quantity * change[column]
+        for column in range(SIGNED, SUMS):
+            sums[column] += abs(quantity) * change[column]
 
 
-@njit(cache=True, error_model="numpy", _nrt=False, fastmath={"reassoc", "contract"})
+@inlined
 def _shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
     """Adds quantity × `change` to each book's exposure to the quote's factor, and steps that factor."""
-    f, n, dense = quote.factor, a.exposures.shape[1], len(a.matrices)
+    f, dense = quote.factor, len(a.matrices)
     old = (a.loadings[0, f], a.loadings[1, f], a.loadings[2, f], a.loadings[3, f], a.loadings[4, f])
     new = loadings(a.coefficients[f], _so_far(quote)) if quote.modelled else old
     for k in range(dense):
-        for j in range(n):
-            a.rows[k, j] = a.matrices[k, f, j] * a.loadings[k, j]
+        _multiply(a.matrices[k, f], a.loadings[k], a.rows[k])
+    count = 0
     for book in a.watched:
+        a.chosen[count] = book
+        count += (a.exposures[book, f] != 0.0) | (a.quantities[instrument, book] * change != 0.0)
+    for book in a.chosen[:count]:
         before = a.exposures[book, f]
-        after = before + (a.quantities[instrument, book] * change if instrument >= 0 else 0.0)
-        if before == 0.0 and after == 0.0:
-            continue
-        first = second = 0.0
-        for j in range(n if dense else 0):
-            first += a.rows[0, j] * a.exposures[book, j]
-            second += a.rows[1, j] * a.exposures[book, j]
+        after = before + a.quantities[instrument, book] * change
+        first, second = _dots(a.rows, a.exposures[book]) if dense else (0.0, 0.0)
         step = after * new[0] - before * old[0]
         growth = a.specific[f] * step * (after * new[0] + before * old[0])
         if dense > 0:
@@ -152,10 +159,12 @@ def _shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
         if dense > 1:
             other = after * new[1] - before * old[1]
             growth += other * (2 * second + other * a.matrices[1, f, f])
-        for k in range(a.projections.shape[1]):
-            move = after * new[2 + k] - before * old[2 + k] if k < 3 else step * a.common[f, k - 3]
-            growth += move * (2 * a.projections[book, k] + move)
-            a.projections[book, k] += move
+        projections = a.projections[book]
+        growth += _project(projections, 0, after * new[2] - before * old[2])
+        growth += _project(projections, 1, after * new[3] - before * old[3])
+        growth += _project(projections, 2, after * new[4] - before * old[4])
+        for k in range(a.common.shape[1]):
+            growth += _project(projections, 3 + k, step * a.common[f, k])
         a.exposures[book, f] = after
         a.books[book].variance += growth
         a.books[book].touched = True
@@ -163,7 +172,29 @@ def _shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
         a.loadings[k, f] = new[k]
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
+def _project(projections: Floats, k: int, move: float) -> float:
+    """Moves one projection, and returns the growth of its square."""
+    projections[k] += move
+    return move * (2 * projections[k] - move)
+
+
+@vectorised
+def _multiply(one: Floats, other: Floats, out: Floats) -> None:
+    for j in range(len(one)):
+        out[j] = one[j] * other[j]
+
+
+@vectorised
+def _dots(rows: Floats, exposures: Floats) -> tuple[float, float]:
+    first = second = 0.0
+    for j in range(len(exposures)):
+        first += rows[0, j] * exposures[j]
+        second += rows[1, j] * exposures[j]
+    return first, second
+
+
+@inlined
 def _so_far(quote: Any) -> float:
     """As `Market.so_far`."""
     if quote.absolute:
@@ -171,14 +202,15 @@ def _so_far(quote: Any) -> float:
     return min(max(quote.price / quote.previous, 1 / LARGEST_RATIO), LARGEST_RATIO) - 1
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _test_limits(a: Arrays) -> bool:
     """Whether a limit of any book just touched has left the band in which its state cannot change."""
-    crossed = False
+    crossed, count = False, 0
     for place in a.watched:
+        a.chosen[count] = place
+        count += a.books[place].touched
+    for place in a.chosen[:count]:
         book = a.books[place]
-        if not book.touched:
-            continue
         book.touched = False
         book.peak = max(book.peak, a.sums[place, PNL])
         for number in range(a.limit_starts[place], a.limit_starts[place + 1]):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models.arrays import Floats, Ints, State
+from ..models.arrays import Bools, Floats, Ints, State
 from .bounds import MAX_FILL_IDS
 from .desk import Desk
 from .stored import dense, sparse
@@ -68,6 +68,11 @@ class Ledger:
         self.unsettled: list[Unsettled] = []
         self._ids: dict[str, None] = {}
         self._earlier_ids: dict[str, None] = {}
+
+    @property
+    def in_use(self) -> Bools:
+        """(instruments,) whether any book holds it."""
+        return np.asarray(self.own.any(axis=1))
 
     def widen(self, instruments: int) -> None:
         more = ((0, instruments - len(self.own)), (0, 0))

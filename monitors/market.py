@@ -55,7 +55,7 @@ class Moves(NamedTuple):
 
     raw: Floats
     learned: Floats
-    """As the models see them: a suspect close is capped, and a move over a long silence scaled to a period."""
+    """As the models see them: a suspect close is capped, and a move over a long silence scaled down."""
     suspects: dict[int, str]
     """The likely cause of each suspect close."""
 

@@ -62,7 +62,7 @@ def failed_fits(firm: Firm, forecaster: Forecaster) -> dict[int, str]:
     """Reasons by quote, for the failures that touch a position; −1 for one that touches them all."""
     if forecaster.fit is None or not forecaster.fit.failures:
         return {}
-    held = firm.instruments.needed_by(firm.ledger.own.any(axis=1))
+    held = firm.instruments.needed_by(firm.ledger.in_use)
     in_use = np.isin(np.arange(len(firm.factors)), firm.market.quotes["factor"][held])
     return {
         int(firm.factors[column]) if column >= 0 else -1: reason

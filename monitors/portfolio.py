@@ -103,7 +103,7 @@ class Portfolio:
         return self.holdings.spread(np.maximum(self.legs, 0), self.leg_exposures, len(self.factors))
 
     def times(self, exposures: Floats) -> Floats:
-        """`exposures @ Σ` for (k, factors) exposures and the next period's covariance Σ, which is not formed."""
+        """`exposures @ Σ` for (k, factors) exposures and the next period's covariance Σ."""
         column, beta = self._quotes["factor"], self._quotes["beta"]
         covered = column >= 0
         modelled = np.zeros((len(self.outlook.factors), len(exposures)))

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ..models.arrays import Floats
+from .compiled import compiled, inlined
 from .outlook import DESK_LEVEL, Risk
 from .valuation import CAUTION, DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, SUMS, VEGA
 
@@ -55,10 +55,10 @@ def book_records(risk: Risk, peak: Floats) -> np.ndarray:
     return books
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def reading(limit: Any, book: Any, sums: Floats, quantities: Floats, unit: Floats) -> float:
     """The limit's measure: never negative, and NaN while it is unknown."""
-    place, measure = limit.book, limit.measure
+    place, measure = int(limit.book), int(limit.measure)
     if measure in (VAR, ES):
         sigma = math.sqrt(max(book.scale * book.variance, 0.0)) + sums[place, CAUTION]
         if measure == VAR:
@@ -79,12 +79,12 @@ def reading(limit: Any, book: Any, sums: Floats, quantities: Floats, unit: Float
     return largest / gross if measure == LARGEST_SHARE and gross > 0 else largest
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def allowance(limit: Any, sums: Floats) -> float:
     return max(limit.base + limit.slope * sums[limit.book, PNL], 0.0)
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled
 def read_limits(limits: Any, books: Any, sums: Floats, quantities: Floats, unit: Floats, out: Floats) -> None:
     """Fills `out` (limits, 2) with each limit's value and allowance."""
     for number in range(len(limits)):

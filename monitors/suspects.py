@@ -9,7 +9,7 @@ _ANY_RATIO = 3.5
 
 
 def likely_cause(previous: float, price: float, bound: float, absolute: bool) -> str | None:
-    """What the move from one close to the next looks like, if it is beyond the bound and looks like a fault."""
+    """The fault that a move from close to close resembles, if it is beyond the bound."""
     if previous * price <= 0:
         return None
     ratio = max(price / previous, previous / price)

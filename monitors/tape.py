@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..models.arrays import Floats, Ints, State
+from ..models.arrays import Floats, State
 from ..models.provisional import COEFFICIENTS, Provisional
 from .holdings import Holdings
 from .outlook import Outlook, Risk
@@ -13,22 +13,30 @@ from .valuation import PNL, SUMS
 NO_MODEL = Provisional(np.zeros(0, COEFFICIENTS), np.zeros((0, 0, 0)), np.zeros((0, 0)), np.zeros(0))
 
 
+def vector_rows(count: int, length: int) -> Floats:
+    """Rows of zeros, padded to whole vector loops and aligned to cache lines, which halves a dot's time."""
+    padded = -(-length // 32) * 32
+    room = np.zeros(count * padded + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + count * padded].reshape(count, padded)
+
+
 class Tape:
     """Its arrays are described in `kernel.Arrays`."""
 
     def __init__(self, books: int) -> None:
         self.books = np.zeros(books, BOOK)
         self.sums = np.zeros((books, SUMS))
-        self.exposures = np.zeros((books, 0))
+        self.exposures, self.rows = vector_rows(books, 0), vector_rows(2, 0)
         self.projections = np.zeros((books, 3))
         self.loadings = np.zeros((5, 0))
 
     def rebuild(self, holdings: Holdings, carry: Floats, risk: Risk, outlook: Outlook | None) -> None:
         """Replaces the figures of those books, and with them any rounding drift."""
-        places: Ints = holdings.places
+        places, factors = holdings.places, holdings.marks.factors
         form = outlook.form if outlook else NO_MODEL
         if len(places) == len(self.books):
-            self.exposures = np.empty(holdings.exposures.shape)
+            self.exposures, self.rows = vector_rows(len(places), factors), vector_rows(2, factors)
             self.projections = np.empty((len(places), 3 + form.common.shape[1]))
             self.loadings = form.loadings(outlook.so_far) if outlook else np.zeros((5, 0))
         self.sums[places] = holdings.sums
@@ -36,7 +44,7 @@ class Tape:
         self.books[places] = book_records(
             risk, np.maximum(self.books["peak"][places], self.sums[places, PNL])
         )
-        self.exposures[places] = exposures = holdings.exposures
+        self.exposures[places, :factors] = exposures = holdings.exposures
         self.projections[places, :3] = exposures @ self.loadings[2:].T
         if form.common.size:
             self.projections[places, 3:] = (exposures * self.loadings[0]) @ form.common
@@ -50,13 +58,16 @@ class Tape:
         return {
             "books": columns(self.books),
             "sums": self.sums.copy(),
-            "exposures": sparse(self.exposures),
+            "exposures": sparse(self.exposures[:, : self.loadings.shape[1]]),
             "projections": self.projections.copy(),
             "loadings": self.loadings.copy(),
         }
 
     def restore(self, state: State) -> None:
-        self.books, self.exposures = records(state["books"], BOOK), dense(state["exposures"])
+        books, factors = state["exposures"]["shape"]
+        self.books = records(state["books"], BOOK)
+        self.exposures, self.rows = vector_rows(books, factors), vector_rows(2, factors)
+        self.exposures[:, :factors] = dense(state["exposures"])
         self.sums, self.projections, self.loadings = (
             np.array(state[name]) for name in ("sums", "projections", "loadings")
         )

@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ..models import pricing
 from ..models.arrays import Floats
+from .compiled import compiled
 
 SPOT, FUTURE, CASH, FORWARD, BOND, OPTION = range(6)
 
@@ -52,7 +52,7 @@ SIGNED, SUMS, COLUMNS = 6, 9, 11
 # CAUTION is the σ of the exposure that no model covers; DRIVER and RATE are P&L per unit move of each quote.
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled
 def local_value(term: Any, level: float, settled: float) -> pricing.Greeks:
     """Value and sensitivities in the units of its own price. A future's is its gain since `settled`."""
     if term.formula == SPOT:
@@ -73,7 +73,7 @@ def local_value(term: Any, level: float, settled: float) -> pricing.Greeks:
     return value + (term.basis if term.years > 0 else 0.0), slope, curve, vega
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled
 def _match_own_price(term: Any, own: Any, level: float) -> None:
     """Makes an option's or a bond's formula give its latest quoted price at this level of its driver."""
     if term.formula == BOND and math.isnan(term.anchor_yield):
@@ -92,7 +92,7 @@ def _match_own_price(term: Any, own: Any, level: float) -> None:
     term.basis = own.price - local_value(term, level, 0.0)[0]
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled
 def cautious_move(quote: Any) -> float:
     """The σ assumed for a quote that has neither a model nor a proxy; zero for one that has."""
     if quote.factor >= 0:
@@ -101,7 +101,7 @@ def cautious_move(quote: Any) -> float:
     return max(assumed, math.sqrt(quote.variance))
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled
 def mark(term: Any, quotes: Any, unit: Floats) -> None:
     """Sets `term.value` and one unit's (COLUMNS,) figures, which are zeros while it is unpriced."""
     level, settled, rate = 1.0, 0.0, 1.0
@@ -141,7 +141,7 @@ def mark(term: Any, quotes: Any, unit: Floats) -> None:
         unit[CAUTION] += abs(unit[RATE]) * cautious_move(quotes[term.rate])
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def mark_all(terms: Any, quotes: Any, unit: Floats, now: int) -> None:
     """Marks every instrument at a time; `unit` is (instruments, COLUMNS)."""
     for i in range(len(terms)):
@@ -149,14 +149,14 @@ def mark_all(terms: Any, quotes: Any, unit: Floats, now: int) -> None:
         mark(terms[i], quotes, unit[i])
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled
 def _moved(quote: Any, move: float, inverse: bool) -> float:
     # A simulated return can pass −100%, which a price cannot.
     price = quote.price + move if quote.absolute else quote.price * max(1 + move, 1e-9 if inverse else 0.0)
     return 1 / price if inverse else price
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def revalue(terms: Any, quotes: Any, moves: Floats, delta_gamma: bool, out: Floats) -> None:
     """One unit's P&L into `out` (paths, instruments) if its quotes moved at once.
 

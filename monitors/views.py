@@ -46,7 +46,7 @@ def snapshot(firm: Firm, positions: int, started: bool) -> Snapshot:
 
 
 def _symbols(firm: Firm, outlook: Outlook | None) -> dict[str, SymbolView]:
-    places = np.flatnonzero(firm.instruments.needed_by(firm.ledger.own.any(axis=1)))
+    places = np.flatnonzero(firm.instruments.needed_by(firm.ledger.in_use))
     quotes = firm.market.quotes[places]
     sigmas = np.append(np.sqrt(outlook.form.variances(outlook.so_far)) if outlook else [], np.nan)
     volatility = sigmas[np.where(quotes["modelled"], quotes["factor"], -1)]
@@ -84,7 +84,7 @@ class _Books:
         self._limits = self._limit_views(started)
 
     def view(self, at: int, positions: int) -> BookView:
-        firm, name, book = self._firm, self.holdings.names[at], self.holdings.places[at]
+        firm, name, book = self._firm, self.holdings.names[at], int(self.holdings.places[at])
         seen = math.nan if self._blind[at] else 1.0
         record, stressed = firm.forecaster.records[name], firm.stressed.get(name)
         sums, tails = (seen * self._sums[at]).tolist(), seen * self._risk.tails[:, :, at]

@@ -79,7 +79,7 @@ def _by_period(history: Iterable[Event], clock: Clock) -> Iterator[tuple[int, di
 
 
 def warm(firm: Firm, steps: list[Step]) -> list[str]:
-    """Takes on the desk's opening positions and runs the history through it. Returns what the user should know."""
+    """Takes on the opening positions and runs the history through. Returns what the user should know."""
     desk, market, timeline = firm.desk, firm.market, firm.timeline
     firm.admit([*desk.instruments, *(symbol for book in desk.books.values() for symbol in book.positions)])
     for book, held in enumerate(desk.books.values()):

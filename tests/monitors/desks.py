@@ -15,7 +15,7 @@ DAY = "2024-03-04"
 
 
 def at(text):
-    """Event time of "2024-03-04", "2024-03-04T10:00", or "10:00" on `DAY`, in UTC unless it says otherwise."""
+    """Event time of "2024-03-04", "2024-03-04T10:00", or "10:00" on `DAY`, in UTC by default."""
     text = text if text[4] == "-" else f"{DAY}T{text}"
     moment = datetime.fromisoformat(text)
     return nanoseconds(moment if moment.tzinfo else datetime.fromisoformat(f"{moment}+00:00"))
