@@ -53,6 +53,11 @@ def _limit_state(limit: LimitView) -> int | None:
     return None if limit.value is None and limit.state == "ok" else _STATES[limit.state]
 
 
+def _zone(backtest: BacktestView) -> int | None:
+    # A model that has never been tested is not green.
+    return _ZONES[backtest.zone] if backtest.window_days else None
+
+
 def _verdict(test: TestView) -> bool | None:
     # Too little data to judge is not a pass.
     judged = test.failed or test.p_value is not None or test.statistic is not None
@@ -90,7 +95,7 @@ _BACKTEST: list[Series[BacktestView]] = [
     Series("backtest_window_periods", "Periods in the backtest, at most 250.", lambda b: b.window_days),
     Series("var_exceptions_total", "Exceptions since forecasts began.", lambda b: b.exceptions),
     Series("var_forecasts_total", "Periods backtested since forecasts began.", lambda b: b.days),
-    Series("basel_zone", "Basel traffic light: 0 green, 1 amber, 2 red.", lambda b: _ZONES[b.zone]),
+    Series("basel_zone", "Basel traffic light: 0 green, 1 amber, 2 red.", _zone),
     Series("basel_multiplier", "Basel multiplier of capital.", lambda b: b.multiplier),
     Series("frtb_multiplier", "FRTB multiplier of capital.", lambda b: b.frtb_multiplier),
 ]

@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tailwatch.web.delivery_progress import PROGRESS, Progress
 from tailwatch.web.metrics import render
 from tests.deploy.programs import DEPLOY, ROOT, program, succeed
-from tests.web.full_views import AMOUNTS, HEALTH, alert, book, limit, snapshot
+from tests.web.full_views import AMOUNTS, HEALTH, alert, backtest, book, limit, snapshot
 
 AWKWARD = 'a"} 1\ntailwatch_var{book="\\ <b>é'
 
@@ -82,6 +82,11 @@ def test_an_unknown_figure_has_no_series():
     ]
     assert [key for key in absent if key in found] == []
     assert found["limit_max", "fx", "cap", "var"] == 100
+
+
+def test_a_book_with_no_backtest_yet_has_no_zone():
+    untested = msgspec.structs.replace(backtest(0), days=0, window_days=0, zone="green")
+    assert ("basel_zone", "fx") not in scrape(snapshot({"fx": book(backtest=untested)}))
 
 
 def test_a_breach_that_can_no_longer_be_measured_stays_a_breach():
