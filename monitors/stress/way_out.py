@@ -66,6 +66,12 @@ def _is_breached(view: LimitView) -> bool:
     return view.state == "breach" or (view.value is not None and view.value > view.max)
 
 
+def _target(limit: Limit, view: LimitView) -> float:
+    """Low enough for an alert to end, since a limit that is whole now may break between two of the trades."""
+    clear = view.max * easing(limit)
+    return clear if _is_breached(view) else max(clear, (view.value or 0.0) * (1 + _ROUNDING))
+
+
 def _verdict(limits: list[LimitChange]) -> str:
     standing = [limit for limit in limits if not limit.restored]
     if not standing:
@@ -88,9 +94,8 @@ class _Search:
         self._books, self._instruments = np.nonzero(portfolio.own * ~portfolio.unpriced)
         self._held = portfolio.own[self._books, self._instruments]
         standings = portfolio.standings
-        # A breach ends only below its hysteresis; any other limit just has to stay whole.
         self._targets = [
-            (limit, measure, view.max * (easing(limit) if _is_breached(view) else 1.0))
+            (limit, measure, _target(limit, view))
             for limit, measure in zip(standings.limits, standings.records["measure"].tolist(), strict=True)
             if limit.measure not in _SUNK and (view := views[limit.name]).value is not None
         ]
