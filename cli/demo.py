@@ -31,7 +31,7 @@ SPEED = 200_000.0
 def command(once: bool, listen: str | None, speed: float, out: Path | None) -> None:
     """Watch real S&P 500, NASDAQ and WTI prices run through a firm of three desks. It needs no network."""
     from . import demo_story
-    from .demo_data import FILES, demo_desk, demo_prices
+    from .demo_data import FILES, demo_desk, demo_feed
     from .playing import Part, Playback
     from .terminal import console
 
@@ -39,7 +39,7 @@ def command(once: bool, listen: str | None, speed: float, out: Path | None) -> N
     desk = demo_desk()
     listen = listen or (None if once else _free_address())
     playback = Playback(desk, FILES, out=out, listen=listen, linger=not once)
-    before, crisis, after = demo_prices(desk, playback.advance)
+    before, crisis, after = demo_feed(desk, playback.advance)
     parts: list[Part] = (
         [(before, None), (crisis, None), (after, None)] if once else [(before, None), (crisis, speed)]
     )

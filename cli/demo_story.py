@@ -15,7 +15,9 @@ from .terminal import amount, console, new_table, plain
 
 FIRM = "firm"
 
-_FIRM_IS = "A firm of three desks holds fixed positions in the S&P 500, the NASDAQ and WTI crude oil."
+_FIRM_IS = (
+    "A firm of three desks holds the S&P 500, the NASDAQ and WTI crude oil, and rebalances once a year."
+)
 OPENING = f"{_FIRM_IS} Replaying their real daily closes from 1999 to 2018..."
 OPENING_OF_THE_PAGE = (
     f"{_FIRM_IS} Open the address below: after a quick run from 1999, {CRISIS} plays at a pace you can watch."
@@ -51,7 +53,8 @@ def print_story(replay: Replay, snapshot: Snapshot) -> None:
     for sentence in _what_happened(firm, breaches, len(replay.engine.desk.limits)):
         screen.print(plain(sentence))
     results = f"The report is {replay.folder.report}. " if replay.folder else ""
-    screen.print(plain(f"\n{results}To monitor prices of your own, start with: tailwatch init PRICES.csv"))
+    screen.print()
+    screen.print(plain(f"{results}To monitor prices of your own, start with: tailwatch init PRICES.csv"))
 
 
 def _months(firm: list[DailyRow], breaches: list[Alert]) -> Table:
@@ -78,7 +81,7 @@ def _what_happened(firm: list[DailyRow], breaches: list[Alert], limits: int) -> 
     start = year[0]
     peak_var = max(year, key=lambda row: row.var_next or 0.0)
     yield (
-        f"The firm began {CRISIS} with a VaR of {amount(start.var)}. Without a single trade, "
+        f"The firm began {CRISIS} with a VaR of {amount(start.var_next)}. Without a single trade, "
         f"it reached {amount(peak_var.var_next)} on {_day(peak_var.date)}."
     )
     if breaches:
@@ -90,7 +93,8 @@ def _what_happened(firm: list[DailyRow], breaches: list[Alert], limits: int) -> 
         f"The worst day, {_day(worst.date)}, lost {amount(-(worst.pnl_actual or 0.0))} "
         f"against a VaR of {amount(worst.var)}."
     )
-    lowest, highest = (pick(year, key=lambda row: row.multiplier) for pick in (min, max))
+    lowest = min(year, key=lambda row: row.multiplier)
+    highest = max(year[year.index(lowest) :], key=lambda row: row.multiplier)
     yield (
         f"Exceptions in 250 days reached {highest.exceptions_250} on {_day(highest.date)}: "
         f"the {highest.zone} zone, and a multiplier of {highest.multiplier:.2f} "

@@ -41,11 +41,13 @@ class Folder:
                 raise InputError(f"cannot write to {path}: {error.strerror}; choose another --out") from None
             self._open = stack.pop_all()
         self._encoder = msgspec.json.Encoder()
+        self._has_results = False
 
     def write(self, output: Output) -> None:
         file = self._files.get(type(output))
         if isinstance(output, DailyRow) and file:
             file.write(daily_csv([output], header=not file.tell()).encode())
+            self._has_results |= output.var is not None
         elif file:
             file.write(self._encoder.encode(output) + b"\n")
 
@@ -57,11 +59,11 @@ class Folder:
         if not self._files[DailyRow].tell():
             self._files[DailyRow].write(daily_csv([]).encode())
         self.flush()
+        self._has_results = True
         (self.path / _SUMMARY).write_bytes(msgspec.json.format(self._encoder.encode(summary)) + b"\n")
 
     def close(self) -> None:
         """A replay that never made a forecast leaves its rejections, but no empty table."""
-        empty = not self._files[DailyRow].tell()
         self._open.close()
-        if empty:
+        if not self._has_results:
             (self.path / _STREAMS[DailyRow]).unlink(missing_ok=True)
