@@ -19,6 +19,8 @@ from .broker import FETCH_WAIT_MS, Stored
 from .settings import Cluster, Kafka
 
 log = logging.getLogger(__name__)
+_FAUST_LOG = logging.getLogger("faust")
+"""Or the subclasses below would log as Tailwatch."""
 
 
 class _Thread(WorkerThread):
@@ -38,6 +40,7 @@ class _Thread(WorkerThread):
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     Worker = _Thread
+    logger = _FAUST_LOG
 
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
@@ -47,6 +50,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
 
 
 class _Consumer(driver.Consumer):
+    logger = _FAUST_LOG
+
     def _new_consumer_thread(self) -> Any:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
@@ -62,6 +67,8 @@ class _Transport(driver.Transport):
 
 
 class _App(faust.App):
+    logger = _FAUST_LOG
+
     class BootStrategy(faust.App.BootStrategy):  # pyright: ignore[reportIncompatibleVariableOverride]
         enable_kafka_producer = False
         enable_web = False

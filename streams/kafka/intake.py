@@ -46,12 +46,14 @@ class Intake(ConsumerRebalanceListener):
         """Source, next offset and size of each frame that shard 0 was not known to have read."""
         self._bytes_ahead = 0
         self._held_back = False
+        self._assigned: set[TopicPartition] | None = None
+        """None during a rebalance, when a commit would make aiokafka start its joining over, for ever."""
 
     def on_partitions_revoked(self, revoked: Any) -> None:
-        self._positions = {}
+        self._assigned, self._positions = None, {}
 
     def on_partitions_assigned(self, assigned: Any) -> None:
-        self._positions = {}
+        self._assigned, self._positions = set(assigned), {}
 
     async def run(self) -> None:
         """Until cancelled. Raises `Gap` or `Stalled`."""
@@ -62,7 +64,7 @@ class Intake(ConsumerRebalanceListener):
                 session_timeout_ms=session,
                 heartbeat_interval_ms=session // 10,
             )
-            self._positions = {}
+            self._assigned, self._positions = None, {}
             try:
                 consumer.subscribe(self._cluster.inputs, listener=self)
                 await consumer.start()
@@ -79,7 +81,7 @@ class Intake(ConsumerRebalanceListener):
             positions = self._positions
             # These only mean that a rebalance came at an awkward moment.
             with contextlib.suppress(IllegalStateError, NoOffsetForPartitionError):
-                for partition in consumer.assignment() - positions.keys():
+                for partition in (self._assigned or set()) - positions.keys():
                     await self._take_up(consumer, partition, positions)
                 if self._bytes_ahead > MAX_BYTES_AHEAD or time.monotonic() >= next_look:
                     await self._hold_back(consumer)
@@ -99,8 +101,9 @@ class Intake(ConsumerRebalanceListener):
             raise self._gap(partition, start)
         if start:
             await self._send_nothing(partition, start, start)
-        consumer.seek(partition, start)
-        positions[partition] = start
+        if positions is self._positions:
+            consumer.seek(partition, start)
+            positions[partition] = start
 
     async def _fetch(self, consumer: AIOKafkaConsumer) -> dict[TopicPartition, list[ConsumerRecord]]:
         try:
@@ -176,9 +179,12 @@ class Intake(ConsumerRebalanceListener):
 
     async def _watch(self, consumer: AIOKafkaConsumer) -> None:
         watchdogs: dict[TopicPartition, Watchdog] = {}
+        joining = Watchdog("intake, which cannot join its group,", self._cluster.stall_after)
         while True:
             await asyncio.sleep(1.0)
-            partitions = list(consumer.assignment())
+            partitions = list(self._assigned or ())
+            await self._broker.ends([TopicPartition(self._cluster.journal, 0)])  # An outage is no stall.
+            joining.observe(None, has_work=self._assigned is None)
             for partition, end in (await self._broker.ends(partitions) if partitions else {}).items():
                 name = f"intake of {source_name(partition)}"
                 watchdog = watchdogs.setdefault(partition, Watchdog(name, self._cluster.stall_after))

@@ -86,7 +86,7 @@ class Watchdog:
         self._progress = progress
         if self._stuck >= self._patience:
             raise Stalled(
-                f"{self._what} has had messages waiting for {self._patience:g} s and has taken none; "
+                f"{self._what} has taken no message for {self._patience:g} s, though there is work to do; "
                 "stopping, so that another worker or a restart takes over"
             )
 

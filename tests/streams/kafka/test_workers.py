@@ -86,7 +86,7 @@ def test_shards_give_the_replays_results_from_partitions_days_apart_as_workers_j
     desk, chance = write_desk(tmp_path), random.Random(5)
     kafka, redis = stack.enter_context(Kafka()), stack.enter_context(Redis(tmp_path / "redis"))
     fields = ["--field", "time=t", "--field", "symbol=sym", "--field", "price=data.px"]
-    options = ["--clock", "feed", "--grace", "10m", "--shards", "3", "--topic", "prices", *fields]
+    options = ["--clock", "feed", "--grace", "10m", "--shards", "2", "--topic", "prices", *fields]
     feed = Uneven(kafka)
     feed.send_to(0.6, 0.3, 0.1, 0.5)
     first = stack.enter_context(worker(desk, kafka, redis, *options))
@@ -101,6 +101,8 @@ def test_shards_give_the_replays_results_from_partitions_days_apart_as_workers_j
     for monitor in (first, second):
         assert list(monitor.get("/v1/books")["books"]) == ["firm", "equities", "macro", "hedges"]
 
+    if "hedges" not in watched_books(first):  # Shard 0 is the one to freeze, since the other depends on it.
+        first, second = second, first
     feed.send_to(0.7, 0.5, 0.9, 0.5)
     time.sleep(chance.uniform(0, 0.1))
     first.signal(signal.SIGSTOP)

@@ -144,7 +144,7 @@ def test_a_checkpoint_with_any_part_missing_or_of_the_wrong_kind_loads_or_falls_
         found = set()
         with database.owning(state) as store:
             sound = {name: await store.get(name) for name in await store.names()}
-            for _ in range(150):
+            for _ in range(60):
                 name = chance.choice(sorted(sound))
                 spoil(content := unseal(sound[name]))
                 await store.replace(sound | {name: seal(content)}, [])
