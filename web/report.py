@@ -99,7 +99,7 @@ def _body(span: str, currency: str, sections: dict[str, Content]) -> Content:
 def _document(title: str, body: Content) -> str:
     library = f"/*\n{asset('uplot-LICENSE.txt')}*/\n{asset('uplot.min.js')}"
     # One module in place of several: with the imports gone, the names share a scope.
-    charts = re.sub(r"(?m)^import .*\n", "", "\n".join(map(asset, _MODULES)))
+    charts = re.sub(r"(?m)^import [^;]*;\n", "", "\n".join(map(asset, _MODULES)))
     style = "\n".join(map(asset, ("uplot.min.css", "base.css", "report.css")))
     policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src {_hash(library)} {_hash(charts)}"
     head = [

@@ -8,7 +8,7 @@ import msgspec
 
 from ..monitors.desk import Desk
 from ..monitors.outputs import Alert, Audit
-from ..monitors.snapshot import Snapshot
+from ..monitors.snapshot import Snapshot, TestView
 from .markup import UNKNOWN, Content, Html, Number, amount, moment, note, percent, pill, table, tag
 from .report_book import BookRecord, alert_table, latest, peak_capital, verdict, worst_zone
 
@@ -19,7 +19,8 @@ def findings(books: list[BookRecord], problems: list[Alert], rejected: dict[str,
     """What a validator should look at first."""
     groups = {
         "Reached the red zone": [b for b in books if any(row.zone == "red" for row in b.rows)],
-        "Failed a test over the whole run": [b for b in books if any(t.failed for t in b.tests.values())],
+        "Failed a test over the whole run": [b for b in books if _any_failed(b.tests)],
+        "Failed a test over the last 250 periods": [b for b in books if _any_failed(b.view.backtest.tests)],
         "Too few periods to test": [b for b in books if not b.tests],
         "Breached a limit": [b for b in books if b.breaches],
         "Ended in breach": [b for b in books if any(limit.state == "breach" for limit in b.view.limits)],
@@ -29,6 +30,10 @@ def findings(books: list[BookRecord], problems: list[Alert], rejected: dict[str,
     raised = sum(alert.state != "resolved" for alert in problems)
     counts = f"refused rows and events, {sum(rejected.values()):,}; alerts on prices and fits, {raised:,}"
     return tag("ul", items, tag("li", tag("b", "Data and model problems: "), counts), class_="card findings")
+
+
+def _any_failed(tests: dict[str, TestView]) -> bool:
+    return any(test.failed for test in tests.values())
 
 
 def _named(books: list[BookRecord]) -> Content:

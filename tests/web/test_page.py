@@ -155,6 +155,9 @@ def test_each_kind_of_doubt_is_said_plainly(page, server, stub):
     expect(page.locator("#status")).to_contain_text("Live")
     expect(banner).to_be_hidden()
 
+    stub.state = replace(healthy, rejected={"malformed": 2})
+    stub.figures = figures.snapshot(rejected={"unknown-book": 1})
+    expect(page.locator("#tally")).to_have_text("3 events refused")
     stub.state = replace(healthy, problem="the broker is unreachable")
     expect(banner).to_have_text("These figures may be old: the broker is unreachable.")
     stub.state = replace(healthy, clock="wall", lag=4200)

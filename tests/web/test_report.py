@@ -49,6 +49,7 @@ def test_the_summary_names_the_books_that_a_validator_should_look_at(report):
     fair = [figures.row(day, exception=int(day == 50)) for day in range(100)]
     text = words(report(daily=fair + bad, alerts=[figures.alert()], rejected={"late": 1200, "malformed": 3}))
     assert "Reached the red zone: rates Failed a test over the whole run: rates" in text
+    assert "Failed a test over the last 250 periods: firm , rates" in text
     assert "Breached a limit: rates Ended in breach: no book" in text
     assert "firm 100 1 1.00% Passed" in text
     assert "refused rows and events, 1,203" in text

@@ -14,19 +14,35 @@ let chosen = null;
 export function showOpenAlerts(open, canAcknowledge) {
   const rank = ({ alert, acknowledged_by: by }) =>
     4 * (by === null) + 2 * (alert.state === "breach") + (alert.kind === "limit");
-  const sorted = open.toSorted((a, b) => rank(b) - rank(a) || Date.parse(b.alert.time) - Date.parse(a.alert.time));
-  const items = sorted.slice(0, MOST_SHOWN).map((entry) => alertItem(entry.alert, canAcknowledge && button(entry), taken(entry)));
+  const sorted = open.toSorted(
+    (a, b) => rank(b) - rank(a) || Date.parse(b.alert.time) - Date.parse(a.alert.time),
+  );
+  const items = sorted
+    .slice(0, MOST_SHOWN)
+    .map((entry) => alertItem(entry.alert, canAcknowledge && button(entry), taken(entry)));
   const more = open.length > MOST_SHOWN && muted(`And ${open.length - MOST_SHOWN} more.`);
   show(byId("alerts"), list(items, "No alert is open."), more);
 }
 
 export function showHistory(alerts) {
-  show(byId("history"), list(alerts.toReversed().map((alert) => alertItem(alert)), "No alert has been raised."));
+  show(
+    byId("history"),
+    list(
+      alerts.toReversed().map((alert) => alertItem(alert)),
+      "No alert has been raised.",
+    ),
+  );
 }
 
 export function showAudit(entries) {
   const item = ({ action, rule, time, message, by, reason }) =>
-    h("li", {}, title(time, h("b", {}, action), rule), h("p", {}, message), by !== "" && muted(`${by}: ${reason}`));
+    h(
+      "li",
+      {},
+      title(time, h("b", {}, action), rule),
+      h("p", {}, message),
+      by !== "" && muted(`${by}: ${reason}`),
+    );
   show(byId("audit"), list(entries.toReversed().map(item), "Nothing has been changed or acknowledged."));
 }
 
@@ -35,11 +51,19 @@ const title = (time, ...parts) => h("div", { class: "title" }, parts, h("time", 
 
 function alertItem(alert, action, footnote) {
   // A message starts with its book's name, which the title has already.
-  const message = alert.message.startsWith(`${alert.book}: `) ? alert.message.slice(alert.book.length + 2) : alert.message;
+  const message = alert.message.startsWith(`${alert.book}: `)
+    ? alert.message.slice(alert.book.length + 2)
+    : alert.message;
   return h(
     "li",
     {},
-    title(alert.time, pill(alert.state), h("b", {}, alert.rule), alert.book !== "" && bookLink(alert.book), h("span", {}, alert.subject)),
+    title(
+      alert.time,
+      pill(alert.state),
+      h("b", {}, alert.rule),
+      alert.book !== "" && bookLink(alert.book),
+      h("span", {}, alert.subject),
+    ),
     h("div", { class: "body" }, h("p", {}, message), action),
     footnote,
   );

@@ -2,7 +2,18 @@
 
 import { byId, h, show } from "./dom.js";
 import { amount, dateAndTime, level, measureName, percent, quantity } from "./format.js";
-import { bar, doubts, figure, limitFigure, limitState, limitUse, meter, muted, profit, table } from "./widgets.js";
+import {
+  bar,
+  doubts,
+  figure,
+  limitFigure,
+  limitState,
+  limitUse,
+  meter,
+  muted,
+  profit,
+  table,
+} from "./widgets.js";
 
 export function showBook(book, firm) {
   show(byId("summary"), h("h2", {}, book.name), doubts(book.flags), tiles(book, firm));
@@ -64,16 +75,24 @@ function contributors(book) {
 function stress(book) {
   const uncovered = new Map(Object.entries(book.stress_uncovered));
   const losses = Object.entries(book.stress).sort(([, a], [, b]) => (b ?? Infinity) - (a ?? Infinity) || 0);
-  if (!losses.length) return muted("No scenario has a result. Scenarios are [scenarios.NAME] tables in the desk file.");
+  if (!losses.length)
+    return muted("No scenario has a result. Scenarios are [scenarios.NAME] tables in the desk file.");
   const largest = Math.max(...losses.map(([, loss]) => Math.abs(loss ?? 0))) || 1;
   const name = ([scenario]) => [
     scenario,
-    uncovered.has(scenario) && [h("br"), h("small", { class: "doubt" }, `▲ no move for ${amount(uncovered.get(scenario))} of exposure`)],
+    uncovered.has(scenario) && [
+      h("br"),
+      h("small", { class: "doubt" }, `▲ no move for ${amount(uncovered.get(scenario))} of exposure`),
+    ],
   ];
   const columns = [
     ["Scenario, worst first", "", name],
     ["P&L", "number", ([, loss]) => profit(loss === null ? null : -loss)],
-    ["", "optional", ([, loss]) => loss !== null && bar(Math.abs(loss) / largest, loss < 0 ? "negative" : "")],
+    [
+      "",
+      "optional",
+      ([, loss]) => loss !== null && bar(Math.abs(loss) / largest, loss < 0 ? "negative" : ""),
+    ],
     ["×\u00a0VaR", "number", ([, loss]) => (loss > 0 && book.var > 0 ? (loss / book.var).toFixed(1) : "")],
   ];
   return table(columns, losses);

@@ -4,6 +4,8 @@ import { amount, dateAndTime, quantity, signed, timeOfDay } from "./format.js";
 import { Plot } from "./plot.js";
 
 const negated = (value) => (value === null ? null : -value);
+// The two P&Ls are summed apart, so without trades they agree only to rounding.
+const differs = (pnl, other) => other === null || Math.abs(pnl - other) > 1e-6 * Math.abs(other) + 1e-6;
 const asLoss = (value) => amount(-value);
 
 /** P&L through the open period, above the loss that VaR stands for. */
@@ -45,7 +47,7 @@ export function backtestChart(parent, options = {}) {
     draw(
       date,
       held,
-      actual.map((pnl, day) => (pnl === held[day] ? null : pnl)),
+      actual.map((pnl, day) => (differs(pnl, held[day]) ? pnl : null)),
       forecast.map(negated),
       // A period with no P&L is an exception too; its mark sits on the axis.
       exception.map((hit, day) => (hit ? Math.min(held[day] ?? 0, actual[day] ?? 0) : null)),
@@ -63,7 +65,13 @@ export function zoneChart(parent, options) {
     ],
     ...options,
   });
-  return ({ date, exceptions_250: count }) => draw(date, count, count.map(() => 5), count.map(() => 10));
+  return ({ date, exceptions_250: count }) =>
+    draw(
+      date,
+      count,
+      count.map(() => 5),
+      count.map(() => 10),
+    );
 }
 
 export function capitalChart(parent, options) {
@@ -77,12 +85,16 @@ function periodChart(parent, options) {
   let dates = [];
   const title = (place) => (dates[place] ?? "").slice(0, 16).replace("T", " ");
   const plot = new Plot(parent, {
-    xScale: { time: false, range: (_, first, last) => (dates.length > 1 ? [first - 0.5, last + 0.5] : [-1, 1]) },
+    xScale: {
+      time: false,
+      range: (_, first, last) => (dates.length > 1 ? [first - 0.5, last + 0.5] : [-1, 1]),
+    },
     xAxis: {
       space: () => (dates[0]?.length > 10 ? 120 : 75),
       incrs: [1, 2, 5, 10, 20, 50, 60, 100, 125, 250, 500, 1000, 2000, 5000, 1e4, 2e4, 5e4, 1e5, 1e6],
       // A label at the very edge would be cut off.
-      values: (chart, ticks) => ticks.map((tick) => (chart.width - chart.valToPos(tick, "x") < 105 ? null : title(tick))),
+      values: (chart, ticks) =>
+        ticks.map((tick) => (chart.width - chart.valToPos(tick, "x") < 105 ? null : title(tick))),
     },
     xTitle: title,
     ...options,

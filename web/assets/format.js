@@ -4,7 +4,11 @@ const UNKNOWN = "unknown";
 const numbers = (options) => new Intl.NumberFormat("en-US", options);
 const WHOLE = numbers({ maximumFractionDigits: 0 });
 const CENTS = numbers({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
-const TINY = numbers({ maximumSignificantDigits: 3, maximumFractionDigits: 8, roundingPriority: "lessPrecision" });
+const TINY = numbers({
+  maximumSignificantDigits: 3,
+  maximumFractionDigits: 8,
+  roundingPriority: "lessPrecision",
+});
 const EXACT = numbers({ maximumFractionDigits: 6 });
 const SHORT = numbers({ notation: "compact", maximumSignificantDigits: 4 });
 

@@ -20,13 +20,21 @@ export function showModel(book, firm) {
   show(byId("tests"), tests(book.backtest));
   show(byId("measures"), measures(book));
   byId("challengers").parentElement.hidden = !Object.keys(book.challengers).length;
-  show(byId("challengers"), challengers(book, firm), muted("Challengers are backtested beside the live model and drive no limits."));
+  show(
+    byId("challengers"),
+    challengers(book, firm),
+    muted("Challengers are backtested beside the live model and drive no limits."),
+  );
 }
 
 function trafficLight({ days, zone, exceptions_250: count, window_days: periods, multiplier }) {
   if (!days) return "No period has closed on a forecast yet.";
   const lamps = h("span", { class: `lamps ${zone}`, "aria-hidden": "true" }, h("i"), h("i"), h("i"));
-  return [lamps, pill(zone), ` ${counted(count, "exception")} in ${periods}, multiplier ${multiplier.toFixed(2)}`];
+  return [
+    lamps,
+    pill(zone),
+    ` ${counted(count, "exception")} in ${periods}, multiplier ${multiplier.toFixed(2)}`,
+  ];
 }
 
 function tests(backtest) {
@@ -34,7 +42,9 @@ function tests(backtest) {
   if (!rows.length) return muted("Not enough data.");
   const verdict = ({ failed, statistic, p_value: p }) => {
     if (failed) return pill("breach", "Failed");
-    return statistic === null && p === null ? h("span", { class: "unknown" }, "not enough data") : pill("ok", "Passed");
+    return statistic === null && p === null
+      ? h("span", { class: "unknown" }, "not enough data")
+      : pill("ok", "Passed");
   };
   const columns = [
     ["Last 250 periods", "", ([name]) => testName(name)],
@@ -51,15 +61,30 @@ function measures(book) {
     ["FRTB ES capital", book.capital_frtb],
     [["Stressed VaR", dates], book.stressed_var],
     ["10-day VaR by the model", book.var_10d_model],
-    ...Object.entries(book.levels).map(([confidence, tail]) => [`VaR and ES at ${level(confidence)}`, tail.var, tail.es]),
-    ...Object.entries(book.measures).filter(([, value]) => value !== 0).map(([name, value]) => [measureName(name), value]),
+    ...Object.entries(book.levels).map(([confidence, tail]) => [
+      `VaR and ES at ${level(confidence)}`,
+      tail.var,
+      tail.es,
+    ]),
+    ...Object.entries(book.measures)
+      .filter(([, value]) => value !== 0)
+      .map(([name, value]) => [measureName(name), value]),
   ];
   const values = ([, first, second]) => [figure(first), second !== undefined && [" / ", figure(second)]];
-  return table([["Measure", "", ([name]) => name], ["Amount", "number", values]], rows);
+  return table(
+    [
+      ["Measure", "", ([name]) => name],
+      ["Amount", "number", values],
+    ],
+    rows,
+  );
 }
 
 function challengers(book, firm) {
-  const failed = ({ tests: results }) => Object.keys(results).filter((name) => results[name].failed).map(testName);
+  const failed = ({ tests: results }) =>
+    Object.keys(results)
+      .filter((name) => results[name].failed)
+      .map(testName);
   // The live model's own `var` moves with each tick; its last forecast is the like of a challenger's.
   const live = { ...book, var: firm.confidence === 0.99 ? book.var_forecast : undefined };
   const columns = [
@@ -68,7 +93,11 @@ function challengers(book, firm) {
     ["Capital", "number optional", ([, model]) => figure(model.capital)],
     ["Exceptions", "number", ([, { backtest }]) => `${backtest.exceptions_250} in ${backtest.window_days}`],
     ["Basel", "", ([, { backtest }]) => backtest.days > 0 && pill(backtest.zone)],
-    ["Failed tests", "optional", ([, { backtest }]) => backtest.days > 0 && (failed(backtest).join(", ") || "none")],
+    [
+      "Failed tests",
+      "optional",
+      ([, { backtest }]) => backtest.days > 0 && (failed(backtest).join(", ") || "none"),
+    ],
   ];
   return table(columns, [[h("b", {}, `${firm.model} (live)`), live], ...Object.entries(book.challengers)]);
 }

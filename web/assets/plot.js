@@ -13,7 +13,12 @@ const DASHES = { dashed: [6, 4], dotted: [2, 3] };
  */
 export class Plot {
   constructor(parent, { description, series, xAxis, xTitle, xScale, height = 200, zoom = false }) {
-    const frame = h("div", { class: "plot", role: "img", "aria-label": description, style: `height: ${height}px` });
+    const frame = h("div", {
+      class: "plot",
+      role: "img",
+      "aria-label": description,
+      style: `height: ${height}px`,
+    });
     this.tip = h("div", { class: "tip", hidden: "" });
     this.keys = series.map(keyEntry);
     parent.append(frame, h("div", { class: "key" }, this.keys));
@@ -24,7 +29,10 @@ export class Plot {
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: zoom, setScale: zoom } },
       scales: { x: xScale, y: { range: throughZero } },
-      axes: [axis({ size: 26, ...xAxis }), axis({ size: 50, space: 22, values: (_, ticks) => ticks.map(short) })],
+      axes: [
+        axis({ size: 26, ...xAxis }),
+        axis({ size: 50, space: 22, values: (_, ticks) => ticks.map(short) }),
+      ],
       series: [{}, ...series.map(drawing)],
       hooks: { setCursor: [(chart) => this.describe(chart, series, xTitle)] },
     };
@@ -74,13 +82,23 @@ function drawing({ colour: name, shape }) {
   const none = () => null;
   switch (shape) {
     case "bars":
-      return { fill: ink, width: 0, paths: uPlot.paths.bars({ size: [0.7, 14, 1] }), points: { show: false } };
+      return {
+        fill: ink,
+        width: 0,
+        paths: uPlot.paths.bars({ size: [0.7, 14, 1] }),
+        points: { show: false },
+      };
     case "dots":
       return { stroke: ink, paths: none, points: { show: true, size: 3, fill: ink } };
     case "marks":
       return { fill: ink, width: 0, paths: triangles, points: { show: false } };
     default:
-      return { stroke: ink, width: 1.5, dash: DASHES[shape]?.map((length) => length * devicePixelRatio), points: { show: false } };
+      return {
+        stroke: ink,
+        width: 1.5,
+        dash: DASHES[shape]?.map((length) => length * devicePixelRatio),
+        points: { show: false },
+      };
   }
 }
 

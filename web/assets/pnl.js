@@ -1,7 +1,7 @@
 // The chosen book's two charts: this period, and the last 250.
 
 import { backtestChart, intradayChart } from "./charts.js";
-import { byId, h, show } from "./dom.js";
+import { byId, show } from "./dom.js";
 import { amount, percent } from "./format.js";
 import { pill } from "./widgets.js";
 
@@ -28,7 +28,7 @@ export function showIntraday(state) {
   byId("recent").hidden = !hasRecent;
   if (hasRecent) drawRecent(recent(rowsOf(state), book, firm.period));
   else drawIntraday(trail, book.var_forecast);
-  show(byId("intraday-note"), standing(book), hasRecent && h("span", { class: "muted" }, " Recent periods:"));
+  show(byId("intraday-note"), standing(book));
 }
 
 function standing({ pnl, pnl_hypothetical: held, var_forecast: forecast }) {
@@ -41,7 +41,13 @@ function standing({ pnl, pnl_hypothetical: held, var_forecast: forecast }) {
 
 /** The last closed periods, and the open one as it stands. */
 function recent(rows, book, period) {
-  const open = { date: period, pnl_hypothetical: book.pnl_hypothetical, pnl_actual: book.pnl, var_99: book.var_forecast, exception: 0 };
+  const open = {
+    date: period,
+    pnl_hypothetical: book.pnl_hypothetical,
+    pnl_actual: book.pnl,
+    var_99: book.var_forecast,
+    exception: 0,
+  };
   const isOpen = period !== null && period !== rows.date.at(-1);
   const column = (name) => [...rows[name].slice(-RECENT_PERIODS), ...(isOpen ? [open[name]] : [])];
   return Object.fromEntries(Object.keys(open).map((name) => [name, column(name)]));

@@ -7,7 +7,9 @@ function drawBook(section) {
   const place = section.querySelector(".charts:empty");
   if (!section.open || !place) return;
   const rows = JSON.parse(section.querySelector("script").textContent);
-  const last250 = Object.fromEntries(Object.entries(rows).map(([name, column]) => [name, column.slice(-250)]));
+  const last250 = Object.fromEntries(
+    Object.entries(rows).map(([name, column]) => [name, column.slice(-250)]),
+  );
   const charts = [
     ["P&L against VaR (drag to zoom, double-click to go back)", backtestChart, rows, 260],
     rows.date.length > 250 && ["The last 250 periods", backtestChart, last250, 200],
@@ -33,5 +35,6 @@ function unfold(hash) {
 unfold(location.hash);
 addEventListener("click", ({ target }) => target.hash && unfold(target.hash));
 addEventListener("beforeprint", () => {
-  for (const list of document.querySelectorAll(".book[open] details, details:not(.book, .book *)")) list.open = true;
+  for (const list of document.querySelectorAll(".book[open] details, details:not(.book, .book *)"))
+    list.open = true;
 });

@@ -14,7 +14,12 @@ export function silence({ heard, status }) {
 }
 
 export function showStatus(state) {
-  const { level, word, sentence, frozen = false } = linkTrouble(state) ?? monitorTrouble(state) ?? feedState(state);
+  const {
+    level,
+    word,
+    sentence,
+    frozen = false,
+  } = linkTrouble(state) ?? monitorTrouble(state) ?? feedState(state);
   Object.assign(byId("status"), { className: `pill ${level}`, textContent: word });
   Object.assign(byId("banner"), { className: level, hidden: !sentence });
   show(byId("banner"), sentence);
@@ -26,15 +31,18 @@ export function showStatus(state) {
     breaches > 0 && pill("breach", counted(breaches, "breach", "breaches")),
     warnings > 0 && pill("warning", counted(warnings, "warning")),
   ].filter(Boolean);
-  show(byId("tally"), tally);
+  show(byId("tally"), tally, refusals(state));
   show(byId("context"), state.firm && context(state.firm));
   // A tab in the background shows nothing but its title.
-  document.title = [sentence && word, ...tally.map((part) => part.textContent), "Tailwatch"].filter(Boolean).join(" · ");
+  document.title = [sentence && word, ...tally.map((part) => part.textContent), "Tailwatch"]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 // The banner changes the header's height, and the column of books sticks just below it.
-new ResizeObserver(([{ target }]) => document.body.style.setProperty("--header", `${target.offsetHeight}px`))
-  .observe(document.querySelector(".top"));
+new ResizeObserver(([{ target }]) =>
+  document.body.style.setProperty("--header", `${target.offsetHeight}px`),
+).observe(document.querySelector(".top"));
 
 function linkTrouble(state) {
   const since = state.shown ? ` The figures below stopped updating at ${timeOfDay(state.shown)}.` : "";
@@ -68,7 +76,8 @@ function monitorTrouble({ status: { health, now }, firm }) {
 }
 
 function feedState({ status: { health, now }, firm, books }) {
-  if (health.finished) return { level: "", word: "Finished", sentence: "The replay has ended. These are its last figures." };
+  if (health.finished)
+    return { level: "", word: "Finished", sentence: "The replay has ended. These are its last figures." };
   const stale = books.filter((book) => "stale" in book.flags).length;
   if (stale) {
     const sentence = `Prices are stale in ${counted(stale, "book")}. Their figures rest on the last prices seen.`;
@@ -77,7 +86,19 @@ function feedState({ status: { health, now }, firm, books }) {
   if (!firm.last_price_time || health.last_event === null) return { level: "", word: "Waiting for prices" };
   const last = health.clock === "wall" ? Date.parse(firm.last_price_time) / 1000 : health.last_event;
   if (now - last > QUIET_SECONDS) return { level: "warning", word: `No prices for ${span(now - last)}` };
-  return { level: "ok", word: health.mode === "replay" ? "Replaying" : health.clock === "wall" ? "Live" : "Live, on the feed's clock" };
+  return {
+    level: "ok",
+    word:
+      health.mode === "replay" ? "Replaying" : health.clock === "wall" ? "Live" : "Live, on the feed's clock",
+  };
+}
+
+/** A refused fill leaves a position wrong, and no figure would show it. */
+function refusals({ firm, status }) {
+  const reasons = [firm?.rejected, status?.health.rejected].flatMap((counts) => Object.entries(counts ?? {}));
+  const total = reasons.reduce((sum, [, count]) => sum + count, 0);
+  const title = reasons.map(([reason, count]) => `${reason}: ${count}`).join("\n");
+  return total > 0 && h("span", { class: "pill", title }, `${counted(total, "event")} refused`);
 }
 
 function context(firm) {

@@ -25,14 +25,18 @@ export function showTree(books, picked) {
   const names = new Set(books.map((book) => book.name));
   const rows = books.filter((book) => !names.has(book.parent)).flatMap((book) => branch(book, children, 0));
   const listed = rows.filter((row) => (isFiltered() ? passes(row.book) : !row.hidden));
-  show(byId("tree"), table(COLUMNS, listed, ({ book }) => ({ class: book.name === picked && "picked" })));
+  show(
+    byId("tree"),
+    table(COLUMNS, listed, ({ book }) => ({ class: book.name === picked && "picked" })),
+  );
 }
 
 const isFiltered = () => byId("filter").value.trim() !== "" || byId("troubled").checked;
 const isPressed = (book) => book.limits.some((limit) => limit.state !== "ok");
 
 function passes(book) {
-  const troubled = isPressed(book) || Object.keys(book.flags).length > 0 || ["amber", "red"].includes(book.zone);
+  const troubled =
+    isPressed(book) || Object.keys(book.flags).length > 0 || ["amber", "red"].includes(book.zone);
   const named = book.name.toLowerCase().includes(byId("filter").value.trim().toLowerCase());
   return named && (troubled || !byId("troubled").checked);
 }
@@ -46,7 +50,12 @@ function branch(book, children, depth, hidden = false) {
 
 function nameCell({ book, depth, below }) {
   const isFolded = folded.has(book.name);
-  const fold = { class: "fold", "data-fold": book.name, "aria-expanded": String(!isFolded), "aria-label": `Books under ${book.name}` };
+  const fold = {
+    class: "fold",
+    "data-fold": book.name,
+    "aria-expanded": String(!isFolded),
+    "aria-label": `Books under ${book.name}`,
+  };
   const inTrouble = below.filter((row) => isPressed(row.book)).length;
   const flags = Object.keys(book.flags);
   return h(
@@ -57,8 +66,11 @@ function nameCell({ book, depth, below }) {
       "span",
       {},
       bookLink(book.name),
-      flags.length > 0 && h("small", { class: "doubt", title: Object.values(book.flags).join("\n") }, `▲ ${flags.join(", ")}`),
-      isFolded && inTrouble > 0 && h("small", { class: "doubt" }, `▲ ${counted(inTrouble, "book")} below near or over a limit`),
+      flags.length > 0 &&
+        h("small", { class: "doubt", title: Object.values(book.flags).join("\n") }, `▲ ${flags.join(", ")}`),
+      isFolded &&
+        inTrouble > 0 &&
+        h("small", { class: "doubt" }, `▲ ${counted(inTrouble, "book")} below near or over a limit`),
     ),
   );
 }
@@ -68,7 +80,12 @@ function tightest(limits) {
   // A limit that cannot be measured matters more than one that is kept.
   const rank = (limit) => SEVERITY[limit.state] || Number(limit.value === null);
   const [limit] = limits.toSorted((a, b) => rank(b) - rank(a) || b.utilization - a.utilization);
-  const title = h("span", { class: "tightest" }, h("small", { title: limit.name }, measureName(limit.measure)), rank(limit) > 0 && limitState(limit));
+  const title = h(
+    "span",
+    { class: "tightest" },
+    h("small", { title: limit.name }, measureName(limit.measure)),
+    rank(limit) > 0 && limitState(limit),
+  );
   return [title, limitUse(limit)];
 }
 

@@ -18,7 +18,10 @@ export function offerChoices({ books, book }) {
 }
 
 export function offerSymbols(symbols) {
-  show(byId("symbols"), symbols.map((symbol) => h("option", { value: symbol })));
+  show(
+    byId("symbols"),
+    symbols.map((symbol) => h("option", { value: symbol })),
+  );
 }
 
 const field = (row, name) => row.querySelector(`[name=${name}]`);
@@ -73,10 +76,18 @@ function room({ book, symbol, feasible, min, max, min_limit: low, max_limit: hig
   const inwards = (size, round) => (Math.abs(size) >= 100 ? round(size) : round(size * 1e4) / 1e4);
   const edge = (size, round, limit) => {
     if (size === null) return "no bound";
-    return [h("b", {}, `${size < 0 ? "sell" : "buy"} ${quantity(Math.abs(inwards(size, round)))}`), limit && ` (${limit})`];
+    return [
+      h("b", {}, `${size < 0 ? "sell" : "buy"} ${quantity(Math.abs(inwards(size, round)))}`),
+      limit && ` (${limit})`,
+    ];
   };
   const range = ["from ", edge(min, Math.ceil, low), " to ", edge(max, Math.floor, high), "."];
-  return h("p", {}, `Headroom in ${symbol} for ${book}: `, feasible ? range : "no trade in it alone keeps every limit.");
+  return h(
+    "p",
+    {},
+    `Headroom in ${symbol} for ${book}: `,
+    feasible ? range : "no trade in it alone keeps every limit.",
+  );
 }
 
 function changes([name, { before, after }]) {
@@ -114,6 +125,8 @@ form.addEventListener("submit", async (event) => {
   event.preventDefault();
   const question = forgetAnswer();
   const trades = [...byId("trades").children].map(tradeIn);
-  const result = await post("v1/whatif", { trades }).then(answer, (error) => h("p", { class: "error" }, error.message));
+  const result = await post("v1/whatif", { trades }).then(answer, (error) =>
+    h("p", { class: "error" }, error.message),
+  );
   if (question === asked) show(byId("answer"), result);
 });

@@ -3,7 +3,15 @@
 import { h } from "./dom.js";
 import { amount, percent, quantity, signed } from "./format.js";
 
-const WORDS = { ok: "OK", warning: "Warning", breach: "Breach", resolved: "Resolved", green: "Green", amber: "Amber", red: "Red" };
+const WORDS = {
+  ok: "OK",
+  warning: "Warning",
+  breach: "Breach",
+  resolved: "Resolved",
+  green: "Green",
+  amber: "Amber",
+  red: "Red",
+};
 
 export const pill = (state, text = WORDS[state]) => h("span", { class: `pill ${state}` }, text);
 export const muted = (text) => h("p", { class: "muted" }, text);
@@ -56,5 +64,7 @@ export function limitFigure(limit, value) {
 }
 
 export function doubts(flags, prefix = "") {
-  return Object.entries(flags).map(([flag, why]) => h("p", { class: "notice" }, h("b", {}, `▲ ${prefix}${flag}: `), why));
+  return Object.entries(flags).map(([flag, why]) =>
+    h("p", { class: "notice" }, h("b", {}, `▲ ${prefix}${flag}: `), why),
+  );
 }
