@@ -52,7 +52,7 @@ def _fitted(
     from ..models.summary import summarise
     from ..monitors.alerts import listed
     from ..streams.comparison.candidates import alone
-    from ..streams.comparison.replays import replay
+    from ..streams.comparison.replays import warmed
     from .terminal import progress_bar
 
     # An engine turns files into the returns that a live model would learn, with splits, rolls and holidays
@@ -67,7 +67,7 @@ def _fitted(
         refit_every=10**9,
     )
     with progress_bar("Reading") as advance:
-        engine, found = replay(alone(desk, cheap), files, reading, advance)
+        engine, found = warmed(alone(desk, cheap), files, reading, advance)
         portfolio = engine.portfolio()
         names = [portfolio.quote_names[place] for place in portfolio.outlook.factors]
         returns = portfolio.outlook.window

@@ -44,7 +44,7 @@ def line_chart(
         ]
         for tick in ticks
     ]
-    for place in np.unique(np.linspace(0, len(labels) - 1, 7).round().astype(int)).tolist():
+    for place in sorted({round((len(labels) - 1) * sixth / 6) for sixth in range(7)}):
         parts.append(_text(x(place), _HEIGHT - 6, labels[place], "middle"))
     if losses is not None:
         bars = (f"M{x(place)} {y(0)}V{y(losses[place])}" for place in _peaks(losses) if losses[place] > 0)

@@ -2,7 +2,7 @@
 
 import multiprocessing
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from ...models.errors import InputError
 from ...monitors.desk import Desk, Reading
 from ...monitors.engine import Engine
+from ...monitors.events import Event, Fill, Position
 from ...monitors.outputs import Alert, DailyRow, Notice, Output, Rejection
 from ..feeds import Progress, read_feeds, read_history
 
@@ -58,9 +59,32 @@ def replay(
     engine = Engine(desk, read_history(desk, lambda item: found.take([item])))
     for item in read_feeds(feeds, desk, reading, progress):
         found.take([item] if isinstance(item, Rejection | Notice) else engine.apply(item))
-    if feeds:
-        found.take(engine.finish())
+    found.take(engine.finish())
     return engine, found
+
+
+def warmed(
+    desk: Desk, feeds: Sequence[Path], reading: Reading, progress: Progress | None = None
+) -> tuple[Engine, Replay]:
+    """As `replay`, for a caller that wants only the end. Feeds without trades count as more history.
+
+    That is many times faster, since history is not backtested.
+    """
+    found, trades = Replay(), []
+
+    def history() -> Iterator[Event]:
+        yield from read_history(desk, lambda item: found.take([item]))
+        for item in read_feeds(feeds, desk, reading, progress):
+            if isinstance(item, Fill | Position):
+                trades.append(item)
+                return
+            if isinstance(item, Rejection | Notice):
+                found.take([item])
+            else:
+                yield item
+
+    engine = Engine(desk, history())
+    return replay(desk, feeds, reading, progress) if trades else (engine, found)
 
 
 def replay_all(

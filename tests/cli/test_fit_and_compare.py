@@ -66,6 +66,14 @@ def test_fit_reads_the_desks_history_and_shows_a_series_that_fell_back(run, tmp_
     assert "nan" not in shown.lower()
 
 
+def test_fit_includes_what_only_a_fill_brings_in(run, tmp_path):
+    (tmp_path / "long.toml").write_text("[books.long]\npositions = { A = 1 }")
+    fill = {"type": "fill", "time": "2021-05-03", "book": "long", "symbol": "B", "quantity": 5, "price": 100}
+    (tmp_path / "fills.jsonl").write_text(json.dumps(fill))
+    found = json.loads(run("fit", "long.toml", "prices.csv", "fills.jsonl", "--json").stdout)
+    assert {name: series["observations"] for name, series in found["series"].items()} == {"A": 619, "B": 619}
+
+
 def test_fit_says_when_there_is_too_little_to_fit(run):
     PRICES[:20].to_csv("short.csv")
     assert "a fit needs 100 periods and there are 19" in run("fit", "desk.toml", "short.csv").stdout
