@@ -143,11 +143,18 @@ def _key(alert: Alert) -> _Key:
     return alert.book, alert.rule, alert.subject
 
 
+def _severity(post: _Post) -> str:
+    # A challenger drives nothing, so even its red zone should wake nobody.
+    if post.alert.subject and post.alert.kind in ("backtest", "model"):
+        return "info"
+    return "critical" if post.state == "breach" else "warning"
+
+
 def _as_json(post: _Post) -> dict[str, Any]:
     alert = post.alert
     labels = {
         "alertname": "Tailwatch" + f"{alert.kind}-{post.state}".title().replace("-", ""),
-        "severity": "critical" if post.state == "breach" else "warning",
+        "severity": _severity(post),
         "source": "tailwatch",
         "kind": alert.kind,
         "rule": alert.rule,

@@ -48,6 +48,12 @@ def test_a_breach_that_came_and_went_in_one_batch_is_still_announced(url):
     assert firing(url) == {BRIEF: "active"}
 
 
+def test_a_challenger_s_red_zone_pages_nobody():
+    red = [alert(rule="basel-zone", kind="backtest", subject=subject) for subject in ("", "ewma")]
+    posts = Alertmanager().body([], snapshot(alerts=red), time.time())
+    assert [post["labels"]["severity"] for post in posts] == ["critical", "info"]
+
+
 def test_a_long_breach_just_resolves(url):
     sender = Alertmanager()
     send(url, sender, [alert("breach")], ago=600)
