@@ -122,7 +122,7 @@ def test_names_stay_text_and_the_charts_draw_from_the_file_alone(report, page):
     assert requests == [path.as_uri()]
 
 
-def test_twenty_years_of_56_books_fit_an_email_and_draw_only_what_is_opened(report, page):
+def test_twenty_years_of_56_books_stay_compact_and_draw_only_what_is_opened(report, page):
     names = [f"book {number}" for number in range(56)]
     periods = [
         figures.exception(day)
