@@ -70,6 +70,17 @@ def forward(spot: float, strike: float, years: float, rate: float, carry: float)
 
 @njit(cache=True, error_model="numpy")
 def bond(shift: float, price: float, duration: float, convexity: float) -> Greeks:
-    """P·(1 − D·Δy + C·Δy²/2), for a modified duration D and a yield `shift` Δy as a decimal."""
-    value = price * (1 - duration * shift + convexity * shift * shift / 2)
-    return value, price * (convexity * shift - duration), price * convexity, 0.0
+    """P·(1 − D·Δy + C·Δy²/2), for a modified duration D and a yield `shift` Δy as a decimal.
+
+    The parabola would turn up again beyond Δy = D/C and show a soaring yield as a gain, so from just before
+    there the price decays exponentially instead.
+    """
+    edge = 0.9 * duration / convexity if duration > 0 and convexity > 0 else math.inf
+    inside = min(shift, edge)
+    value = price * (1 - duration * inside + convexity * inside * inside / 2)
+    slope = price * (convexity * inside - duration)
+    if shift <= edge or value <= 0:
+        return value, slope, price * convexity, 0.0
+    rate = slope / value
+    value *= math.exp(rate * (shift - edge))
+    return value, rate * value, rate * rate * value, 0.0

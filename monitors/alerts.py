@@ -14,7 +14,10 @@ from .outputs import Alert, AlertKind, AlertState, Audit, Notice, Output, Reject
 from .snapshot import OpenAlert
 from .times import iso
 
-_BUILT_IN = ("basel-zone", "stale-price", "unpriced", "price-jump", "suspect-close", "proxy", "fit-failed")
+_BUILT_IN = (
+    "basel-zone", "stale-price", "unpriced", "price-jump", "suspect-close", "option-quote", "off-market-fill",
+    "proxy", "fit-failed",
+)  # fmt: skip
 
 
 def is_built_in(rule: str) -> bool:

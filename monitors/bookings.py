@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .alerts import Refused
+from .alerts import Key, Refused
 from .bounds import MAX_AMOUNT
 from .desk_rules import unknown
 from .events import Fill, Position
@@ -22,32 +22,39 @@ def take_fill(firm: Firm, fill: Fill, time: int) -> None:
     if fill.id is not None and firm.ledger.has_booked(fill.id):
         raise Refused("duplicate", f"the fill {fill.id!r} has been booked already")
     advance(firm, time)
-    instrument = tradable(firm, fill.symbol, fill.price)
+    ledger, (quantity, price) = firm.ledger, _in_todays_units(firm, fill, time)
+    instrument = tradable(firm, fill.symbol, price)
     if fill.id is not None:
-        firm.ledger.remember(fill.id)
-    gain = gain_at(firm, instrument, fill.price)
+        ledger.remember(fill.id)
+    ledger.last_fills[fill.symbol] = max(time, ledger.last_fills.get(fill.symbol, time))
+    _report_off_market(firm, fill, price)
+    gain = gain_at(firm, instrument, price)
     if math.isnan(gain):
-        firm.ledger.unsettled.append(Unsettled(fill.book, instrument, fill.quantity, fill.price))
-    firm.ledger.trade(book, instrument, fill.quantity, 0.0 if math.isnan(gain) else gain)
+        ledger.unsettled.append(Unsettled(fill.book, instrument, quantity, price))
+    ledger.trade(book, instrument, quantity, 0.0 if math.isnan(gain) else gain)
     firm.restate(firm.tree.lineage(book))
 
 
 def take_position(firm: Firm, position: Position, time: int) -> None:
     """Before the day's first price it restates what was held overnight; later it is a trade at the mark."""
-    book, ledger = _checked_book(firm, position), firm.ledger
+    book = _checked_book(firm, position)
     advance(firm, time)
     instrument = tradable(firm, position.symbol, None)
-    change = position.quantity - ledger.own[instrument, book]
-    lineage = firm.tree.lineage(book)
-    if firm.clock.on_the_day(firm.timeline.period, firm.market.latest_time()):
-        term = firm.instruments.terms[instrument]
-        ledger.trade(book, instrument, change, float(np.nan_to_num(term["value"] - term["base"])))
-    elif change:
-        before = ledger.held[instrument].copy()
-        ledger.trade(book, instrument, change, 0.0)
+    overnight = not firm.clock.on_the_day(firm.timeline.period, firm.market.latest_time())
+    firm.ledger.stated.setdefault(position.symbol, {})[position.book] = time, float(position.quantity)
+    state_position(firm, book, instrument, position.quantity, overnight)
+    firm.restate(firm.tree.lineage(book))
+
+
+def state_position(firm: Firm, book: int, instrument: int, quantity: float, overnight: bool) -> None:
+    ledger, term = firm.ledger, firm.instruments.terms[instrument]
+    change, before = quantity - ledger.own[instrument, book], ledger.held[instrument].copy()
+    ledger.trade(
+        book, instrument, change, 0.0 if overnight else float(np.nan_to_num(term["value"] - term["base"]))
+    )
+    if overnight and change:
         ledger.opening[instrument] += ledger.held[instrument] - before
-        firm.restated = list(dict.fromkeys([*firm.restated, *(firm.tree.names[one] for one in lineage)]))
-    firm.restate(lineage)
+        firm.note_restated(firm.tree.lineage(book))
 
 
 def forecast_restated(firm: Firm) -> None:
@@ -60,8 +67,8 @@ def forecast_restated(firm: Firm) -> None:
     for forecaster in firm.forecasters.values():
         if forecaster.model is None:
             continue
-        unseeded = [at for at, name in enumerate(holdings.names) if not forecaster.records[name].days]
-        if unseeded:
+        records = [forecaster.records[name] for name in holdings.names]
+        if unseeded := [at for at, one in enumerate(records) if not one.days and not len(one.standardised)]:
             forecaster.seed(firm.history, firm.factors, holdings.select(unseeded))
         forecaster.forecast(firm.history, firm.factors, holdings, firm.doubts.blind(holdings.quantities))
     firm.revision += 1
@@ -112,6 +119,27 @@ def settle_fills(firm: Firm) -> None:
         else:
             ledger.pay(firm.tree.index[fill.book], fill.quantity * gain)
     ledger.unsettled = waiting
+
+
+def _in_todays_units(firm: Firm, fill: Fill, time: int) -> tuple[float, float]:
+    """A fill's quantity and price after the corporate actions that it was made before and arrived after."""
+    quantity, price = fill.quantity, fill.price
+    for action in sorted(firm.ledger.adjustments.get(fill.symbol, {}).values()):
+        if time < action.time:
+            quantity, price = quantity * action.ratio, price / action.ratio + action.shift
+    return quantity, price
+
+
+def _report_off_market(firm: Firm, fill: Fill, price: float) -> None:
+    """Such a fill is booked, but a slip in its price could hide the day's loss, so it stands as an alert."""
+    if fill.symbol not in firm.market.index:
+        return
+    place, quotes = firm.market.index[fill.symbol], firm.market.quotes
+    mark = float(quotes["price"][place])
+    if not quotes["outdated"][place] and abs(price - mark) > firm.market.reach(quotes["price"])[place]:
+        message = f"{fill.book}: a fill in {fill.symbol} at {price:g} is far from the mark of {mark:g}"
+        key = Key(fill.book, "off-market-fill", fill.symbol)
+        firm.board.set(firm.timeline.now, key, "data", "warning", message, value=price, threshold=mark)
 
 
 def _checked_book(firm: Firm, event: Fill | Position) -> int:

@@ -20,7 +20,9 @@ def causes(
     before, after = closing.variances(unmoved), outlook.form.variances(outlook.so_far)
     growth = np.sqrt(np.divide(after, before, out=np.ones(len(after)), where=before > 0))
     steps = np.vstack([exposures, opening.exposures[0], now.exposures[0], now.exposures[0] * growth])
-    sigmas = np.sqrt(np.maximum((closing.times(unmoved, steps) * steps).sum(axis=1), 0.0))
+    variances = (closing.times(unmoved, steps) * steps).sum(axis=1)
+    variances[-1] += now.exposures[0] ** 2 @ np.where(before > 0, 0.0, after)  # a peg that has broken
+    sigmas = np.sqrt(np.maximum(variances, 0.0))
     risk = outlook.risk(now)
     sigmas = np.append(sigmas, np.sqrt(risk.variance[0]))
     multiple = risk.multiples[int(measure == "es"), DESK_LEVEL, 0]

@@ -41,6 +41,8 @@ class Clock:
             self.zone = self.calendar.zone if self.calendar else ZoneInfo("UTC")
         self._length = duration(spec.period)
         self.daily = self._length == DAY
+        self.counts_sessions = self.daily and self.calendar is not None
+        """Every session is a period, whether it has prices or not."""
         self._open = time_of_day(spec.open) if spec.open else None
         self._close = time_of_day(spec.close) if spec.close else None
         self._closures = frozenset(spec.closures)

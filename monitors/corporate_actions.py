@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
+from ..models.arrays import Floats
 from .alerts import Refused
+from .bookings import state_position
 from .bounds import MAX_AMOUNT
 from .events import Dividend, Roll, Split
 from .firm import Firm
 from .jumps import release
+from .ledger import Adjustment
 from .market import Market
 from .passage import advance
-from .times import iso
-from .valuation import FORWARD, OPTION
+from .times import NEVER, iso
+from .valuation import OPTION
 
 Action = Split | Dividend | Roll
 
@@ -20,52 +23,45 @@ _LARGEST_SPLIT = 1e6
 
 
 def take_action(firm: Firm, action: Action, time: int) -> None:
-    market, instruments = firm.market, firm.instruments
-    kind = type(action).__name__.lower()
-    if time <= firm.timeline.closed_at:
-        raise Refused(
-            "late", f"its period has closed; restate the holding of {action.symbol} with a position"
-        )
-    if firm.last_actions.get(f"{kind} {action.symbol}") == time and not isinstance(action, Dividend):
-        raise Refused("duplicate", f"{action.symbol} has had a {kind} at {iso(time)} already")
+    market, instruments, kind = firm.market, firm.instruments, type(action).__name__.lower()
     check_action(market, action)
-    place = market.place(action.symbol)
-    quote = market.quotes[place]
-    if quote["time"] > time and isinstance(action, Roll):
-        raise Refused("late", f"{action.symbol} has a newer price, from {iso(quote['time'])}")
+    _check_order(firm, action, kind, time)
     advance(firm, time)
-    firm.last_actions[f"{kind} {action.symbol}"] = time
+    place = market.place(action.symbol)
     release(firm, place, f"{action.symbol}: a {kind} has been announced")
     quote = market.quotes[place]
-    if quote["time"] > time and not isinstance(action, Roll):
-        # The announcement came after the price that reflects it, so that price is first put back.
-        quote["price"] = (
-            quote["price"] * action.ratio if isinstance(action, Split) else quote["price"] + action.amount
-        )
-    if isinstance(action, Roll) and action.old_price is not None and not math.isnan(quote["price"]):
-        quote["price"] = action.old_price
+    if isinstance(action, Roll):
+        if action.old_price is not None and not math.isnan(quote["price"]):
+            quote["price"] = action.old_price
+    elif quote["time"] > time:
+        # The announcement came after a price that reflects it, so that price is first put back.
+        old = quote["price"] * action.ratio if isinstance(action, Split) else quote["price"] + action.amount
+        quote["price"] = old
     instruments.mark(firm.timeline.now)
     gains, before = instruments.terms["value"] - instruments.terms["base"], float(quote["price"])
     adjust_quote(market, action)
-    _restate_instruments(
-        firm, action, place, gains, before / float(quote["price"]) if quote["price"] else math.nan
-    )
+    after = float(quote["price"])
+    shares = action.ratio if isinstance(action, Split) else 1.0
+    if not isinstance(action, Dividend):
+        _adjust_options(firm, place, before / after if isinstance(action, Roll) and after else shares)
+    _keep_pnl(firm, action.symbol, gains, shares, time)
+    shift = 0.0 if isinstance(action, Split) or math.isnan(before) else after - before
+    firm.ledger.adjustments.setdefault(action.symbol, {})[kind] = Adjustment(time, shares, shift)
     firm.due = True
 
 
 def check_action(market: Market, action: Action) -> None:
+    quote = market.quotes[market.place(action.symbol)]
     if isinstance(action, Split) and not 1 / _LARGEST_SPLIT <= action.ratio <= _LARGEST_SPLIT:
         raise Refused("bad-action", f"{action.ratio:g} is not a usable ratio of new shares to old")
     if isinstance(action, Roll):
         for price in (action.price, action.price if action.old_price is None else action.old_price):
             market.check_price(action.symbol, price)
     if isinstance(action, Dividend):
-        quote = market.quotes[market.place(action.symbol)]
-        if not 0 <= action.amount <= MAX_AMOUNT or (
-            action.amount >= quote["price"] and not quote["absolute"]
-        ):
+        too_large = action.amount >= quote["price"] and not quote["absolute"]
+        if too_large or not 0 <= action.amount <= MAX_AMOUNT:
             raise Refused(
-                "bad-action", f"a dividend of {action.amount:g} does not fit the price of {action.symbol}"
+                "bad-action", f"a dividend of {action.amount:g} does not fit {action.symbol}'s price"
             )
 
 
@@ -79,26 +75,41 @@ def adjust_quote(market: Market, action: Action) -> None:
         market.adjust(place, action.price if isinstance(action, Roll) else quote["price"] - action.amount)
 
 
-def _restate_instruments(firm: Firm, action: Action, place: int, gains: np.ndarray, shrinkage: float) -> None:
-    """Keeps each holder's P&L as it was. `shrinkage` is the old price over the new.
+def _check_order(firm: Firm, action: Action, kind: str, time: int) -> None:
+    symbol, ledger = action.symbol, firm.ledger
+    advice = f"restate the holdings of {symbol} with `position` events"
+    last = ledger.adjustments.get(symbol, {}).get(kind)
+    repeats = not isinstance(action, Dividend) or (last and math.isclose(-last.shift, action.amount))
+    if last and last.time == time and repeats:
+        raise Refused("duplicate", f"{symbol} has had this {kind} at {iso(time)} already")
+    if time <= firm.timeline.closed_at:
+        raise Refused("late", f"its period has closed; {advice}")
+    if ledger.last_fills.get(symbol, NEVER) > time:
+        raise Refused("late", f"later fills in {symbol} have been booked; {advice}")
+    if isinstance(action, Roll) and firm.market.quotes["time"][firm.market.index[symbol]] > time:
+        raise Refused("late", f"{symbol} has a newer price")
 
-    An option is adjusted for a split or a roll, as an exchange would adjust it, and not for a dividend.
-    """
-    instruments, terms = firm.instruments, firm.instruments.terms
-    ratio = action.ratio if isinstance(action, Split) else shrinkage
-    if not isinstance(action, Dividend) and ratio > 0:
-        for option in np.flatnonzero(
-            (terms["driver"] == place) & np.isin(terms["formula"], (OPTION, FORWARD))
-        ):
-            term = terms[option]
-            term["strike"], term["basis"], term["size"] = (
-                term["strike"] / ratio,
-                term["basis"] / ratio,
-                term["size"] * ratio,
-            )
+
+def _adjust_options(firm: Firm, place: int, ratio: float) -> None:
+    """Keeps the value of options on a symbol whose price has been divided by a ratio, as an exchange does."""
+    terms = firm.instruments.terms
+    options = (terms["driver"] == place) & (terms["formula"] == OPTION) & (ratio > 0)
+    terms["strike"][options] /= ratio
+    terms["basis"][options] /= ratio
+    terms["size"][options] *= ratio
+
+
+def _keep_pnl(firm: Firm, symbol: str, gains: Floats, shares: float, time: int) -> None:
+    """Restates the symbol's quantities in new shares, and its base so that each holder's P&L is as it was."""
+    instruments = firm.instruments
+    instrument = instruments.index.get(symbol)
+    if instrument is None:
+        return
     instruments.mark(firm.timeline.now)
-    instrument = instruments.index.get(action.symbol)
-    if instrument is not None:
-        shares = action.ratio if isinstance(action, Split) else 1.0
-        firm.ledger.multiply(instrument, shares)
-        terms["base"][instrument] = terms["value"][instrument] - gains[instrument] / shares
+    term = instruments.terms[instrument]
+    term["base"] = term["value"] - np.float64(gains[instrument]) / shares
+    firm.ledger.multiply(instrument, shares)
+    for book, (stated_at, quantity) in firm.ledger.stated.get(symbol, {}).items():
+        # A position stated for the same morning is in new shares already, whichever came first.
+        if stated_at >= time and book in firm.tree.index:
+            state_position(firm, firm.tree.index[book], instrument, quantity, overnight=True)

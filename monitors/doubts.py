@@ -28,6 +28,18 @@ _UNPRICED = "No price for {}; positions that need one are left out of the figure
 _PROXY = "Too little history for {}; a proxy or the cautious default volatility stands in"
 _HELD = "A jump in {} is held back until the next tick confirms or contradicts it"
 _SUSPECT = "The last close of {} looks like a unit error or an unannounced split"
+_IMPOSSIBLE = "No volatility gives the quoted price of {}; it is booked as given, and its Greeks mean little"
+_CLEARED = {
+    "stale-price": "no position rests on a stale price now",
+    "option-quote": "every option's price is one that a volatility gives now",
+    "unpriced": "every position has a price now",
+    "proxy": "every position has a history of its own now",
+}
+_ARBITRAGE = 0.01
+"""Quotes a little below intrinsic value are common, so this share of the strike is let pass."""
+
+Flags = dict[str, dict[str, Callable[[], str]]]
+"""By book and flag, a function that gives the sentence; a daily row needs only the flags."""
 
 
 class Doubts:
@@ -75,6 +87,10 @@ class Doubts:
         quotes["awaited"] |= needed & doubtful
         return bool((needed & doubtful).any())
 
+    def suspect_books(self) -> Bools:
+        """(books,) those that hold something whose last close is suspect."""
+        return np.asarray(self._ledger.held[self._instruments.needing(self._suspect())].any(axis=0))
+
     def blind(self, quantities: Floats) -> Bools:
         """(books,) those that hold something, and have a price for none of it."""
         unpriced = np.isnan(self._instruments.terms["value"])
@@ -87,7 +103,10 @@ class Doubts:
 
         Until the feed has `settled`, a missing price is taken to be on its way.
         """
-        rules = {"stale-price": Doubt(self._market.quotes["stale"], _STALE)}
+        rules = {
+            "stale-price": Doubt(self._market.quotes["stale"], _STALE),
+            "option-quote": self._impossible(),
+        }
         if settled or any(key.rule == "unpriced" for key in self._board.open):
             rules["unpriced"] = self._unpriced()
         if modelled:
@@ -101,19 +120,17 @@ class Doubts:
                     kind = "model" if rule == "proxy" else "data"
                     self._board.set(time, Key(book, rule), kind, "warning", f"{book}: {sentence()}")
 
-    def flags(
-        self, quantities: Floats, names: tuple[str, ...], modelled: bool
-    ) -> dict[str, dict[str, Callable[[], str]]]:
-        """By book and flag, a function that gives the sentence."""
+    def flags(self, quantities: Floats, names: tuple[str, ...], modelled: bool) -> Flags:
         doubts = {
             "unpriced": self._unpriced(),
             "stale": Doubt(self.overdue(), _STALE),
             "held": Doubt(~np.isnan(self._market.quotes["held"]), _HELD),
             "suspect": Doubt(self._suspect(), _SUSPECT),
+            "option-quote": self._impossible(),
         }
         if modelled:
             doubts["proxy"] = self._young()
-        flags: dict[str, dict[str, Callable[[], str]]] = {name: {} for name in names}
+        flags: Flags = {name: {} for name in names}
         for flag, doubt in doubts.items():
             for book, sentence in self._by_book(doubt, quantities, names).items():
                 flags[book][flag] = sentence
@@ -128,6 +145,15 @@ class Doubts:
     def _unpriced(self) -> Doubt:
         return Doubt(np.isnan(self._market.quotes["price"]), _UNPRICED)
 
+    def _impossible(self) -> Doubt:
+        """Options whose price lies well outside what any volatility gives."""
+        terms, quotes = self._instruments.terms, self._market.quotes
+        impossible = np.zeros(len(quotes), dtype=np.bool_)
+        if terms["implied"].any():
+            options = terms[terms["implied"] & (terms["years"] > 0)]
+            impossible[options["own"]] = np.abs(options["basis"]) > _ARBITRAGE * options["strike"]
+        return Doubt(impossible, _IMPOSSIBLE)
+
     def _young(self) -> Doubt:
         quotes = self._market.quotes
         return Doubt(
@@ -136,9 +162,8 @@ class Doubts:
 
     def _suspect(self) -> Bools:
         suspect = np.zeros(len(self._market.quotes), dtype=np.bool_)
-        suspect[
-            [self._market.index[key.subject] for key in self._board.open if key.rule == "suspect-close"]
-        ] = True
+        symbols = [key.subject for key in self._board.open if key.rule == "suspect-close"]
+        suspect[self._market.places(symbols)] = True
         return suspect
 
     def _by_book(
@@ -153,10 +178,3 @@ class Doubts:
 
         holders = np.flatnonzero(quantities[self._instruments.needing(doubt.quotes)].any(axis=0)).tolist()
         return {names[book]: lambda book=book: sentence(book) for book in holders}
-
-
-_CLEARED = {
-    "stale-price": "no position rests on a stale price now",
-    "unpriced": "every position has a price now",
-    "proxy": "every position has a history of its own now",
-}

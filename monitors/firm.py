@@ -21,7 +21,7 @@ from .kernel import Arrays, plain
 from .ledger import Ledger, Tree
 from .limits import Limits
 from .market import Market
-from .outlook import SCENARIO_METHODS, Outlook, unknown_risk
+from .outlook import SCENARIO_METHODS, Outlook, Risk, unknown_risk
 from .portfolio import Portfolio
 from .readings import read_limits
 from .standings import Status
@@ -59,9 +59,7 @@ class Firm:
         """The hypothetical P&L of the period that closed, until the next opens."""
         self.stressed: dict[str, Stressed] = {}
         self.restated: list[str] = []
-        """Books whose start-of-day positions have changed since their forecast was made."""
-        self.last_actions: dict[str, int] = {}
-        """When each symbol last had each kind of corporate action."""
+        """Books whose start-of-day positions or marks have changed since their forecast was made."""
         self.events: Counter[str] = Counter()
         self.revision = 0
         self.due = True
@@ -103,6 +101,9 @@ class Firm:
             self.step_provisionally()
         factors.assign(self.desk, self.market, self.factors)
         self.due = True
+
+    def note_restated(self, books: Ints) -> None:
+        self.restated = list(dict.fromkeys([*self.restated, *(self.tree.names[book] for book in books)]))
 
     def season(self) -> bool:
         """Adds the factors that are ready, and returns whether there were any."""
@@ -172,8 +173,8 @@ class Firm:
             f"{self.history.periods}; add `history` to the desk file, or lower `warmup` under [model]"
         )
 
-    def rebuild(self, books: Ints | None = None) -> None:
-        """Works out the running figures of some books, or all, from scratch."""
+    def rebuild(self, books: Ints | None = None) -> tuple[Holdings, Outlook | None, Risk]:
+        """Works out the running figures of some books, or all, from scratch, and returns their sources."""
         if self.due or self.measures_each_second:
             books, self.due, self.timeline.unmeasured = None, False, False
         if books is None:
@@ -186,6 +187,7 @@ class Firm:
         self.tape.rebuild(holdings, self.ledger.carry, risk, outlook)
         if outlook and "stress" in self.limits.measures:
             self.limits.give_stress(stress_losses(self.portfolio()))
+        return holdings, outlook, risk
 
     def restate(self, books: Ints | None = None) -> None:
         self.rebuild(books)
@@ -227,7 +229,7 @@ class Firm:
     def ticks_until(self) -> int:
         """The latest time at which a tick is the kernel's alone."""
         timeline = self.timeline
-        if not timeline.is_open or timeline.first_price is None or timeline.share is None or self.restated:
+        if not timeline.is_open or not timeline.has_prices or self.restated:
             return NEVER
         until = min(timeline.minute_end, self.limits.next_timer - 1)
         return min(until, timeline.second_end) if self.measures_each_second else until
@@ -235,10 +237,11 @@ class Firm:
     def arrays(self) -> Arrays:
         instruments, tape, form = self.instruments, self.tape, self.form
         return Arrays(
-            self.market.quotes, *instruments.dependents(), instruments.terms, instruments.unit, self.ledger.held,
-            self.watched, tape.books, tape.sums, tape.exposures, tape.projections, tape.loadings,
-            plain(form.coefficients), plain(form.matrices), plain(form.common), plain(form.specific),
-            self.limits.records, self.limits.starts, tape.rows, np.zeros(COLUMNS), np.zeros_like(self.watched),
+            self.market.quotes, *instruments.dependents(), instruments.terms, instruments.unit,
+            self.ledger.held, self.watched, tape.books, tape.sums, tape.exposures, tape.projections,
+            tape.loadings, plain(form.coefficients), plain(form.matrices), plain(form.common),
+            plain(form.specific), self.limits.records, self.limits.starts, tape.rows, np.zeros(COLUMNS),
+            np.zeros_like(self.watched),
         )  # fmt: skip
 
 

@@ -1,8 +1,11 @@
 """Every reason to doubt a book's figures, each with its sentence."""
 
+from functools import partial
+
 import numpy as np
 
 from ..models.arrays import Bools
+from .doubts import Flags
 from .firm import Firm
 from .holdings import Holdings
 from .model_alerts import failed_fits, fit_sentence
@@ -17,27 +20,28 @@ _MATERIAL = 0.1
 """Gamma matters when, on a move as rare as the VaR, it is worth this share of the VaR."""
 
 
-def book_flags(
-    firm: Firm, holdings: Holdings, outlook: Outlook | None, risk: Risk
-) -> dict[str, dict[str, str]]:
-    doubts = firm.doubts.flags(holdings.quantities, holdings.names, outlook is not None)
-    flags = {name: {flag: sentence() for flag, sentence in doubts[name].items()} for name in holdings.names}
+def book_flags(firm: Firm, holdings: Holdings, outlook: Outlook | None, risk: Risk) -> Flags:
+    flags = firm.doubts.flags(holdings.quantities, holdings.names, outlook is not None)
     failures = failed_fits(firm, firm.forecaster)
     nonlinear = _nonlinear(holdings, outlook, risk)
     for at, (name, found) in enumerate(flags.items()):
         if outlook is None:
-            found["warming-up"] = (
-                f"Warming up: {firm.history.periods} of {firm.desk.model.warmup} periods so far"
+            found["warming-up"] = lambda: (
+                f"Warming up: {firm.history.periods} of {firm.desk.model.warmup} periods"
             )
             continue
         if name in firm.forecaster.fallbacks and holdings.quantities[:, at].any():
-            found["uncalibrated"] = firm.forecaster.fallbacks[name]
+            found["uncalibrated"] = partial(str, firm.forecaster.fallbacks[name])
         exposed = {-1, *firm.factors[holdings.exposures[at] != 0].tolist()} if failures else set()
         if own := {place: reason for place, reason in failures.items() if place in exposed}:
-            found["fit-failed"] = fit_sentence(firm, own)
+            found["fit-failed"] = partial(fit_sentence, firm, own)
         if nonlinear[at]:
-            found["nonlinear"] = _NONLINEAR
+            found["nonlinear"] = lambda: _NONLINEAR
     return flags
+
+
+def sentences(flags: Flags, book: str) -> dict[str, str]:
+    return {flag: sentence() for flag, sentence in flags[book].items()}
 
 
 def _nonlinear(holdings: Holdings, outlook: Outlook | None, risk: Risk) -> Bools:

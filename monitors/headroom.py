@@ -19,18 +19,29 @@ from .valuation import CAUTION, GROSS, SIGNED, SUMS
 Range = tuple[float, float]
 _ANY: Range = (-math.inf, math.inf)
 _NONE: Range = (math.inf, -math.inf)
+_MARGIN = 1e-9
+"""Kept back from each allowance, so that rounding cannot turn a trade at the edge into a breach."""
 
 
-def headroom(portfolio: Portfolio, holdings: Holdings, risk: Risk, book: int, instrument: int) -> Headroom:
-    """`holdings` and `risk` are of some books that include this one and its ancestors."""
+def one_unit(holdings: Holdings, book: int, instrument: int) -> Holdings:
+    """A book as if it held one unit of an instrument and nothing else."""
+    quantities = np.zeros((len(holdings.quantities), 1))
+    quantities[instrument] = 1.0
+    return holdings.select([book]).with_quantities(quantities)
+
+
+def headroom(portfolio: Portfolio, holdings: Holdings, risk: Risk, one: Holdings, one_risk: Risk) -> Headroom:
+    """In the book and instrument of a `one_unit`. `holdings` include that book and its ancestors."""
+    book, instrument = int(one.places[0]), int(one.positions[0][0])
     standings, lineage = portfolio.standings, portfolio.tree.within[book]
-    trade = _Trade(portfolio, holdings, risk, book, instrument)
+    trade = _Trade(portfolio, holdings, risk, book, instrument, one, one_risk)
     least, most = (-math.inf, None), (math.inf, None)
     which, readings = standings.read(holdings, risk, lambda: trade.stress_now)
     for number, (value, allowed) in zip(which, readings.tolist(), strict=True):
         limit, record = standings.limits[number], standings.records[number]
         if lineage[record["book"]] and not math.isnan(value):
-            low, high = trade.keeping(limit, int(record["measure"]), value, allowed)
+            margin = 0.0 if limit.measure == "exceptions" else _MARGIN * allowed
+            low, high = trade.keeping(limit, int(record["measure"]), value, allowed - margin)
             least = (low, limit.name) if low > least[0] else least
             most = (high, limit.name) if high < most[0] else most
     feasible = least[0] <= most[0]
@@ -54,6 +65,8 @@ class _Trade:
     risk: Risk
     book: int
     instrument: int
+    one: Holdings
+    one_risk: Risk
 
     def keeping(self, limit: Limit, measure: int, value: float, allowed: float) -> Range:
         """The x for which one limit is kept."""
@@ -78,17 +91,17 @@ class _Trade:
     def _tail(self, at: int, measure: int, allowed: float) -> Range:
         """An analytic figure is a multiple of √(a·x² + 2b·x + c), so its headroom solves a quadratic."""
         outlook, risk, book = self.portfolio.outlook, self.risk, self.holdings.select([at])
-        if outlook.revalues or outlook.spec.covariance == "portfolio" or self._one.sums[0, CAUTION]:
-            step = self._one.quantities
+        if outlook.revalues or outlook.spec.covariance == "portfolio" or self.one.sums[0, CAUTION]:
+            step = self.one.quantities
 
             def excess(x: float) -> float:
                 tails = outlook.risk(book.with_quantities(book.quantities + x * step)).tails
                 return float(tails[measure, DESK_LEVEL, 0]) - allowed
 
-            each = float(self._one_risk.tails[measure, DESK_LEVEL, 0]) or float(self._one.sums[0, GROSS])
+            each = float(self.one_risk.tails[measure, DESK_LEVEL, 0]) or float(self.one.sums[0, GROSS])
             return _searched(excess, (excess(0.0) + 2 * allowed) / each) if each else _fixed(excess(0.0))
         room = allowed / risk.multiples[measure, DESK_LEVEL, at] - risk.caution[at]
-        a, b = float(self._one_risk.variance[0]), float(risk.gradient[at] @ self._one.exposures[0])
+        a, b = float(self.one_risk.variance[0]), float(risk.gradient[at] @ self.one.exposures[0])
         c = float(risk.variance[at] - room * room)
         if room < 0 or b * b < a * c:
             return _NONE
@@ -103,7 +116,7 @@ class _Trade:
         largest, rest = float(others.max(initial=0.0)), float(others.sum())
         if not as_share:
             least, most = (0.0, allowed) if largest <= allowed else _NONE
-        elif allowed >= 1:
+        elif allowed >= 1 - _MARGIN:
             return _ANY
         else:
             least, most = largest / allowed - rest if allowed else rest, allowed * rest / (1 - allowed)
@@ -127,17 +140,6 @@ class _Trade:
         changes = np.zeros(self.portfolio.own.shape)
         changes[self.book, self.instrument] = 1.0
         return self.portfolio.stress(self.portfolio.traded(changes))
-
-    @cached_property
-    def _one(self) -> Holdings:
-        """The book as if it held one unit and nothing else."""
-        quantities = np.zeros((len(self.portfolio.symbols), 1))
-        quantities[self.instrument] = 1.0
-        return self.portfolio.holdings.select([self.book]).with_quantities(quantities)
-
-    @cached_property
-    def _one_risk(self) -> Risk:
-        return self.portfolio.outlook.risk(self._one)
 
 
 def _fixed(excess: float) -> Range:
@@ -181,7 +183,7 @@ def _searched(excess: Callable[[float], float], reach: float) -> Range:
         for doubling in range(0, 40, 2):
             outside = inside + direction * reach * 2**doubling
             if excess(outside) > 0:
-                return brentq(excess, inside, outside, xtol=1e-9 * reach)  # pyright: ignore[reportReturnType]
+                return brentq(excess, inside, outside, xtol=1e-12 * reach)  # pyright: ignore[reportReturnType]
         return direction * math.inf
 
     return edge(-1), edge(1)

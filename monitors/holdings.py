@@ -116,3 +116,10 @@ class Holdings:
     def select(self, books: Ints | list[int]) -> "Holdings":
         names = tuple(self.names[book] for book in books)
         return Holdings(names, self.places[books], self.quantities[:, books], self.marks)
+
+
+def joined(parts: list[Holdings]) -> Holdings:
+    """Holdings at the same marks, side by side."""
+    names = tuple(name for part in parts for name in part.names)
+    quantities = np.concatenate([part.quantities for part in parts], axis=1)
+    return Holdings(names, np.concatenate([part.places for part in parts]), quantities, parts[0].marks)

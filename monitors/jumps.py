@@ -12,9 +12,10 @@ from .times import iso
 
 def needs_screening(firm: Firm, places: Ints, prices: Floats) -> Bools:
     """Which of the prices jump, or follow one that did. The kernel has the same rule."""
-    quotes = firm.market.quotes[places]
-    bound = quotes["bound"] * np.where(quotes["absolute"] | quotes["derived"], 1.0, quotes["price"])
-    return ~np.isnan(quotes["held"]) | (quotes["used"] & (np.abs(prices - quotes["price"]) > bound))
+    quotes = firm.market.quotes
+    jumps = np.abs(prices - quotes["price"][places]) > firm.market.reach(quotes["price"])[places]
+    guarded = (quotes["used"] & ~quotes["outdated"])[places]
+    return ~np.isnan(quotes["held"][places]) | (guarded & jumps)
 
 
 def screen(firm: Firm, place: int, time: int, price: float) -> bool:
@@ -24,6 +25,7 @@ def screen(firm: Firm, place: int, time: int, price: float) -> bool:
     bound = float(quote["bound"]) * (1.0 if quote["absolute"] else last)
     if not math.isnan(held):
         if _confirms(last, held, price, bool(quote["absolute"])):
+            quote["leap"] = max(quote["leap"], abs(held - last))
             release(firm, place, f"{symbol}: {price:g} confirms the jump from {last:g} to {held:g}")
             return True
         message = f"{symbol}: {price:g} contradicts the jump from {last:g} to {held:g}, which is dropped"
@@ -56,7 +58,7 @@ def book_held(firm: Firm) -> None:
 
 
 def _confirms(last: float, held: float, price: float, absolute: bool) -> bool:
-    """It lies nearer the held price than the old one, and no further from it than the jump was long."""
+    """It lies nearer the held price than the old one, and is not a far larger jump in its turn."""
     if not absolute:
         last, held, price = math.log(last), math.log(held), math.log(price)
-    return abs(price - held) < min(abs(price - last), abs(held - last))
+    return abs(price - held) < min(abs(price - last), 3 * abs(held - last))

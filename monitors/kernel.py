@@ -198,8 +198,10 @@ def _dots(rows: Floats, exposures: Floats) -> tuple[float, float]:
 def _so_far(quote: Any) -> float:
     """As `Market.so_far`."""
     if quote.absolute:
-        return quote.price - quote.previous
-    return min(max(quote.price / quote.previous, 1 / LARGEST_RATIO), LARGEST_RATIO) - 1
+        move = quote.price - quote.previous
+    else:
+        move = min(max(quote.price / quote.previous, 1 / LARGEST_RATIO), LARGEST_RATIO) - 1
+    return min(max(move, -quote.cap), quote.cap)
 
 
 @inlined
@@ -212,7 +214,7 @@ def _test_limits(a: Arrays) -> bool:
     for place in a.chosen[:count]:
         book = a.books[place]
         book.touched = False
-        book.peak = max(book.peak, a.sums[place, PNL])
+        book.peak = min(max(book.peak, a.sums[place, PNL]), book.ceiling)
         for number in range(a.limit_starts[place], a.limit_starts[place + 1]):
             limit = a.limits[number]
             value, most = reading(limit, book, a.sums, a.quantities, a.unit), allowance(limit, a.sums)

@@ -1,8 +1,10 @@
 """Who holds what: the tree of books, their quantities, and the P&L that trading has locked in."""
 
+from collections.abc import Mapping
 from itertools import islice
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from ..models.arrays import Bools, Floats, Ints, State
@@ -47,6 +49,14 @@ class Unsettled(NamedTuple):
     price: float
 
 
+class Adjustment(NamedTuple):
+    """What a corporate action did: quantities were multiplied and prices divided by `ratio`, then shifted."""
+
+    time: int
+    ratio: float
+    shift: float
+
+
 class Ledger:
     """A book's P&L in the open period is `held · (value − base) + carry`.
 
@@ -66,6 +76,12 @@ class Ledger:
         self.banked = np.zeros(books)
         """The P&L of all earlier periods."""
         self.unsettled: list[Unsettled] = []
+        self.adjustments: dict[str, dict[str, Adjustment]] = {}
+        """By symbol, its latest corporate action of each kind, for fills that arrive after it."""
+        self.last_fills: dict[str, int] = {}
+        """When each symbol last traded in this period, for corporate actions that arrive later."""
+        self.stated: dict[str, dict[str, tuple[int, float]]] = {}
+        """By symbol and book, the time and quantity of this period's `position` event."""
         self._ids: dict[str, None] = {}
         self._earlier_ids: dict[str, None] = {}
 
@@ -109,6 +125,7 @@ class Ledger:
     def close(self, pnl: Floats) -> None:
         self.carry = pnl.copy()
         self.opening = self.held.copy()
+        self.last_fills, self.stated = {}, {}
         if self._ids:
             ids = self._earlier_ids | self._ids
             self._earlier_ids = dict.fromkeys(islice(ids, max(0, len(ids) - MAX_FILL_IDS), None))
@@ -131,6 +148,9 @@ class Ledger:
             "carry": self.carry.copy(),
             "banked": self.banked.copy(),
             "unsettled": [list(fill) for fill in self.unsettled],
+            "adjustments": _plain(self.adjustments),
+            "last_fills": dict(self.last_fills),
+            "stated": _plain(self.stated),
             "ids": list(self._ids),
         }
 
@@ -139,3 +159,10 @@ class Ledger:
         self.carry, self.banked = np.array(state["carry"]), np.array(state["banked"])
         self.unsettled = [Unsettled(*fill) for fill in state["unsettled"]]
         self._ids, self._earlier_ids = dict.fromkeys(state["ids"]), dict.fromkeys(period["ids"])
+        self.adjustments = msgspec.convert(state["adjustments"], dict[str, dict[str, Adjustment]])
+        self.stated = msgspec.convert(state["stated"], dict[str, dict[str, tuple[int, float]]])
+        self.last_fills = dict(state["last_fills"])
+
+
+def _plain(table: Mapping[str, Mapping[str, tuple]]) -> State:
+    return {symbol: {key: list(row) for key, row in rows.items()} for symbol, rows in table.items()}

@@ -11,21 +11,18 @@ from ..models.arrays import Floats, State
 from .alerts import Board, Key
 from .desk import Desk, Limit
 from .ledger import Tree
+from .limit_messages import amount, limit_message
 from .readings import LARGEST, LIMIT, MEASURES
 from .snapshot import LimitState
 from .standings import Standings, Status, band, next_state, stress_value
 from .times import LATEST, duration, iso
 
-_NAMES = {"var": "VaR", "es": "ES", "dv01": "DV01", "gross": "gross exposure", "net": "net exposure",
-          "stress": "stress loss", "exceptions": "exception count"}  # fmt: skip
+Doubted = Callable[[int], bool]
+"""Whether a book rests on a price that is not to be trusted."""
+Causes = Callable[[int, float], dict[str, float]]
+"""What moved a limit's measure to a value."""
+
 _RANK = {"ok": 0, "warning": 1, "breach": 2}
-_CAUSES = {"trades": "trades", "prices": "prices", "volatility": "volatility", "correlation": "correlation",
-           "model": "recalibration"}  # fmt: skip
-
-
-def amount(value: float) -> str:
-    """A figure as a sentence shows it."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 class Limits:
@@ -75,13 +72,7 @@ class Limits:
             if limit.measure == "stress":
                 record["given"] = stress_value(limit, losses, record["book"])
 
-    def review(
-        self,
-        time: int,
-        readings: Floats,
-        doubted: Callable[[int], bool],
-        causes: Callable[[int, float], dict[str, float]],
-    ) -> None:
+    def review(self, time: int, readings: Floats, doubted: Doubted, causes: Causes) -> None:
         """Moves each limit to the state that its (value, allowance) calls for.
 
         A limit does not ease while its book is `doubted`; it waits, outside the kernel's sight, for the
@@ -96,23 +87,26 @@ class Limits:
         if time >= self.next_timer:
             outside |= [self._has_lasted(number, time) for number in range(len(self.limits))]
         for number in np.flatnonzero(outside & self._watched).tolist():
-            limit, status, book = self.limits[number], self.statuses[number], self.records["book"][number]
-            reading = float(value[number]), float(most[number])
-            state, over_since = self._target(number, time, *reading)
-            eases = _RANK[state] < _RANK[status.state] or (status.over_since and state != "breach")
-            if eases and over_since is None and not self._has_lasted(number, time) and doubted(book):
-                self._held_up.add(number)
-                self.records["low"][number] = -math.inf
-                continue
-            if state != status.state:
-                explained = state == "breach" and limit.measure in ("var", "es")
-                self._announce(time, limit, state, *reading, causes(number, reading[0]) if explained else {})
-                status = replace(
-                    status,
-                    warnings=status.warnings + (state == "warning" and status.state == "ok"),
-                    breaches=status.breaches + (state == "breach"),
-                )
-            self._set(number, replace(status, state=state, over_since=over_since))
+            self._move(number, time, float(value[number]), float(most[number]), doubted, causes)
+
+    def _move(
+        self, number: int, time: int, value: float, most: float, doubted: Doubted, causes: Causes
+    ) -> None:
+        limit, status = self.limits[number], self.statuses[number]
+        state, over_since = self._target(number, time, value, most)
+        if _RANK[state] < _RANK[status.state] and doubted(int(self.records["book"][number])):
+            self._set(number, replace(status, over_since=over_since))
+            self._held_up.add(number)
+            self.records["low"][number] = -math.inf
+            return
+        if state != status.state:
+            moved_by = causes(number, value) if state == "breach" and limit.measure in ("var", "es") else {}
+            message = limit_message(limit, state, value, most, moved_by)
+            key, shown = Key(limit.book, limit.name), "resolved" if state == "ok" else state
+            self._board.set(time, key, "limit", shown, message, value=value, threshold=most, causes=moved_by)
+            warnings = status.warnings + (state == "warning" and status.state == "ok")
+            status = replace(status, warnings=warnings, breaches=status.breaches + (state == "breach"))
+        self._set(number, replace(status, state=state, over_since=over_since))
 
     def change(self, time: int, name: str, most: float, until: int, by: str, reason: str) -> None:
         number = self.index[name]
@@ -151,29 +145,6 @@ class Limits:
         if any(one.over_since is not None or one.temporary_until is not None for one in (before, status)):
             ends = [one.temporary_until for one in self.statuses if one.temporary_until is not None]
             self.next_timer = min(*ends, *map(self._lasted_at, range(len(self.limits))), LATEST)
-
-    def _announce(
-        self, time: int, limit: Limit, state: LimitState, value: float, most: float, causes: dict[str, float]
-    ) -> None:
-        name = f"{limit.book}: {_NAMES.get(limit.measure, limit.measure)} of {amount(value)}"
-        use = f"{value / most:.0%} of" if most else "against"
-        verdict = {"breach": "breaks the limit, at", "warning": "is", "ok": "is back within the limit, at"}
-        message = f"{name} {verdict[state]} {use} the {amount(most)} allowed"
-        moved = sorted(causes.items(), key=lambda cause: -abs(cause[1]))
-        if parts := [
-            f"{_CAUSES[name]} {'+' * (by > 0)}{amount(by)}" for name, by in moved if abs(by) > value / 1000
-        ]:
-            message += f"; moved by {', '.join(parts)}"
-        self._board.set(
-            time,
-            Key(limit.book, limit.name),
-            "limit",
-            "resolved" if state == "ok" else state,
-            message,
-            value=value,
-            threshold=most,
-            causes=causes,
-        )
 
     def by_name(self) -> dict[str, Status]:
         return {limit.name: status for limit, status in zip(self.limits, self.statuses, strict=True)}

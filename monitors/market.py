@@ -24,6 +24,8 @@ QUOTE = np.dtype(
         ("held", np.float64),  # a price that jumped and awaits the next; else NaN
         ("held_time", np.int64),
         ("bound", np.float64),  # the largest move taken on trust: a return, or a change if absolute
+        ("leap", np.float64),  # the largest single change in price this period that went beyond the kernel
+        ("cap", np.float64),  # the largest move that the provisional step takes
         ("variance", np.float64),  # an EWMA of its own moves, for the bound
         ("moves", np.int64),  # how many moves that has seen
         ("idle", np.int64),  # closes since the last one at which it had a price
@@ -38,6 +40,7 @@ QUOTE = np.dtype(
         ("seen", np.bool_),  # it has had a price since the last close
         ("closed", np.bool_),  # it has had a close, so `previous` is one
         ("stale", np.bool_),
+        ("outdated", np.bool_),  # its price is from a history that ended long before the feed
         ("awaited", np.bool_),  # its next price may end an alert, so the kernel hands it back
     ],
     align=True,
@@ -48,6 +51,7 @@ LARGEST_RATIO = 3.5
 _FEWEST_FOR_A_BOUND = 10
 _DECAY = 0.94
 _LONGEST_HOLIDAY = 10
+_SUDDEN = 0.75
 
 
 class Moves(NamedTuple):
@@ -94,7 +98,7 @@ class Market:
         quote = self.quotes[place]
         quote["price"] = quote["previous"] = quote["held"] = math.nan
         quote["time"] = quote["held_time"] = NEVER
-        quote["factor"], quote["bound"] = -1, math.inf
+        quote["factor"], quote["bound"], quote["cap"] = -1, math.inf, math.inf
         self._describe(place)
         return place
 
@@ -120,17 +124,24 @@ class Market:
     def set(self, places: Ints | list[int], prices: Floats | list[float], time: int) -> bool:
         """Takes prices that passed their checks. Returns whether any is a symbol's first."""
         quotes = self.quotes
-        first = np.isnan(quotes["previous"][places])
+        first = np.isnan(quotes["previous"][places]) | quotes["outdated"][places]
+        quotes["leap"][places] = np.fmax(quotes["leap"][places], np.abs(prices - quotes["price"][places]))
         quotes["price"][places] = prices
         quotes["version"][places] += 1
         quotes["time"][places] = time
         quotes["seen"][places] = True
-        quotes["stale"][places] = quotes["awaited"][places] = False
+        quotes["stale"][places] = quotes["awaited"][places] = quotes["outdated"][places] = False
         if not first.any():
             return False
         quotes["previous"][np.asarray(places)[first]] = np.asarray(prices)[first]
         self.set_bounds()
         return True
+
+    def outdate(self) -> None:
+        """Each symbol's next price is a new start: the move to it is no jump and no return."""
+        quotes = self.quotes
+        quotes["outdated"] = quotes["awaited"] = ~np.isnan(quotes["price"])
+        quotes["stale"], quotes["closed"] = quotes["outdated"] & quotes["used"], False
 
     def set_from_fill(self, place: int, price: float) -> None:
         """Marks a symbol that the feed has never priced at the price it traded at."""
@@ -159,25 +170,37 @@ class Market:
         price, previous = quotes["price"][places], quotes["previous"][places]
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = np.minimum(np.maximum(price / previous, 1 / LARGEST_RATIO), LARGEST_RATIO)
-        return np.where(quotes["absolute"][places], price - previous, ratio - 1)
+        move, cap = np.where(quotes["absolute"][places], price - previous, ratio - 1), quotes["cap"][places]
+        return np.minimum(np.maximum(move, -cap), cap)
+
+    def cap_suspects(self) -> dict[int, str]:
+        """Judges the latest prices as closes. Returns the likely cause of each that is suspect.
+
+        A price that got there by many steps is believed: a split or a slip happens at once.
+        """
+        quotes, suspects = self.quotes, {}
+        change = np.abs(quotes["price"] - quotes["previous"])
+        sudden = (quotes["leap"] >= _SUDDEN * change) | ~quotes["used"]
+        large = 2 * change > self.reach(quotes["previous"])
+        quotes["cap"] = math.inf
+        for place in np.flatnonzero(large & sudden & quotes["closed"]).tolist():
+            quote = quotes[place]
+            if cause := likely_cause(quote["previous"], quote["price"], quote["bound"], quote["absolute"]):
+                suspects[place] = cause
+                quote["cap"] = quote["bound"] if quote["absolute"] else min(quote["bound"], 0.5)
+        return suspects
 
     def close(self) -> Moves:
         """Makes the latest prices the previous closes, and returns the moves to them."""
-        quotes = self.quotes
+        quotes, suspects = self.quotes, self.cap_suspects()
         price, previous, seen = quotes["price"], quotes["previous"], quotes["seen"]
         moved = seen & quotes["closed"] & ~quotes["derived"]
         with np.errstate(divide="ignore", invalid="ignore"):
-            raw = np.where(
-                moved, np.where(quotes["absolute"], price - previous, price / previous - 1), np.nan
-            )
+            raw = np.where(quotes["absolute"], price - previous, price / previous - 1)
+        raw[~moved] = np.nan
         learned = np.where(quotes["idle"] > _LONGEST_HOLIDAY, raw / np.sqrt(quotes["idle"] + 1), raw)
-        suspects = {}
-        for place in np.flatnonzero(np.abs(raw) > quotes["bound"] / (1 + ~quotes["absolute"])).tolist():
-            bound = float(quotes["bound"][place])
-            if cause := likely_cause(previous[place], price[place], bound, quotes["absolute"][place]):
-                suspects[place] = cause
-                cap = bound if quotes["absolute"][place] else min(bound, 0.5)
-                learned[place] = min(max(learned[place], -cap), cap)
+        learned = np.minimum(np.maximum(learned, -quotes["cap"]), quotes["cap"])
+        quotes["cap"], quotes["leap"] = math.inf, 0.0
         quotes["moves"] += moved
         weight = np.maximum(1 - _DECAY, 1 / np.maximum(quotes["moves"], 1))
         quotes["variance"] += np.where(moved, weight * (learned**2 - quotes["variance"]), 0.0)
@@ -187,6 +210,11 @@ class Market:
         quotes["seen"] = False
         self.set_bounds()
         return Moves(raw, learned, suspects)
+
+    def reach(self, prices: Floats) -> Floats:
+        """(symbols,) how far from those prices the next may lie and be taken on trust."""
+        quotes = self.quotes
+        return quotes["bound"] * np.where(quotes["absolute"] | quotes["derived"], 1.0, prices)
 
     def set_bounds(self) -> None:
         """The larger of `jump` and `jump_sigmas` daily σ; a young symbol's σ is at least the default."""

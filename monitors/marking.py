@@ -43,13 +43,10 @@ def take_tick(firm: Firm, symbol: str, time: int, price: float) -> None:
     quote = firm.market.quotes[place]
     if needs_screening(firm, places, prices)[0] and not screen(firm, place, time, price):
         return
-    if (
-        firm.due
-        or np.isnan(quote["price"])
-        or firm.timeline.first_price is None
-        or firm.timeline.share is None
-    ):
+    is_first = np.isnan(quote["price"]) or quote["outdated"] or not firm.timeline.has_prices
+    if firm.due or is_first:
         _set(firm, places, prices, time, closes=False)
+        firm.due |= bool(quote["used"])
         return
     # Whether a tick is awaited depends on the shard, so it must round exactly as an ordinary one does.
     quote["stale"] = quote["awaited"] = False
@@ -60,15 +57,35 @@ def take_tick(firm: Firm, symbol: str, time: int, price: float) -> None:
 
 
 def _set(firm: Firm, places: Ints, prices: Floats, time: int, closes: bool) -> None:
-    timeline = firm.timeline
-    if firm.market.set(places, prices, time) and np.isnan(firm.instruments.terms["value"]).any():
+    timeline, market = firm.timeline, firm.market
+    outdated = places[market.quotes["outdated"][places] & market.quotes["used"][places]]
+    if market.set(places, prices, time) and np.isnan(firm.instruments.terms["value"]).any():
         firm.admit([])
         firm.instruments.mark(timeline.now)
         settle_fills(firm)
-    if closes or timeline.first_price is None or timeline.share is None:
+    if len(outdated):
+        _start_afresh(firm, outdated)
+    if closes:
+        market.cap_suspects()
+    if closes or not timeline.has_prices:
         timeline.first_price = timeline.now if timeline.first_price is None else timeline.first_price
         timeline.share = 0.0
         firm.step_provisionally(closes)
+
+
+def _start_afresh(firm: Firm, places: Ints) -> None:
+    """The move from an old history to the feed's first prices is no part of any period's P&L."""
+    instruments, ledger = firm.instruments, firm.ledger
+    instruments.mark(firm.timeline.now)
+    terms = instruments.terms
+    moved = instruments.needing(np.isin(np.arange(len(firm.market.quotes)), places)) & ~np.isnan(
+        terms["value"]
+    )
+    gap = (terms["value"] - terms["base"])[moved]
+    terms["base"][moved] = terms["value"][moved]
+    ledger.carry += gap @ (ledger.held[moved] - ledger.opening[moved])
+    firm.note_restated(np.flatnonzero(ledger.opening[moved].any(axis=0)))
+    firm.due = True
 
 
 def _check_period(firm: Firm, time: int, dated: bool) -> None:

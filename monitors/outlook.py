@@ -1,6 +1,5 @@
 """One model's view of the coming period, and the VaR and ES that it gives any holdings."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -53,7 +52,18 @@ class Risk:
         """(2, levels, books) VaR and ES."""
         return self.fixed + self.multiples * (np.sqrt(self.scale * self.variance) + self.caution)
 
-    @property
+    def select(self, books: slice | list[int]) -> "Risk":
+        return Risk(
+            self.variance[books],
+            self.gradient[books],
+            self.scale[books],
+            self.caution[books],
+            self.multiples[:, :, books],
+            self.fixed[:, :, books],
+            None if self.losses is None else self.losses[:, books],
+        )
+
+    @cached_property
     def modelled_sigma(self) -> Floats:
         return np.sqrt(self.variance if self.losses is not None else self.scale * self.variance)
 
@@ -129,18 +139,27 @@ class Outlook:
 
     def components(self, holdings: Holdings, risk: Risk, book: int) -> tuple[Ints, Floats]:
         """A book's instruments, and their (2, instruments) Euler shares of its VaR and ES."""
-        marks = holdings.marks
-        which = np.flatnonzero(holdings.quantities[:, book])
-        quantity = holdings.quantities[which, book]
-        sigma = np.abs(quantity) * marks.unit[which, CAUTION]
-        if risk.variance[book] > 0:
+        one = holdings.select([book])
+        return one.positions[0], self.all_components(one, risk.select([book]))
+
+    def all_components(self, holdings: Holdings, risk: Risk) -> Floats:
+        """(2, positions) the shares of each of `holdings.positions`."""
+        marks, (instruments, books) = holdings.marks, holdings.positions
+        quantity = holdings.quantities[instruments, books]
+        sigma = np.abs(quantity) * marks.unit[instruments, CAUTION]
+        if marks.factors:
             factor, beta = marks.loads
-            per_unit = beta[which] * marks.unit[which, DRIVER : RATE + 1] * risk.gradient[book][factor[which]]
-            sigma += quantity * per_unit.sum(axis=1) * math.sqrt(risk.scale[book] / risk.variance[book])
-        shares = risk.multiples[:, DESK_LEVEL, book, None] * sigma
-        if risk.losses is not None:
-            weights = np.array(tail_weights(risk.losses[:, book], self.spec.confidence))
+            loads = (beta * marks.unit[:, DRIVER : RATE + 1])[instruments]
+            weight = np.sqrt(
+                np.divide(risk.scale, risk.variance, out=0 * risk.scale, where=risk.variance > 0)
+            )
+            marginal = np.einsum("ij,ij->i", loads, risk.gradient[books[:, None], factor[instruments]])
+            sigma += quantity * marginal * weight[books]
+        shares = risk.multiples[:, DESK_LEVEL][:, books] * sigma
+        for book, losses in enumerate(() if risk.losses is None else risk.losses.T):
+            weights, own = np.array(tail_weights(losses, self.spec.confidence)), books == book
             weights[risk.fixed[:, DESK_LEVEL, book] == 0] = 0.0
             tail = np.flatnonzero(weights.any(axis=0))
-            shares -= weights[:, tail] @ marks.unit_pnl(self.paths[tail], which, self.delta_gamma) * quantity
-        return which, shares
+            pnl = marks.unit_pnl(self.paths[tail], instruments[own], self.delta_gamma)
+            shares[:, own] -= weights[:, tail] @ pnl * quantity[own]
+        return shares

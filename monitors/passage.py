@@ -14,9 +14,10 @@ def begin(firm: Firm, period: Period, time: int) -> None:
     gap = time - timeline.now
     if firm.history.periods and gap > duration(firm.desk.data.max_gap):
         firm.board.notice(
-            f"The history ends on {timeline.period.label}, {gap // DAY:,} days before the feed begins; "
-            "the first period's P&L and return span that gap"
+            f"The history ends on {timeline.period.label}, {gap // DAY:,} days before the feed begins. "
+            "P&L starts at each symbol's first new price, and the models know nothing of the gap"
         )
+        firm.market.outdate()
     timeline.now = max(timeline.now, time)
     firm.market.periods_a_day = firm.clock.periods_a_day(period)
     firm.market.set_bounds()
@@ -78,7 +79,7 @@ def counts(firm: Firm) -> bool:
 
     It needs a price on its own day; once forecasts have begun, a calendar's sessions count without one.
     """
-    if firm.clock.calendar and firm.clock.daily and firm.modelled:
+    if firm.clock.counts_sessions and firm.modelled:
         return True
     latest = firm.market.latest_time()
     return latest > firm.timeline.closed_at and firm.clock.on_the_day(firm.timeline.period, latest)
@@ -102,7 +103,7 @@ def open_period(firm: Firm, period: Period) -> None:
 def _following(firm: Firm, time: int) -> Period:
     """The next period to open on the way to a time. No session of a calendar is passed over."""
     first = firm.timeline.period.end + 1
-    every_session = firm.clock.calendar and firm.clock.daily and firm.modelled
+    every_session = firm.clock.counts_sessions and firm.modelled
     return firm.clock.period_at(first if every_session else max(time, first))
 
 

@@ -19,6 +19,7 @@ BOOK = np.dtype(
         ("var_fixed", np.float64),
         ("es_fixed", np.float64),
         ("peak", np.float64),  # the highest P&L since the start, less that of earlier periods
+        ("ceiling", np.float64),  # on the peak, while a suspect close is part of the P&L; else infinite
         ("touched", np.bool_),
     ],
     align=True,

@@ -113,7 +113,7 @@ def reconfigure(firm: Firm, desk: Desk) -> None:
 
 
 def _move_books(firm: Firm, old: Desk) -> None:
-    """Carries every array over to the new tree. A new book starts at zero, and has no forecast until a close."""
+    """Carries every array over to the new tree. A new book starts at zero, with no forecast until a close."""
     ledger, before, tree = firm.ledger, firm.tree, Tree(firm.desk)
     source = np.array([before.index.get(name, -1) for name in tree.names])
 
@@ -136,7 +136,7 @@ def _move_books(firm: Firm, old: Desk) -> None:
     ledger.carry, ledger.banked = pnl - unit_pnl @ ledger.held, moved(ledger.banked)
     ledger.unsettled = [fill for fill in ledger.unsettled if fill.book in tree.index]
     firm.tape = Tape(len(tree.names))
-    firm.tape.books["peak"] = peak
+    firm.tape.books["peak"], firm.tape.opening_peak = peak, peak
     firm.opening_exposures = np.ascontiguousarray(moved(firm.opening_exposures.T).T)
     firm.closed_hypothetical = moved(firm.closed_hypothetical)
     firm.stressed = {name: stressed for name, stressed in firm.stressed.items() if name in tree.index}
@@ -186,12 +186,11 @@ def _differences(old: Desk, new: Desk) -> str:
         before, after = getattr(old, field.name), getattr(new, field.name)
         if field.name == "limits":
             before, after = ({limit.name: limit for limit in limits} for limits in (before, after))
-        if isinstance(before, dict):
-            parts += [
-                f"{field.name}.{name} {'added' if name not in before else 'changed' if name in after else 'removed'}"
-                for name in before | after
-                if before.get(name) != after.get(name)
-            ]
-        elif before != after:
-            parts.append(f"{field.name} changed")
+        if not isinstance(before, dict):
+            parts += [f"{field.name} changed"] * (before != after)
+            continue
+        for name in before | after:
+            if before.get(name) != after.get(name):
+                verb = "added" if name not in before else "changed" if name in after else "removed"
+                parts.append(f"{field.name}.{name} {verb}")
     return listed(parts, 20) or "only its order"

@@ -35,7 +35,6 @@ def intraday_state(firm: Firm) -> State:
         "shares": firm.shares.copy(),
         "closed_hypothetical": firm.closed_hypothetical.copy(),
         "restated": list(firm.restated),
-        "last_actions": dict(firm.last_actions),
         "events": dict(firm.events),
         "revision": firm.revision,
     }
@@ -56,7 +55,7 @@ def restore(firm: Firm, period: State, state: State) -> None:
     firm.opening_exposures = dense(period["opening_exposures"])
     firm.stressed = {name: Stressed(*stressed) for name, stressed in period["stressed"].items()}
     firm.shares, firm.closed_hypothetical = np.array(state["shares"]), np.array(state["closed_hypothetical"])
-    firm.restated, firm.last_actions = list(state["restated"]), dict(state["last_actions"])
+    firm.restated = list(state["restated"])
     firm.events, firm.revision, firm.due = Counter(state["events"]), state["revision"], False
     firm.wire({})
     firm.limits.restore(state["limits"])

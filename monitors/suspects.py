@@ -16,7 +16,7 @@ def likely_cause(previous: float, price: float, bound: float, absolute: bool) ->
     if (abs(price - previous) if absolute else math.log(ratio)) <= bound:
         return None
     power = round(math.log10(ratio))
-    if power >= 2 and _near(ratio, 10**power, 0.25):
+    if power >= (1 if absolute else 2) and _near(ratio, 10**power, 0.25):
         return f"a unit error (a factor of {10**power:,})"
     if absolute:
         return None

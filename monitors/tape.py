@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..models.arrays import Floats, State
+from ..models.arrays import Bools, Floats, State
 from ..models.provisional import COEFFICIENTS, Provisional
 from .holdings import Holdings
 from .outlook import Outlook, Risk
@@ -26,6 +26,8 @@ class Tape:
 
     def __init__(self, books: int) -> None:
         self.books = np.zeros(books, BOOK)
+        self.books["ceiling"] = np.inf
+        self.opening_peak = np.zeros(books)
         self.sums = np.zeros((books, SUMS))
         self.exposures, self.rows = vector_rows(books, 0), vector_rows(2, 0)
         self.projections = np.zeros((books, 3))
@@ -41,9 +43,10 @@ class Tape:
             self.loadings = form.loadings(outlook.so_far) if outlook else np.zeros((5, 0))
         self.sums[places] = holdings.sums
         self.sums[places, PNL] += carry[places]
-        self.books[places] = book_records(
-            risk, np.maximum(self.books["peak"][places], self.sums[places, PNL])
-        )
+        ceiling = self.books["ceiling"][places]
+        peak = np.minimum(np.maximum(self.books["peak"][places], self.sums[places, PNL]), ceiling)
+        self.books[places] = book_records(risk, peak)
+        self.books["ceiling"][places] = ceiling
         self.exposures[places, :factors] = exposures = holdings.exposures
         self.projections[places, :3] = exposures @ self.loadings[2:].T
         if form.common.size:
@@ -53,10 +56,17 @@ class Tape:
         """A new period begins, and `pnl` is no longer part of its P&L."""
         self.sums[:, PNL] -= pnl
         self.books["peak"] -= pnl
+        self.books["ceiling"] -= pnl
+        self.opening_peak = self.books["peak"].copy()
+
+    def distrust(self, books: Bools) -> None:
+        """A gain from a suspect close must not stand for ever as the peak of those books' drawdown."""
+        self.books["ceiling"] = np.where(books, self.opening_peak, np.inf)
 
     def state(self) -> State:
         return {
             "books": columns(self.books),
+            "opening_peak": self.opening_peak.copy(),
             "sums": self.sums.copy(),
             "exposures": sparse(self.exposures[:, : self.loadings.shape[1]]),
             "projections": self.projections.copy(),
@@ -68,6 +78,6 @@ class Tape:
         self.books = records(state["books"], BOOK)
         self.exposures, self.rows = vector_rows(books, factors), vector_rows(2, factors)
         self.exposures[:, :factors] = dense(state["exposures"])
-        self.sums, self.projections, self.loadings = (
-            np.array(state[name]) for name in ("sums", "projections", "loadings")
+        self.opening_peak, self.sums, self.projections, self.loadings = (
+            np.array(state[name]) for name in ("opening_peak", "sums", "projections", "loadings")
         )

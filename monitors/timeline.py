@@ -29,6 +29,11 @@ class Timeline(msgspec.Struct, kw_only=True):
     listening_since: int | None = None
     """The first heartbeat. With heartbeats, silence means a dead feed rather than a gap in a file."""
 
+    @property
+    def has_prices(self) -> bool:
+        """Whether the open period and its session have both had a price."""
+        return self.first_price is not None and self.share is not None
+
     def share_gone(self) -> float:
         """At the start of the current minute, or 1 at the close."""
         period = self.period

@@ -77,7 +77,9 @@ class TrackRecord:
     def charge(self, name: str, one_period: float) -> None:
         """Adds this close's figure, scaled to ten periods, to those that capital averages."""
         if not math.isnan(one_period):
-            self._charges[name] = [*self._charges[name][1 - _CAPITAL_DAYS :], math.sqrt(HORIZON) * one_period]
+            # The very first forecast stands in until there is a row; from then on the rows alone count.
+            kept = self._charges[name][1 - _CAPITAL_DAYS :] if self.days > 1 else []
+            self._charges[name] = [*kept, math.sqrt(HORIZON) * one_period]
 
     def capital(self, name: str = "var") -> float:
         """The charge on "var", "stressed" or "es"; NaN if there is none or the book has no forecast."""

@@ -7,14 +7,16 @@ import numpy as np
 
 from ..models.arrays import Floats
 from ..models.basel import WINDOW
+from ..models.spec import ModelSpec
 from .alerts import known
 from .firm import Firm
-from .flags import book_flags
+from .flags import book_flags, sentences
 from .holdings import Holdings
 from .horizon import horizon_tails
 from .model_alerts import failed_fits
 from .outlook import DESK_LEVEL, HORIZON, Outlook, Risk, levels, unknown_risk
-from .snapshot import BookView, ChallengerView, LimitView, PositionView, Snapshot, SymbolView, Tail
+from .position_views import position_views
+from .snapshot import BookView, ChallengerView, LimitView, Snapshot, SymbolView, Tail
 from .standings import limit_view, next_state
 from .stress.live import scenario_losses
 from .times import NEVER, iso
@@ -24,14 +26,14 @@ _SUMS = {"notional": NOTIONAL, "delta": DELTA, "gamma": GAMMA, "vega": VEGA, "dv
 
 
 def snapshot(firm: Firm, positions: int, started: bool) -> Snapshot:
-    timeline, spec, books = firm.timeline, firm.desk.model, _Books(firm, started)
+    timeline, spec, books = firm.timeline, firm.desk.model, _Books(firm, positions, started)
     latest, fit_time = int(firm.market.quotes["time"].max(initial=NEVER)), firm.forecaster.fit_time
     return Snapshot(
         time=iso(timeline.now) if started else None,
         period=timeline.period.label or None,
         currency=firm.desk.currency,
         confidence=spec.confidence,
-        model=f"{spec.covariance}/{spec.volatility}/{spec.method}",
+        model=_model_name(spec),
         periods_seen=firm.history.periods,
         warmup=spec.warmup,
         last_price_time=None if latest == NEVER else iso(latest),
@@ -39,10 +41,15 @@ def snapshot(firm: Firm, positions: int, started: bool) -> Snapshot:
         fit_failures=len(failed_fits(firm, firm.forecaster)),
         events=dict(firm.events),
         rejected=dict(firm.board.rejected),
-        books={name: books.view(at, positions) for at, name in enumerate(books.holdings.names)},
+        books={name: books.view(at) for at, name in enumerate(books.holdings.names)},
         alerts=[alert for key, alert in firm.board.open.items() if firm.board.reports(key.book)],
         symbols=_symbols(firm, books.outlook),
     )
+
+
+def _model_name(spec: ModelSpec) -> str:
+    has_margins = spec.covariance not in ("ewma", "sample") and not spec.covariance.startswith("dvech")
+    return "/".join([spec.covariance, *[spec.volatility] * has_margins, spec.method])
 
 
 def _symbols(firm: Firm, outlook: Outlook | None) -> dict[str, SymbolView]:
@@ -63,7 +70,7 @@ def _symbols(firm: Firm, outlook: Outlook | None) -> dict[str, SymbolView]:
 class _Books:
     """The shard's books. Analytic figures are the kernel's, which the alerts came from; others are fresh."""
 
-    def __init__(self, firm: Firm, started: bool) -> None:
+    def __init__(self, firm: Firm, positions: int, started: bool) -> None:
         self._firm = firm
         self.holdings: Holdings = firm.holdings(firm.watched)
         self.outlook = outlook = firm.outlook()
@@ -82,16 +89,19 @@ class _Books:
         self._blind = firm.doubts.blind(self.holdings.quantities)
         self._flags = book_flags(firm, self.holdings, outlook, self._risk)
         self._limits = self._limit_views(started)
+        self._positions = position_views(
+            firm.instruments.symbols, self.holdings, outlook, self._risk, positions
+        )
+        unit = firm.instruments.unit
+        self._hypothetical = unit[:, PNL] @ firm.ledger.opening + firm.closed_hypothetical
+        self._largest = (np.abs(self.holdings.quantities) * unit[:, GROSS, None]).max(axis=0, initial=0.0)
 
-    def view(self, at: int, positions: int) -> BookView:
+    def view(self, at: int) -> BookView:
         firm, name, book = self._firm, self.holdings.names[at], int(self.holdings.places[at])
         seen = math.nan if self._blind[at] else 1.0
         record, stressed = firm.forecaster.records[name], firm.stressed.get(name)
         sums, tails = (seen * self._sums[at]).tolist(), seen * self._risk.tails[:, :, at]
         var, es = tails[:, DESK_LEVEL].tolist()
-        hypothetical = (
-            firm.instruments.unit[:, PNL] @ firm.ledger.opening[:, book] + firm.closed_hypothetical[book]
-        )
         sigma = self._risk.modelled_sigma[at] + self._risk.caution[at] if self.outlook else math.nan
         first = stressed.first - firm.history.dropped if stressed else 0
         return BookView(
@@ -101,7 +111,7 @@ class _Books:
             pnl=known(sums[PNL]),
             gross=known(sums[GROSS]),
             net=known(sums[NET]),
-            pnl_hypothetical=known(seen * hypothetical),
+            pnl_hypothetical=known(seen * self._hypothetical[book]),
             sigma=known(seen * sigma),
             var_forecast=known(record.forecast.var_99) if record.forecast else None,
             var_10d=known(var * math.sqrt(HORIZON)),
@@ -133,17 +143,16 @@ class _Books:
             backtest=record.view(),
             challengers=self._challengers(name),
             limits=self._limits[name],
-            positions=self._positions(at, positions),
-            flags=self._flags[name],
+            positions=self._positions[at],
+            flags=sentences(self._flags, name),
         )
 
     def _measures(self, at: int) -> dict[str, float]:
         sums = self._sums[at].tolist()
-        sizes = np.abs(self.holdings.quantities[:, at]) * self.holdings.marks.unit[:, GROSS]
         peak = float(self._firm.tape.books["peak"][self.holdings.places[at]])
         return {
             "drawdown": max(peak - sums[PNL], 0.0),
-            "concentration": float(sizes.max() / sizes.sum()) if sizes.any() else 0.0,
+            "concentration": float(self._largest[at] / sums[GROSS]) if self._largest[at] else 0.0,
             **{name: sums[column] for name, column in _SUMS.items()},
         }
 
@@ -158,36 +167,6 @@ class _Books:
             )
             for name, record in records.items()
         }
-
-    def _positions(self, at: int, count: int) -> list[PositionView]:
-        marks, quantities = self.holdings.marks, self.holdings.quantities[:, at]
-        if self.outlook:
-            which, shares = self.outlook.components(self.holdings, self._risk, at)
-            rank = np.abs(shares[0])
-        else:
-            which = np.flatnonzero(quantities)
-            shares, rank = (
-                np.full((2, len(which)), np.nan),
-                np.abs(quantities[which]) * marks.unit[which, GROSS],
-            )
-        unpriced = np.isnan(marks.terms["value"][which])
-        chosen = np.argsort(-np.where(unpriced, np.inf, rank), kind="stable")[:count]
-        chosen = chosen[np.argsort(-np.nan_to_num(shares[0, chosen]), kind="stable")]
-        held = which[chosen]
-        figures = np.vstack([marks.unit[held][:, [NET, PNL]].T * quantities[held], shares[:, chosen]])
-        figures[:, unpriced[chosen]] = np.nan
-        symbols = self._firm.instruments.symbols
-        return [
-            PositionView(
-                symbol=symbols[instrument],
-                quantity=float(quantities[instrument]),
-                exposure=known(exposure),
-                pnl=known(pnl),
-                var=known(var),
-                es=known(es),
-            )
-            for instrument, (exposure, pnl, var, es) in zip(held.tolist(), figures.T.tolist(), strict=True)
-        ]
 
     def _limit_views(self, started: bool) -> dict[str, list[LimitView]]:
         firm = self._firm

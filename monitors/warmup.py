@@ -109,12 +109,12 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
     forecast_next(firm, timeline.now, step=True, traded=np.ones(len(desk.books), dtype=np.bool_))
     firm.set_allowances()
     firm.rebuild()
-    notices = (
-        [f"{refused:,} prices or actions in the history are not usable and were left out"] if refused else []
-    )
+    notices = []
+    if refused:
+        notices.append(f"{refused:,} prices or actions in the history are not usable and were left out")
     if suspects:
         notices.append(
-            f"Closes in the history that look like unit errors or unannounced splits are capped: {listed(suspects)}"
+            f"Closes in the history that look like unit errors or splits are capped: {listed(suspects)}"
         )
     return notices
 

@@ -12,9 +12,9 @@ from .bookings import gain_at, tradable
 from .bounds import MAX_AMOUNT
 from .desk_rules import unknown
 from .firm import Firm
-from .flags import book_flags
-from .headroom import headroom
-from .holdings import Holdings
+from .flags import book_flags, sentences
+from .headroom import headroom, one_unit
+from .holdings import Holdings, joined
 from .outlook import DESK_LEVEL, Risk
 from .portfolio import Portfolio
 from .snapshot import BeforeAndAfter, Standing, Trade, WhatIf
@@ -79,16 +79,23 @@ def whatif(firm: Firm, trades: Sequence[Trade]) -> WhatIf:
     after = replace(before.traded(changes), standings=replace(before.standings, carry=carry))
     affected = np.flatnonzero(firm.tree.within[[book for book, _ in places]].any(axis=0))
     now, then = before.holdings.select(affected), after.holdings.select(affected)
-    risk_now, risk_then = before.outlook.risk(now), before.outlook.risk(then)
+    pairs = list(dict.fromkeys(places))
+    ones = [one_unit(before.holdings, book, instrument) for book, instrument in pairs]
+    # One pass over the covariance serves them all, and reading it is most of the cost.
+    risk, count = before.outlook.risk(joined([now, then, *ones])), len(affected)
+    risk_now, risk_then = risk.select(slice(count)), risk.select(slice(count, 2 * count))
     standing_now, standing_then = _standings(before, now, risk_now), _standings(after, then, risk_then)
     flags = book_flags(firm, then, before.outlook, risk_then)
     return WhatIf(
         books={
-            name: BeforeAndAfter(before=standing_now[name], after=standing_then[name], flags=flags[name])
+            name: BeforeAndAfter(
+                before=standing_now[name], after=standing_then[name], flags=sentences(flags, name)
+            )
             for name in now.names
         },
         headroom=[
-            headroom(before, now, risk_now, book, instrument) for book, instrument in dict.fromkeys(places)
+            headroom(before, now, risk_now, one, risk.select([2 * count + number]))
+            for number, one in enumerate(ones)
         ],
     )
 

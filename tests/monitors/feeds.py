@@ -1,5 +1,7 @@
 """A firm with every kind of instrument, and random feeds for it."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from tailwatch.monitors import Close, Dividend, Fill, Position, Prices, Split, Ticks
@@ -16,8 +18,15 @@ USDJPY = { kind = "fx" }
 TOKYO = { currency = "JPY" }
 YEN = { kind = "cash", currency = "JPY" }
 NOTE = { kind = "bond", underlying = "UST", price = 98, duration = 7, convexity = 60 }
-CALL = { kind = "option", underlying = "A", strike = 102, expiry = 2024-03-06, right = "call", volatility = 0.2 }
 NEW = { proxy = "B", proxy_beta = 1.5 }
+
+[instruments.CALL]
+kind = "option"
+underlying = "A"
+strike = 102
+expiry = 2024-03-06
+right = "call"
+volatility = 0.2
 
 [books]
 firm = {}
@@ -102,7 +111,7 @@ def rebatched(events, seed):
             yield event
             continue
         cuts = sorted({0, len(event), *rng.integers(len(event), size=rng.integers(len(event))).tolist()})
-        for start, stop in zip(cuts, cuts[1:], strict=False):
+        for start, stop in pairwise(cuts):
             piece = event[start:stop]
             used, index = np.unique(piece.index, return_inverse=True)
             yield Ticks(tuple(piece.symbols[one] for one in used), index, piece.time, piece.price)

@@ -31,7 +31,7 @@ def test_every_column_of_the_daily_rows_follows_from_the_rules(stormy):
     for number, row in enumerate(rows):
         assert row.pnl_hypothetical == pytest.approx(1000 * (closes[100 + number] - closes[99 + number]))
         assert number == 0 or row.var == rows[number - 1].var_next
-        ten_day += [math.sqrt(10) * var for var in (row.var, row.var_next)[number > 0 :]]
+        ten_day.append(math.sqrt(10) * row.var_next)
         hits.append(-row.pnl_hypothetical > row.var)
         count = sum(hits[-250:])
         multiplier = BASEL.get(count, 3.0 if count < 5 else 4.0)

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from tailwatch.models.errors import InputError
-from tailwatch.monitors import Close, Notice, Prices
+from tailwatch.monitors import Alert, Close, Notice, Prices
 from tailwatch.monitors.events import Heartbeat
 from tests.monitors.desks import Run, at, desk, fill, history, prices, ticks, when
 
@@ -219,3 +219,42 @@ def test_history_from_the_feeds_first_period_onward_is_ignored_with_a_notice():
 def test_too_little_history_is_explained():
     with pytest.raises(InputError, match=r"needs 100 periods.*hold 40"):
         Run(desk(books={"main": {"positions": {"A": 1}}}))(*history({"A": 100}, 40)).finish()
+
+
+def test_the_move_from_an_old_history_to_the_feed_is_no_pnl_no_jump_and_no_return():
+    run = holding({"A": 100}, limits=[LOSS])
+    before = run.book().var
+    run(
+        fill("2024-09-02T09:00", "main", "A", 10, 61),
+        ticks(("2024-09-02T10:00", "A", 60), ("2024-09-02T10:01", "A", 59.5)),
+    )
+    [row] = run.finish().rows()
+    assert (row.pnl_hypothetical, row.pnl_actual, row.var) == pytest.approx((-50, -65, 0.6 * before))
+    assert row.var_next == pytest.approx(before * 110 * 59.5 / 1e4)
+    assert {alert.rule for alert in run.of(Alert)} <= {"stale-price"}
+    assert "184 days" in run.of(Notice)[0].message
+
+
+def test_a_crash_by_steps_is_followed_and_is_not_taken_for_a_split():
+    run = holding({"A": 100})(run_of(100, 75, 55, 35, 20), Close(**when("16:00")))
+    assert (run.reasons, run.alerts("suspect-close"), run.rows()[0].pnl_actual) == (
+        [],
+        [],
+        pytest.approx(-8000),
+    )
+
+
+def test_a_unit_error_neither_sets_the_drawdowns_peak_nor_reaches_var_uncapped():
+    run = holding({"A": 100})(prices("2024-03-04", A=10_000))
+    live = run.book().var
+    run(*(prices(f"2024-03-0{day}", A=99) for day in (5, 6, 7)))
+    assert live == pytest.approx(run.rows()[0].var_next, rel=1e-3)
+    assert run.book().measures["drawdown"] == pytest.approx(100)
+
+
+def test_a_fill_far_from_the_mark_is_booked_and_alerts_until_the_close():
+    run = holding({"A": 100})(fill("10:00", "main", "A", -10, 10_000), prices("2024-03-04", A=100)).finish()
+    assert (run.states("off-market-fill"), run.rows()[0].pnl_actual) == (
+        ["warning", "resolved"],
+        pytest.approx(99_000),
+    )

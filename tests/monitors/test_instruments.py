@@ -1,4 +1,5 @@
 import math
+from itertools import pairwise
 
 import pytest
 import QuantLib as ql
@@ -243,9 +244,7 @@ def test_a_scenario_method_sees_the_risk_of_a_short_straddle_that_delta_misses(r
     def value(spot):
         return 100 * sum(black(right, spot, 100, years, 0.16).value() for right in straddle)
 
-    losses = sorted(
-        value(100 * after / before) - value(100) for before, after in zip(closes, closes[1:], strict=False)
-    )
+    losses = sorted(value(100 * after / before) - value(100) for before, after in pairwise(closes))
     assert revalued.var == pytest.approx(losses[-2], rel=1e-6 if revaluation == "full" else 0.12)
     assert by_delta.var < 0.1 * revalued.var
     assert "nonlinear" in by_delta.flags
@@ -261,3 +260,41 @@ def test_notional_is_weighted_by_class():
         history(dict.fromkeys("AFB", 100)),
     )
     assert run.book().measures["notional"] == pytest.approx(300 + 200 + 200)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_position_stated_on_the_morning_of_a_split_is_in_new_shares(order):
+    morning = [
+        Position(**when("2024-03-04"), book="main", symbol="A", quantity=400),
+        Split(**when("2024-03-04"), symbol="A", ratio=4),
+    ]
+    run = holding({"A": 100}, {"A": 100})(*morning[::order], prices("2024-03-04", A=26)).finish()
+    row = run.rows()[0]
+    assert (row.pnl_actual, row.pnl_hypothetical, run.book().gross) == pytest.approx((400, 400, 10_400))
+    assert row.var == pytest.approx(holding({"A": 100}, {"A": 100}).book().var)
+
+
+def test_a_fill_made_before_a_split_and_sent_after_it_is_put_into_new_shares():
+    run = holding({"A": 100}, {"A": 100})(Split(**when("2024-03-04"), symbol="A", ratio=4))
+    book = run(ticks(("10:00", "A", 25)), fill("2024-03-01T15:00", "main", "A", 100, 99)).book()
+    assert (book.positions[0].quantity, book.pnl) == pytest.approx((800, 100))
+
+
+def test_a_split_sent_after_fills_that_followed_it_is_refused():
+    run = holding({"A": 100}, {"A": 100})(fill("10:00", "main", "A", 40, 25))
+    assert run(Split(**when("2024-03-04"), symbol="A", ratio=4)).reasons == ["late"]
+
+
+def test_a_yield_ten_times_too_large_is_suspect_and_is_no_gain():
+    terms = {"kind": "bond", "underlying": "Y", "price": 100, "duration": 8, "convexity": 80}
+    run = holding({"T": 100}, {"Y": 4.1}, T=terms)(prices("2024-03-04", Y=41))
+    assert actual(run)[0] < -4000
+    assert "unit error" in run.alerts("suspect-close")[0].message
+
+
+@pytest.mark.parametrize("price", [500, 0.5])
+def test_an_option_price_that_no_volatility_gives_alerts(price):
+    run = holding({"C": 1}, {"A": 110}, C=option())(
+        prices("10:00", C=7), prices("10:01", C=price), prices("10:02", C=7)
+    )
+    assert run.states("option-quote") == ["warning", "resolved"]

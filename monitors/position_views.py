@@ -1,0 +1,42 @@
+"""Each book's largest positions, for the snapshot."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .alerts import known
+from .holdings import Holdings
+from .outlook import Outlook, Risk
+from .snapshot import PositionView
+from .valuation import GROSS, NET, PNL
+
+
+def position_views(
+    symbols: Sequence[str], holdings: Holdings, outlook: Outlook | None, risk: Risk, count: int
+) -> list[list[PositionView]]:
+    """Those that add or remove most VaR, or before a forecast the largest; the unpriced before any."""
+    instruments, books = holdings.positions
+    quantity, unit = holdings.quantities[instruments, books], holdings.marks.unit
+    shares = outlook.all_components(holdings, risk) if outlook else np.full((2, len(books)), np.nan)
+    size = np.abs(shares[0] if outlook else quantity * unit[instruments, GROSS])
+    unpriced = np.isnan(holdings.marks.terms["value"])[instruments]
+    ranks = np.full(holdings.quantities.shape[::-1], np.inf)
+    ranks[books, instruments] = np.where(unpriced, -np.inf, -size)
+    if count < ranks.shape[1]:
+        ranks[np.arange(len(ranks))[:, None], np.argpartition(ranks, count, axis=1)[:, count:]] = np.inf
+    chosen = np.flatnonzero(ranks[books, instruments] < np.inf)
+    chosen = chosen[np.argsort(-(shares[0] if outlook else size)[chosen], kind="stable")]
+    held = instruments[chosen]
+    figures = np.vstack([unit[held][:, [NET, PNL]].T * quantity[chosen], shares[:, chosen]])
+    figures[:, unpriced[chosen]] = np.nan
+    views: list[list[PositionView]] = [[] for _ in holdings.names]
+    for book, instrument, amount, row in zip(
+        books[chosen].tolist(), held.tolist(), quantity[chosen].tolist(), figures.T.tolist(), strict=True
+    ):
+        exposure, pnl, var, es = map(known, row)
+        views[book].append(
+            PositionView(
+                symbol=symbols[instrument], quantity=amount, exposure=exposure, pnl=pnl, var=var, es=es
+            )
+        )
+    return views
