@@ -10,7 +10,7 @@ import click
 
 from ..models.errors import InputError
 from ..monitors.desk import Desk
-from ..monitors.outputs import Output
+from ..monitors.outputs import Notice, Output
 from ..monitors.snapshot import Snapshot
 from ..streams.feeds import FeedItem
 from ..streams.files.names import unpriced_note
@@ -65,11 +65,11 @@ class Playback:
         with ExitStack() as stack:
             folder = self._folder(stack)
             with progress_bar("Warming up") as self._advance:
-                replay = Replay(self._desk, folder, tell)
+                replay = Replay(self._desk, folder, tell, self._files)
                 for feed, _ in parts:
                     for item in feed:
                         replay.apply(item)
-                with self._explaining(priced):
+                with self._explaining(replay, priced):
                     replay.finish()
                 snapshot = self._write_up(replay)
         show(replay, snapshot)
@@ -93,10 +93,10 @@ class Playback:
                 click.echo(f"Listening on {url}")
             folder = self._folder(stack)
             with progress_bar("Warming up") as self._advance:
-                replay = await service.start(lambda: Replay(self._desk, folder, tell))
+                replay = await service.start(lambda: Replay(self._desk, folder, tell, self._files))
                 for feed, speed in parts:
                     await service.play(feed, speed)
-                with self._explaining(priced):
+                with self._explaining(replay, priced):
                     await service.finish()
                 stop = _on_signal()
                 snapshot = self._write_up(replay)
@@ -111,12 +111,15 @@ class Playback:
         return self._out and stack.enter_context(closing(Folder(self._out, inputs)))
 
     @contextmanager
-    def _explaining(self, priced: Collection[str]) -> Iterator[None]:
+    def _explaining(self, replay: Replay, priced: Collection[str]) -> Iterator[None]:
+        """Names the held symbols that the feed never prices, whether or not the replay can be finished."""
+        note = unpriced_note(self._desk, priced) if priced else None
         try:
             yield
         except InputError as error:
-            note = unpriced_note(self._desk, priced) if priced else None
             raise InputError(f"{error}; {note}" if note else str(error)) from None
+        if note:
+            replay.apply(Notice(note))
 
     def _write_up(self, replay: Replay) -> Snapshot:
         snapshot = replay.engine.snapshot()

@@ -9,6 +9,7 @@ from ..monitors.clock import Clock
 from ..monitors.desk import Desk, Reading
 from ..monitors.events import Event, Prices, Ticks
 from ..monitors.outputs import Notice, Rejection
+from ..monitors.times import NEVER, duration
 from .files.batches import Reader
 from .files.event_lines import EventLines, holds_json
 from .files.merge import Events, merged_rows
@@ -18,7 +19,7 @@ from .files.price_table import PriceTable
 from .files.reading import UNSTATED, reading_for, zone_named
 from .files.record_table import RecordTable, record_type
 from .files.source import check_file
-from .files.spool import Span, Spool
+from .files.spool import Rank, Span, Spool
 from .files.table import Table
 
 FeedItem = Event | Rejection | Notice
@@ -69,6 +70,7 @@ class Feeds:
         self._progress = progress or (lambda stage, done: None)
         self._sort_all = sort_all
         self._clock = Clock(desk.clock)
+        self._max_gap = duration(desk.data.max_gap)
         self._spellings = Spellings(symbols_of(desk))
         self.descriptions: dict[Path, str] = {}
         """How each file was read, once it has been."""
@@ -91,8 +93,16 @@ class Feeds:
                 refusing_late.append(order is Order.TABLE)
             self.symbols.update(spool.symbols)
             events = Events(spool, [path.name for path in self._paths], refusing_late)
+            yield from map(Notice, self._spellings.notices())
             total, played = sum(stop - start for start, stop in spans), 0
             for rows in merged_rows(spool, [span for span in spans if span.stop > span.start]):
+                # A list of corporate actions often runs on for years after the prices that are replayed.
+                unneeded = (rows["rank"] == Rank.ACTION) & (rows["key"] > spool.last_price + self._max_gap)
+                if spool.last_price > NEVER and not self._sort_all and unneeded.any():
+                    yield Notice(
+                        f"corporate actions left out as long after the last price: {unneeded.sum():,}"
+                    )
+                    rows = rows[~unneeded]
                 for event in events.of(rows):
                     yield event
                     played += count_of(event)
@@ -110,7 +120,7 @@ class Feeds:
             yield from (item for item in items if isinstance(item, Rejection))
             spool.add((item for item in items if not isinstance(item, Rejection)), number)
             self._progress("reading", (number + done) / len(self._paths))
-        ordered = FileOrder(spool, Span(start, spool.length), order)
+        ordered = FileOrder(spool, Span(start, spool.length), order, self._max_gap)
         notices = list(reader.notices)
         if ordered.unsorted:
             notices.append("its rows are not in time order, and were sorted")

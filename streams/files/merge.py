@@ -70,9 +70,9 @@ class Events:
         rows["late"] &= self._refusing_late[rows["file"]]
         # A day has one close, so one that is merely out of place rewrites nothing; `_closes` judges those.
         late = rows["late"] & (rows["kind"] != Kind.CLOSE)
-        if late.any():
-            yield from (self._late(row) for row in rows[late])
-            rows = rows[~late]
+        if (refused := late | rows["stray"]).any():
+            yield from (self._stray(row) if row["stray"] else self._late(row) for row in rows[refused])
+            rows = rows[~refused]
         kind, time = rows["kind"], rows["time"]
         changes = (kind[1:] != kind[:-1]) | ((kind[1:] != Kind.TICK) & (time[1:] != time[:-1]))
         for start, stop in pairwise(
@@ -127,6 +127,9 @@ class Events:
         # By name, so that the order of columns, rows and files cannot change a result's last digit.
         prices = dict(sorted(zip(names, rows["price"].tolist(), strict=True)))
         return Prices(time=int(rows["time"][0]), dated=dated, prices=prices)
+
+    def _stray(self, row: Rows) -> Rejection:
+        return self._rejection(row, "future", "is dated far ahead of the rest of its file")
 
     def _late(self, row: Rows) -> Rejection:
         return self._rejection(row, "late", "comes after a newer one in its file")

@@ -10,6 +10,7 @@ from ...monitors.kinds import QUOTED_KINDS, declared
 class Spellings:
     def __init__(self, names: Iterable[str]) -> None:
         self._names = set(names)
+        self._changed: dict[str, str] = {}
         self._by_lower: dict[str, str | None] = {}
         for name in self._names:
             self._by_lower[name.lower()] = None if name.lower() in self._by_lower else name
@@ -18,7 +19,16 @@ class Spellings:
         # Mixed case can carry meaning: BCpC is a preferred share, and BCPC another company.
         if name in self._names or not (name.islower() or name.isupper() or name.istitle()):
             return name
-        return self._by_lower.get(name.lower()) or name
+        if known := self._by_lower.get(name.lower()):
+            self._changed[name] = known
+        return known or name
+
+    def notices(self) -> list[str]:
+        """Says which names have been changed, since JSON events get no such help."""
+        changes = listed(f"{name} as {known}" for name, known in self._changed.items())
+        return (
+            [f"tables were read with {changes}; JSON events must use the desk's spelling"] if changes else []
+        )
 
 
 def symbols_of(desk: Desk) -> set[str]:

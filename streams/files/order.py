@@ -11,13 +11,12 @@ from enum import Enum
 import numpy as np
 
 from ...models.arrays import Bools, Ints
-from ...monitors.times import DAY, MINUTE, NEVER
+from ...monitors.times import DAY, LATEST, MINUTE, NEVER
 from .spool import Kind, Rank, Rows, Span, Spool
 
 STRETCH = 2**17
 """Rows that are sorted at a time."""
 _NEIGHBOURS = 7
-_LEAP = 14 * DAY
 _FEW_LINES, _FEW_SHARE = 5, 0.01
 
 
@@ -33,7 +32,9 @@ class Order(Enum):
 class FileOrder:
     """One file's rows in the spool."""
 
-    def __init__(self, spool: Spool, span: Span, order: Order) -> None:
+    def __init__(self, spool: Spool, span: Span, order: Order, max_gap: int) -> None:
+        self._max_gap = max_gap
+        self._horizon = LATEST + DAY
         self._spool = spool
         self._span = span
         self._reversed = False
@@ -48,6 +49,8 @@ class FileOrder:
             self.out_of_order = sum(len(np.unique(rows["line"][rows["late"]])) for rows in self._marked())
         self.unsorted = self._is_unsorted()
         """Too many rows are out of order for them to be late."""
+        if self._backward and has_prices and not self.unsorted and order is not Order.JOURNAL:
+            self._horizon = self._latest_in_line() + max_gap
 
     def runs(self) -> list[Span]:
         """Spans of the spool that are each in order of `key`, and together hold the file."""
@@ -56,6 +59,7 @@ class FileOrder:
         runs: list[Span] = []
         last = NEVER
         for rows in self._keyed():
+            rows["stray"] = (rows["key"] > self._horizon) & (rows["kind"] != Kind.RECORD)
             rows = rows[np.argsort(rows["key"], kind="stable")]
             span = self._spool.append(rows)
             if runs and rows["key"][0] >= last:
@@ -80,6 +84,14 @@ class FileOrder:
             has_prices |= bool(np.isin(rows["rank"], (Rank.TICK, Rank.CLOSING_PRICE)).any())
         return forward, backward, has_prices
 
+    def _latest_in_line(self) -> int:
+        """The file's latest time but for lone leaps, which would confirm each other if sorted last."""
+        latest = NEVER
+        for rows, following in self._stretches():
+            times, which = _distinct(rows["key"], following, latest)
+            latest = int(rows["key"][~_leaps(times, self._max_gap)[which]].max(initial=latest))
+        return latest
+
     def _is_unsorted(self) -> bool:
         if self._order is Order.RECORDING and self._backward:
             behind = sum(int(rows["late"].sum()) for rows in self._held_in_place())
@@ -91,7 +103,7 @@ class FileOrder:
         newest = np.full(len(self._spool.symbols), NEVER)
         for rows, following in self._stretches():
             priced = np.flatnonzero(rows["kind"] != Kind.RECORD)
-            trusted = np.where(_ahead(rows["key"], following, 0), NEVER, rows["key"])[priced]
+            trusted = np.where(_ahead(rows["key"], following, 0, self._max_gap), NEVER, rows["key"])[priced]
             symbols = rows["symbol"][priced]
             so_far = np.maximum(_running_max_by(symbols, trusted), newest[symbols])
             np.maximum.at(newest, symbols, so_far)
@@ -103,12 +115,12 @@ class FileOrder:
         newest = NEVER
         for rows, following in self._stretches():
             key = rows["key"]
-            ahead = _ahead(key, following, 60 * MINUTE)
+            ahead = _ahead(key, following, 60 * MINUTE, self._max_gap)
             if self._order is Order.JOURNAL:
                 free = np.zeros(len(rows), np.bool_)
                 rows["rank"] = Rank.TICK
             else:
-                free = ahead | (rows["rank"] == Rank.ACTION)
+                free = ahead | (rows["rank"] <= Rank.POSITION)
                 rows["rank"][rows["rank"] == Rank.FILL] = Rank.TICK
             so_far = np.maximum(np.maximum.accumulate(np.where(ahead | free, NEVER, key)), newest)
             newest = so_far[-1]
@@ -130,20 +142,31 @@ class FileOrder:
             yield held, np.empty(0, np.int64)
 
 
-def _ahead(keys: Ints, following: Ints, margin: int) -> Bools:
+def _ahead(keys: Ints, following: Ints, margin: int, max_gap: int) -> Bools:
     """Which rows are dated more than `margin` ahead of most of the next few times in the file."""
-    joined = np.concatenate([keys, following])
-    starts = np.concatenate([[True], joined[1:] != joined[:-1]])
-    times = joined[starts]
+    times, which = _distinct(keys, following, NEVER)
     earlier_ones = np.zeros(len(times), np.int8)
     for step in range(1, _NEIGHBOURS + 1):
         earlier_ones[:-step] += times[:-step] - margin > times[step:]
-    ahead = 2 * earlier_ones > _NEIGHBOURS
     # Near the file's end there are too few neighbours to vote, but a lone leap is plain enough.
-    ahead[1:-1] |= (times[1:-1] - _LEAP > times[:-2]) & (times[1:-1] - _LEAP > times[2:])
-    if len(times) > 2:
-        ahead[0] |= times[0] - _LEAP > max(times[1], times[2])
-    return ahead[np.cumsum(starts)[: len(keys)] - 1]
+    return ((2 * earlier_ones > _NEIGHBOURS) | _leaps(times, max_gap))[which]
+
+
+def _distinct(keys: Ints, following: Ints, before: int) -> tuple[Ints, Ints]:
+    """The times from `before` through `following` without repeats in a row, and each key's place in them."""
+    joined = np.concatenate([[before], keys, following])
+    starts = np.concatenate([[True], joined[1:] != joined[:-1]])
+    return joined[starts], np.cumsum(starts)[1 : len(keys) + 1] - 1
+
+
+def _leaps(times: Ints, max_gap: int) -> Bools:
+    """Which times are more than `max_gap` beyond both of their neighbours."""
+    leaps = np.zeros(len(times), np.bool_)
+    leaps[1:-1] = times[1:-1] - max_gap > np.maximum(times[:-2], times[2:])
+    # The first row has nothing before it, so one very late row after it must not make it a leap.
+    if times[0] == NEVER and len(times) > 2:
+        leaps[1] = len(times) > 3 and times[1] - max_gap > times[2:4].max()
+    return leaps
 
 
 def _running_max_by(groups: Ints, values: Ints) -> Ints:

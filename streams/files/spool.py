@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ...models.arrays import Ints
 from ...monitors import events
 from ...monitors.clock import Clock
+from ...monitors.times import NEVER
 from .batches import PriceBatch, Written
 
 _IN_MEMORY = 4 * 2**20
@@ -31,10 +32,12 @@ class Rank(IntEnum):
     """What comes first among events of the same instant."""
 
     ACTION = 0
-    TICK = 1
-    CLOSING_PRICE = 2
-    FILL = 3
-    CLOSE = 4
+    POSITION = 1
+    """After a split, since a start-of-day position is stated in the new shares."""
+    TICK = 2
+    CLOSING_PRICE = 3
+    FILL = 4
+    CLOSE = 5
 
 
 ROW = np.dtype(
@@ -48,6 +51,7 @@ ROW = np.dtype(
         ("kind", np.uint8),
         ("rank", np.uint8),
         ("late", np.bool_),
+        ("stray", np.bool_),  # Dated far beyond the rest of its file.
     ],
     align=True,
 )
@@ -72,6 +76,7 @@ class Spool:
         self._closes: dict[int, int] = {}
         self.symbols: dict[str, int] = {}
         self.length = 0
+        self.last_price = NEVER
 
     def close(self) -> None:
         self._rows.close()
@@ -94,6 +99,8 @@ class Spool:
         for item in items:
             rows = self._price_rows(item) if isinstance(item, PriceBatch) else self._record_row(item)
             rows["file"] = file
+            if isinstance(item, PriceBatch) or isinstance(item.record, events.Prices):
+                self.last_price = int(rows["key"].max(initial=self.last_price))
             self.append(rows)
 
     def record(self, start: int, size: int) -> events.Record:
@@ -125,14 +132,17 @@ class Spool:
             self.symbols.setdefault(symbol, len(self.symbols))
         start = self._records.seek(0, os.SEEK_END)
         size = self._records.write(msgspec.msgpack.encode(record))
-        return np.array(
-            [(self._clock.instant(record), start, 0, line, size, 0, Kind.RECORD, _rank(record), 0)], ROW
-        )
+        row = np.zeros(1, ROW)
+        row["key"], row["time"], row["symbol"] = self._clock.instant(record), start, size
+        row["line"], row["kind"], row["rank"] = line, Kind.RECORD, _rank(record)
+        return row
 
 
 def _rank(record: events.Record) -> Rank:
-    if isinstance(record, events.Split | events.Dividend | events.Roll | events.Position):
+    if isinstance(record, events.Split | events.Dividend | events.Roll):
         return Rank.ACTION
+    if isinstance(record, events.Position):
+        return Rank.POSITION
     if isinstance(record, events.Close):
         return Rank.CLOSE
     return Rank.TICK if isinstance(record, events.Prices) else Rank.FILL

@@ -2,8 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import msgspec
 
 from ...models.errors import InputError
+from ...monitors.alerts import listed
 from ...monitors.desk import Desk
 from ...monitors.engine import Engine
 from ...monitors.outputs import Alert, Audit, DailyRow, Notice, Output, Rejection
@@ -17,9 +21,16 @@ class Replay:
     """Rows and alerts are kept for the page and the report. Ticks are not, and rejections only counted."""
 
     def __init__(
-        self, desk: Desk, folder: Folder | None = None, tell: Callable[[Output], None] | None = None
+        self,
+        desk: Desk,
+        folder: Folder | None = None,
+        tell: Callable[[Output], None] | None = None,
+        files: Iterable[Path] = (),
     ) -> None:
-        """Reads the desk's history and warms the models. `tell` hears each output as it comes."""
+        """Reads the desk's history and warms the models. `tell` hears each output as it comes.
+
+        History that is also among the feed's `files` would all be ignored, so it is not read twice.
+        """
         self.daily: list[DailyRow] = []
         self.alerts: list[Alert] = []
         self.audit: list[Audit] = []
@@ -33,7 +44,13 @@ class Replay:
         self.folder = folder
         self._tell = tell
         self._fed = False
-        self.engine = Engine(desk, read_history(desk, self.apply))
+        fed = {str(file.resolve()) for file in files}
+        if both := [Path(name).name for name in desk.history if name in fed]:
+            self.apply(Notice(f"{listed(both)} is replayed as the feed, and so is ignored as history"))
+        earlier = msgspec.structs.replace(
+            desk, history=tuple(name for name in desk.history if name not in fed)
+        )
+        self.engine = Engine(desk, read_history(earlier, self.apply))
 
     def apply(self, item: FeedItem) -> None:
         if isinstance(item, Rejection | Notice):

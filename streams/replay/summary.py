@@ -64,6 +64,7 @@ def summary_of(replay: Replay, snapshot: Snapshot, feeds: Sequence[str]) -> dict
 
 
 def _record(rows: list[DailyRow], warnings: int, breaches: int) -> Record:
+    rows = rows if any(row.var is not None for row in rows) else []
     exceptions = sum(row.exception for row in rows)
     return Record(
         periods=len(rows),

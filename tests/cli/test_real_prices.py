@@ -68,7 +68,7 @@ def bars(hourly, tmp_path_factory):
     """Every bar of the months with a split or a crash, and to save time only the day's last of the others."""
     months = {"2008-09", *(day[:7] for _, day, _ in SPLITS)}
     with gzip.open(hourly, "rt") as file:
-        lines = file.readlines()
+        lines = [line for line in file if line[:7] in months or "" not in line.strip().split(",")]
     path = tmp_path_factory.mktemp("prices") / "hourly.csv"
     pairs = pairwise([*lines, ""])
     path.write_text("".join(line for line, after in pairs if line[:7] in months or line[:10] != after[:10]))

@@ -123,6 +123,14 @@ def test_a_feed_that_gives_no_forecast_is_explained_and_leaves_no_old_results(te
     assert not {"daily.csv", "summary.json", "report.html"} & {path.name for path in Path("out").iterdir()}
 
 
+def test_a_file_that_is_both_history_and_feed_counts_once():
+    Path("wide.csv").write_text(f"{wide()}2024-03-04,,\n")
+    Path("desk.toml").write_text(f'history = ["wide.csv"]\n{DESK}')
+    output = replay("wide.csv").stdout
+    assert "Refused: 1 missing-price" in output
+    assert "ignored as history" in output
+
+
 def test_results_never_overwrite_a_feed():
     Path("wide.csv").rename("daily.csv")
     assert "would overwrite" in replay("daily.csv", out=".", code=2).stderr

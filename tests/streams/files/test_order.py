@@ -97,20 +97,38 @@ def test_a_day_runs_from_its_splits_through_ticks_and_fills_to_its_close(tmp_pat
         {"type": "split", "time": "2024-03-14", "symbol": "A", "ratio": 2},
         {**fill, "time": "2024-03-13T10:00"},
         {"type": "dividend", "time": "2024-03-13T10:00", "symbol": "A", "amount": 1},
+        {**fill, "type": "position", "time": "2024-03-13"},
         {"type": "split", "time": "2024-03-13", "symbol": "A", "ratio": 2},
     ]
     prices = table(tmp_path, [("2024-03-13T10:00", "A", 1.5), ("2024-03-13", "A", 2.5)])
     read = Read(lines(tmp_path, records), prices, desk=NEW_YORK)
-    kinds = ["Split", "Dividend", "Ticks", "Fill", "Fill", "Prices", "Close", "Split"]
+    kinds = ["Split", "Position", "Dividend", "Ticks", "Fill", "Fill", "Prices", "Close", "Split"]
     assert [type(event).__name__ for event in read.events] == kinds
 
 
-@pytest.mark.parametrize("place", [0, 1, 36, 37, 60, 117, 119, 120])
+@pytest.mark.parametrize("place", [0, 1, 36, 37, 60, 117, 119])
 @pytest.mark.parametrize("save", [table, lines])
-def test_a_row_dated_years_ahead_goes_last_and_delays_no_other(tmp_path, parts, save, place):
+def test_a_row_dated_years_ahead_delays_and_drops_no_other(tmp_path, parts, save, place):
     rows, other, stray = ticks(240)[::2], ticks(240)[1::2], ("2099-01-01T10:00:00", "A", 9.5)
     read = Read(save(tmp_path, [*rows[:place], stray, *rows[place:]]), table(tmp_path, other, "other.csv"))
-    assert (read.prices, read.refused) == ([*ticks(240), stray], [])
+    assert (read.prices, [reason for _, reason in read.refused]) == (ticks(240), ["future"])
+
+
+def test_rows_dated_years_ahead_do_not_vouch_for_each_other(tmp_path, parts):
+    rows = closes(40)
+    for place in (90, 30):
+        rows.insert(place, (f"2042-01-{place // 10:02}", "A", 9.5))
+    read = Read(table(tmp_path, rows))
+    assert (read.prices, read.refused) == (closes(40), [("X.csv:32", "future"), ("X.csv:93", "future")])
+
+
+def test_corporate_actions_long_after_the_last_price_do_not_prolong_the_feed(tmp_path):
+    splits = write(
+        tmp_path, "date,symbol,ratio\n2024-01-02,A,2\n2030-01-02,A,2\n2031-01-02,A,2", "splits.csv"
+    )
+    read = Read(table(tmp_path, closes(3)), splits)
+    assert [type(event).__name__ for event in read.events] == ["Prices", "Split", "Prices", "Prices"]
+    assert read.notices == ["corporate actions left out as long after the last price: 2"]
 
 
 def test_a_wide_row_dated_days_ahead_makes_no_other_late(tmp_path, parts):
