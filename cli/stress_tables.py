@@ -137,7 +137,7 @@ def _checks_table(fit: BayesianFit) -> RenderableType:
     for check in fit.checks:
         p_value = "" if check.p_value is None else f"{check.p_value:.4f}"
         table.add_row(
-            check.test, plain(check.subject), f"{check.statistic:.3f}", p_value, verdicts[check.passed]
+            check.test, plain(check.subject), _figure(check.statistic, ".3f"), p_value, verdicts[check.passed]
         )
     return table
 

@@ -1,7 +1,7 @@
 """The prior of the Bayesian stress test: a vector autoregression of the factors, and the checks on it."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ _ROWS_PER_COEFFICIENT = 5
 _MIN_ROWS = 60
 _FORECASTS = 50
 _SIGNIFICANCE = 0.05
+_DEGENERATE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Check:
     test: str
     subject: str
     """The factor, or "" for the system as a whole."""
-    statistic: float
+    statistic: float | None
+    """None for a test that the data are too degenerate for, which counts as failing."""
     p_value: float | None
     passed: bool | None
     """None where neither outcome is a fault."""
@@ -43,20 +45,35 @@ class Autoregression:
                 "give more history, a smaller `step` or fewer factors"
             )
         self._names = list(names)
+        self.observations = rows
         # Unit variances keep the determinants in the information criterion within range.
         self._scale = moves.std(axis=0)
-        if not self._scale.all() or np.linalg.matrix_rank(moves / self._scale, 1e-6 * rows**0.5) < count:
-            raise InputError(
-                f"one of the factors {', '.join(names)} never moves, or is a mix of the others; leave it out"
-            )
+        if (self._scale <= _DEGENERATE * np.abs(moves).max(axis=0)).any():
+            raise self._degenerate()
         self._moves = moves / self._scale
         most = min(MAX_LAGS, (rows // _ROWS_PER_COEFFICIENT - 1) // count)
-        self.observations = rows
-        self.order = min(range(most + 1), key=lambda lags: _hannan_quinn(self._moves[most - lags :], lags))
-        self._fit = _fitted(self._moves, self.order)
+        try:
+            self.order = min(
+                range(most + 1), key=lambda lags: _hannan_quinn(self._moves[most - lags :], lags)
+            )
+            self._fit = _fitted(self._moves, self.order)
+        except ValueError:  # A singular matrix, as from a peg that held for all but a few days.
+            raise self._degenerate() from None
+        if np.linalg.eigvalsh(self._fit.sigma_u)[0] < _DEGENERATE:
+            raise self._degenerate()
+
+    def _degenerate(self) -> InputError:
+        return InputError(
+            f"one of the factors {', '.join(self._names)} hardly moves, or follows from the others or from "
+            "its own past; leave it out"
+        )
 
     def prior(self, steps: int) -> Moments:
         """The mean and covariance of the factors' summed moves over the next `steps` observations."""
+        if self._largest_root() >= 1:
+            raise InputError(
+                "the factors' autoregression is explosive, so it gives no prior; choose other factors"
+            )
         mean = _forecast(self._fit, self._moves, steps)
         responses = (
             np.cumsum(self._fit.ma_rep(steps - 1), axis=0) if self.order else [np.eye(len(mean))] * steps
@@ -66,10 +83,18 @@ class Autoregression:
 
     def checks(self, steps: int) -> list[Check]:
         """Stationarity, the residuals, causality and rolling forecasts."""
-        with warnings.catch_warnings():
-            # statsmodels warns of p-values beyond its tables and of changes to its return types.
-            warnings.simplefilter("ignore")
-            return [*self._stationarity(), *self._residuals(), *self._causality(), *self._forecasts(steps)]
+        return [
+            *_attempted("unit-root", self._stationarity),
+            *_attempted("whiteness", self._residuals),
+            *_attempted("causality", self._causality),
+            *_attempted("rolling-forecast", lambda: self._forecasts(steps)),
+        ]
+
+    def _largest_root(self) -> float:
+        """Of the companion matrix; below one for a system that settles."""
+        from statsmodels.tsa.vector_ar.util import comp_matrix
+
+        return float(np.abs(np.linalg.eigvals(comp_matrix(self._fit.coefs))).max()) if self.order else 0.0
 
     def _stationarity(self) -> list[Check]:
         from statsmodels.tsa.stattools import adfuller
@@ -80,7 +105,7 @@ class Autoregression:
             checks.append(
                 Check("unit-root", name, float(found[0]), float(found[1]), bool(found[1] < _SIGNIFICANCE))
             )
-        largest = float(1 / np.abs(self._fit.roots).min()) if self.order else 0.0
+        largest = self._largest_root()
         return [*checks, Check("stability", "", largest, None, largest < 1)]
 
     def _residuals(self) -> list[Check]:
@@ -122,6 +147,19 @@ class Autoregression:
             for name, error, plain in zip(self._names, errors, naive, strict=True)
             if plain > 0
         ]
+
+
+def _attempted(test: str, run: Callable[[], list[Check]]) -> list[Check]:
+    try:
+        # statsmodels warns of singular designs, which show in the verdicts, and of its changing return types.
+        with warnings.catch_warnings(action="ignore"):
+            checks = run()
+    except ValueError:
+        return [Check(test, "", None, None, False)]
+    return [
+        check if np.isfinite(check.statistic or 0.0) else Check(check.test, check.subject, None, None, False)
+        for check in checks
+    ]
 
 
 def _fitted(moves: Floats, lags: int) -> Any:

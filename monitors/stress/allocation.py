@@ -78,8 +78,8 @@ def _candidates(outcome: Outcome, book: int) -> tuple[Ints, Ints]:
     which = np.flatnonzero(held & usable)
     if not 2 <= len(which) <= MAX_POSITIONS:
         raise InputError(
-            f"{portfolio.books[book]} has {len(which)} positions with a price, a model and a move in the "
-            f"scenario; weights are found for 2 to {MAX_POSITIONS}, so name another book"
+            f"weights need 2 to {MAX_POSITIONS} positions with a price, a model and a move in the scenario, "
+            f"and {portfolio.books[book]} has {len(which)}; name another book"
         )
     return which, np.flatnonzero(held & ~usable)
 

@@ -139,6 +139,9 @@ def _doubts(portfolio: Portfolio) -> list[str]:
             portfolio.symbols[at] for at in np.flatnonzero(held & portfolio.unpriced)
         ],
         "These prices are stale": [portfolio.quote_names[at] for at in needed[quotes["stale"][needed]]],
+        "These have jumped, and stay at their last price until the next confirms it": [
+            portfolio.quote_names[at] for at in needed[~np.isnan(quotes["held"][needed])]
+        ],
         "These have too little history for a model of their own": [
             portfolio.quote_names[at] for at in needed[~quotes["modelled"][needed]]
         ],

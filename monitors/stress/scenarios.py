@@ -1,7 +1,6 @@
 """A scenario in full: every book's P&L and where it comes from, and how plausible the move is."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 
@@ -56,7 +55,7 @@ def _book(outcome: Outcome, scenario: Scenario, book: int, usual_sigma: float) -
         pnl=pnl,
         loss=known(outcome.loss[book]),
         sigmas=sigmas,
-        chance=None if sigmas is None else NormalDist().cdf(-sigmas),
+        chance=None if sigmas is None else math.erfc(sigmas / math.sqrt(2)) / 2,
         uncovered=float(outcome.uncovered[book]),
         uncovered_symbols=[portfolio.symbols[at] for at in held[~outcome.covered[held]]],
         contributions={

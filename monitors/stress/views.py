@@ -57,9 +57,9 @@ def _fit(portfolio: Portfolio, scenario: Scenario, drivers: Ints, window: int) -
     observations = _observations(portfolio, drivers, step, window)
     try:
         autoregression = Autoregression(observations[:, drivers], scenario.factors)
+        prior = autoregression.prior(steps)
     except InputError as error:
         return str(error)
-    prior = autoregression.prior(steps)
 
     picks = np.array([[view.picks.get(name, 0.0) for name in scenario.factors] for view in scenario.views])
     views = (
@@ -69,8 +69,7 @@ def _fit(portfolio: Portfolio, scenario: Scenario, drivers: Ints, window: int) -
     )
     found = posterior(prior, *views, tau=1 / len(observations))
     if len(missed := unmet(found, *views)):
-        names = ", ".join(f"views[{number}]" for number in missed)
-        return f"{names} are held with confidence 1 and cannot all be true; lower a confidence"
+        return f"the views held with confidence 1 cannot all be true; lower that of views[{missed[0]}]"
     return Beliefs(autoregression, regress(observations, observations[:, drivers]), prior, found, steps)
 
 

@@ -183,15 +183,15 @@ def test_the_worked_example_prints_what_the_manual_shows(example, monkeypatch):
     for command, excerpt in shown:
         printed = [words_and_numbers(line) for line in stress(*shlex.split(command)).output.splitlines()]
         for line in excerpt.splitlines():
+            words, numbers = words_and_numbers(line)
             # A fit may end a hair apart on another machine.
-            assert (
-                line in ("", "…") or pytest.approx(words_and_numbers(line), rel=0.02, abs=0.11) in printed
-            ), line
+            expected = words, pytest.approx(numbers, rel=0.02, abs=0.11)
+            assert line in ("", "…") or expected in printed, line
 
 
 def words_and_numbers(line):
-    parts = re.findall(r"[-+]?\d[\d,]*\.?\d*|[A-Za-z]+", line)
-    return [part if part.isalpha() else float(part.replace(",", "")) for part in parts]
+    numbers = re.findall(r"[-+]?\d[\d,]*\.?\d*", line)
+    return re.findall("[A-Za-z]+", line), [float(number.replace(",", "")) for number in numbers]
 
 
 def test_the_examples_lehman_loss_is_that_of_the_real_prices(example):

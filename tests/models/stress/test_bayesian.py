@@ -124,10 +124,21 @@ def test_the_checks_fail_a_unit_root_and_fat_tails():
     ("moves", "message"),
     [
         (autoregressive(20), "20 observations in common"),
-        (autoregressive(200) * [1, 0], "never moves"),
-        (autoregressive(200)[:, [0, 0]], "mix of the others"),
+        (autoregressive(200) * [1, 0], "hardly moves"),
+        (autoregressive(200)[:, [0, 0]], "follows from the others"),
+        (autoregressive(200) * [1, 0] + [0, 0.001], "hardly moves"),
+        (np.column_stack([autoregressive(200)[:, 0], np.arange(200) == 2]), "hardly moves"),
+        (np.column_stack([autoregressive(200)[:, 0], np.arange(200) % 2]), "its own past"),
+        (autoregressive(200) + 1.05 ** np.arange(200)[:, None] * [1e-4, 0], "explosive"),
     ],
 )
 def test_factors_that_cannot_be_fitted_are_refused(moves, message):
     with pytest.raises(InputError, match=message):
-        Autoregression(moves, "ab")
+        Autoregression(moves, "ab").prior(1)
+
+
+def test_a_check_that_a_broken_peg_defeats_fails_and_is_never_nan():
+    moves = np.column_stack([autoregressive(200)[:, 0], np.arange(200) == 197])
+    checks = Autoregression(moves, "ab").checks(1)
+    assert all(check.statistic is None or np.isfinite(check.statistic) for check in checks)
+    assert any(check.passed is False for check in checks)
