@@ -71,7 +71,8 @@ class Feeds:
         self._sort_all = sort_all
         self._clock = Clock(desk.clock)
         self._max_gap = duration(desk.data.max_gap)
-        self._spellings = Spellings(symbols_of(desk))
+        self._held = symbols_of(desk)
+        self._spellings = Spellings(self._held)
         self.descriptions: dict[Path, str] = {}
         """How each file was read, once it has been."""
         self.symbols: set[str] = set()
@@ -137,7 +138,7 @@ class Feeds:
         if holds_json(path, reading.encoding):
             lines = EventLines(path, zone, reading.encoding)
             return lines, Order.JOURNAL if lines.is_journal else self._unless_sorting(Order.RECORDING)
-        table = Table(path, reading)
+        table = Table(path, reading, self._held)
         records = table.padded()
         kind = record_type(records)
         if kind is not None:

@@ -76,6 +76,14 @@ def find(headings: Sequence[str], *meanings: str) -> list[int]:
     return [column for *_, column in sorted(ranked)]
 
 
+def spelled_out(header: list[str]) -> list[str]:
+    """`t,o,h,l,c,v` in words. In a wide file those letters are tickers."""
+    if len(header) > 9 or not {*"ohlc"} <= {heading.lower() for heading in header}:
+        return header
+    words = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
+    return [words.get(heading.lower(), heading) for heading in header]
+
+
 def symbol_and_field(heading: str) -> tuple[str, str] | None:
     """The parts of a heading such as `AAPL.Close`, `Adj Close_AAPL` or `('Close', 'AAPL')`."""
     text = re.sub(r"""[()'"]""", "", heading[:200]).strip()

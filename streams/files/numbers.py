@@ -55,6 +55,12 @@ def read_cell(cell: str, mark: str) -> float | None:
     return -value if minuses else value
 
 
+def either_number(cell: str) -> float:
+    """A rough reading for telling columns apart before the decimal mark is known; NaN if there is none."""
+    number = read_cell(cell, "," if cell.rfind(",") > cell.rfind(".") else ".")
+    return np.nan if number is None else number
+
+
 def read_numbers(cells: Sequence[str], mark: str) -> Floats:
     """A column's numbers; NaN where a cell holds none, or one too large to be meant."""
     values = _plain_numbers(cells, mark)

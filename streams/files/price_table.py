@@ -101,13 +101,7 @@ class PriceTable:
             price = self._column(block.columns[series.price], f"price{of}", usable, refusals)
         if series.quote is None:
             return price
-        # A quote counts only in the rows that have no price of their own and have not been refused for it.
-        needed = usable & np.isnan(price)
-        if series.price is not None:
-            cells = block.columns[series.price]
-            needed[[place for place in np.flatnonzero(needed).tolist() if not is_missing(cells[place])]] = (
-                False
-            )
+        needed = usable if series.price is None else usable & _untraded(block.columns[series.price], price)
         bid = self._column(block.columns[series.quote[0]], f"bid{of}", needed, refusals)
         ask = self._column(block.columns[series.quote[1]], f"ask{of}", needed & ~np.isnan(bid), refusals)
         price = np.where(needed, (bid + ask) / 2, price)
@@ -132,3 +126,11 @@ class PriceTable:
             for place, refusal in refusals
             for rejection in self._table.rejections(rows[place], refusal)
         ]
+
+
+def _untraded(cells: Sequence[str], price: Floats) -> Bools:
+    """The rows whose quote counts, since their last price is blank or zero. A faulty one costs its row."""
+    untraded = price == 0
+    for place in np.flatnonzero(np.isnan(price)).tolist():
+        untraded[place] = is_missing(cells[place])
+    return untraded

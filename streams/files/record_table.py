@@ -14,7 +14,7 @@ from .decimals import decimal_mark
 from .grid import Row
 from .headings import find, meaning_of
 from .names import Spellings
-from .numbers import is_missing, read_cell
+from .numbers import is_missing, looks_like_number, read_cell
 from .table import Table
 from .time_column import TimeColumn
 
@@ -66,6 +66,10 @@ def record_type(table: Table) -> str | None:
     # A tape of the market's trades also says "trade".
     if types & (_TYPE_WORDS.keys() - {"trade"}):
         return ""
+    if "book" in columns and table.mostly(
+        columns["book"], lambda cell: "." in cell and looks_like_number(cell)
+    ):
+        return None  # A wide file of prices, with a symbol called BOOK or DESK.
     if "book" in columns and "quantity" in columns:
         held = bool(find(table.header, "holding"))
         if held and find(table.header, "quantity") and "price" in columns:

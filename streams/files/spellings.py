@@ -57,6 +57,9 @@ _RECENT_NUMBER = re.compile(
 )
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)? ?(?:[ap]m)?(?:z|[-+][\d:]+)?", re.IGNORECASE)
 
+ZONE_NAME = re.compile(r" [A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+)+$")
+"""As in 20240301 09:30:00 US/Eastern."""
+
 Spans = dict[str, tuple[int, int]]
 
 
@@ -107,7 +110,7 @@ def number_spans(shape: str) -> Spans | None:
 
 def looks_like_date(cell: str) -> bool:
     """Whether the cell is a date that could not be taken for a number."""
-    shape = shape_of(cell)
+    shape = shape_of(ZONE_NAME.sub("", cell[:100]))
     return len(shape) < 64 and number_spans(shape) is None and spelling_of(shape) is not None
 
 

@@ -3,7 +3,7 @@
 import copy
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -14,7 +14,7 @@ from ...monitors.outputs import Rejection
 from ..refusal import Refused
 from .delimited import Delimited
 from .grid import Block, Grid, Row, padded
-from .headings import meaning_of
+from .headings import meaning_of, spelled_out
 from .numbers import is_missing, looks_like_number
 from .source import first_bytes, is_legacy
 from .spellings import looks_like_date, looks_like_time
@@ -33,7 +33,9 @@ _SUMMARY = re.compile(
 class Table:
     """A header and rows of text. Raises `InputError` if the file holds no table."""
 
-    def __init__(self, path: Path, reading: Reading) -> None:
+    def __init__(self, path: Path, reading: Reading, held: Collection[str] = ()) -> None:
+        self.held = held
+        """The desk's symbols, which settle whether a heading such as SPOT or INDEX names one."""
         self.path = path
         self.reading = reading
         self.notices: list[str] = []
@@ -46,7 +48,7 @@ class Table:
         at, first_data = _find_header(head)
         self.has_header = at is not None
         self.width = _width_of(None if at is None else head[at], head[first_data:])
-        self.header = self._fitted(head[at].cells if at is not None else [], head[first_data:])
+        self.header = spelled_out(self._fitted(head[at].cells if at is not None else [], head[first_data:]))
         """Blank where a column has no heading."""
         near = [] if at is None else [*head[at + 1 : first_data], *head[max(at - 1, 0) : at]]
         self.beside_header = [self._fitted(row.cells, []) for row in near]
@@ -92,7 +94,11 @@ class Table:
     def rejections(self, row: Row, refusal: Refused) -> list[Rejection]:
         """The record of a refused row; none if it is blank, a comment, or the header over again."""
         cells = [cell.strip() for cell in row.cells]
-        if not any(cells) or cells[: self.width] == self.header or cells[0].startswith(("# ", "//")):
+        if (
+            not any(cells)
+            or spelled_out(cells[: self.width]) == self.header
+            or cells[0].startswith(("# ", "//"))
+        ):
             return []
         return [refusal.rejection((self.separator or ",").join(row.cells), f"{self.path.name}:{row.line}")]
 

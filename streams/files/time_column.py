@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +14,14 @@ from ..refusal import Refused, shown
 from ..stamps import out_of_range, skipped_by_clocks, utc_offsets
 from .grid import Block
 from .headings import find, meaning_of
-from .spellings import looks_like_date, looks_like_time, looks_like_time_of_day, spelling_of
+from .reading import zone_named
+from .spellings import ZONE_NAME, looks_like_date, looks_like_time, looks_like_time_of_day, spelling_of
 from .table import Table
 from .wall_times import Digits, WallTimes, by_shape, read_wall_times
 
+_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]|\s*[-+]\d)", re.IGNORECASE)
 _SERIAL = re.compile(r"\s*[2-6]\d{4}(?:[.,]\d+)?\s*")
-_PACKED_CLOCK = re.compile(r"\s*(?:\d{5,6}|0)\s*")
+_PACKED_CLOCK = re.compile(r"\s*\d{1,6}\s*")
 
 
 class Times(NamedTuple):
@@ -36,11 +38,11 @@ class TimeColumn:
 
     def __init__(self, table: Table, zone: tzinfo) -> None:
         self._table = table
-        self._zone = zone
         self.columns = _time_columns(table)
         """One, or a date and a time of day."""
+        self._zone, self._zone_name = _own_zone(table, self.columns) or (zone, "")
         self._serials = table.mostly(self.columns[0], _SERIAL.fullmatch)
-        self._packed_clock = len(self.columns) == 2 and table.mostly(self.columns[1], _PACKED_CLOCK.fullmatch)
+        self._clock_digits = _clock_digits(table, self.columns)
         self._day_first = self._is_day_first()
         self.daily = self._all_at_midnight()
         """Every time is a date or a midnight, which is how databases and pandas write dates."""
@@ -68,11 +70,13 @@ class TimeColumn:
 
     def _cells(self, block: Block) -> Sequence[str]:
         dates = block.columns[self.columns[0]]
+        if self._zone_name:
+            dates = [cell.strip().removesuffix(self._zone_name) for cell in dates]
         if len(self.columns) == 1:
             return dates
         clocks = [cell.strip() for cell in block.columns[self.columns[1]]]
-        if self._packed_clock:
-            clocks = [clock.zfill(6) if clock else "" for clock in clocks]
+        if self._clock_digits:
+            clocks = [clock.zfill(self._clock_digits) if clock else "" for clock in clocks]
         # A row that lacks its time of day must not pass for the day's close.
         return [
             f"{date.strip().removesuffix(' 00:00:00')} {clock or '?'}"
@@ -188,6 +192,26 @@ def _time_columns(table: Table) -> tuple[int, ...]:
     ]
     is_epoch = table.mostly(date, lambda cell: cell.strip().isdigit() and len(cell.strip()) > 8)
     return (date, clocks[0]) if clocks and not is_epoch else (date,)
+
+
+def _own_zone(table: Table, columns: tuple[int, ...]) -> tuple[tzinfo, str] | None:
+    """The zone that the cells or their heading name, and the name if it ends each cell."""
+    named = [found[0] for cell in table.sample(columns[0]) if (found := ZONE_NAME.search(cell))]
+    if named:
+        try:
+            return zone_named(named[0].strip()), named[0]
+        except InputError as error:
+            raise InputError(f"{table.path}: {error}") from None
+    says_utc = any(_UTC.search(table.header[column]) for column in columns)
+    return (UTC, "") if says_utc and table.reading.timezone is None else None
+
+
+def _clock_digits(table: Table, columns: tuple[int, ...]) -> int:
+    """4 or 6 where the time of day is a number such as 930 or 93000; else 0."""
+    if len(columns) < 2 or not table.mostly(columns[1], _PACKED_CLOCK.fullmatch):
+        return 0
+    clocks = next(table.blocks()).columns[columns[1]]
+    return 6 if 100 * sum(len(clock.strip()) > 4 for clock in clocks) > len(clocks) else 4
 
 
 def _unreadable(cell: str) -> Refused:

@@ -4,7 +4,7 @@ import pytest
 
 from tailwatch.models.errors import InputError
 from tailwatch.monitors.desk import Book, Desk
-from tests.streams.files.samples import Read, write
+from tests.streams.files.samples import NEW_YORK, Read, write
 
 DAYS = [("2024-03-13", "X", 1010.5), ("2024-03-14", "X", 1011.25)]
 TIMES = [("2024-03-13T14:30:00.250000", "X", 10.5), ("2024-03-13T14:30:01", "X", 11.25)]
@@ -82,6 +82,13 @@ LAYOUTS = {
         "time,last,bid,ask\n1710340200.25,10.5,10,10.75\n1710340201,,11,11.5",
         TIMES,
     ),
+    "a last price of zero": ("time,bid,ask,last\n1710340200.25,10,11,0\n1710340201,11,11.5,0", TIMES),
+    "initials": ("t,o,h,l,c,v\n1710340200250,1,2,1,10.5,7\n1710340201000,1,2,1,11.25,8", TIMES),
+    "price and size without a header": ("1710340200250,10.5,0.012\n1710340201000,11.25,0.5", TIMES),
+    "a named zone": (
+        "date,close\n20240313 10:30:00.25 US/Eastern,10.5\n20240313 10:30:01 US/Eastern,11.25",
+        TIMES,
+    ),
     "wide": ("date,B,A\n2024-03-13,20.5,1.5\n2024-03-14,21,1.75", TWO),
     "wide from R": ('"A" "B"\n"2024-03-13" 1.5 20.5\n"2024-03-14" 1.75 21', TWO),
     "wide with no heading for the date": (",A,B\n2024-03-13,1.5,20.5\n2024-03-14,1.75,21", TWO),
@@ -125,6 +132,25 @@ def test_tickers_that_are_also_headings_stay_tickers(tmp_path):
     assert [symbol for _, symbol, _ in Read(write(tmp_path, text)).prices] == symbols
 
 
+@pytest.mark.parametrize(
+    "symbols", [("BOND", "STOCK"), ("FUT", "SPOT", "YIELD"), ("FUT", "INDEX"), ("Rate", "SP500")]
+)
+def test_no_column_of_a_wide_file_is_lost_to_its_everyday_meaning(tmp_path, symbols):
+    text = f"date,{','.join(symbols)}\n2024-03-13{',1.5' * len(symbols)}"
+    assert tuple(symbol for _, symbol, _ in Read(write(tmp_path, text)).prices) == symbols
+
+
+def test_the_desk_settles_whether_a_heading_is_a_symbol(tmp_path):
+    path = write(tmp_path, "date,SPOT\n2024-03-13,1.5")
+    assert Read(path).prices[0][1] == "X"
+    assert Read(path, desk=Desk(books={"b": Book(positions={"SPOT": 1})})).prices[0][1] == "SPOT"
+
+
+def test_a_heading_may_say_that_its_times_are_utc(tmp_path):
+    read = Read(write(tmp_path, "Date,Time (UTC),Close\n2024-03-13,930,1.5"), desk=NEW_YORK)
+    assert read.prices == [("2024-03-13T09:30:00", "X", 1.5)]
+
+
 def test_numbered_symbols_are_symbols(tmp_path):
     wide = Read(write(tmp_path, "date,6758,7203\n2024-03-13,1.5,2.5"))
     long = Read(write(tmp_path, "date,code,close\n2024-03-13,6758,1.5\n2024-03-13,7203,2.5"))
@@ -152,6 +178,7 @@ def test_a_symbol_takes_the_desks_letter_case(tmp_path):
         ("Date,Open,Volume\n2024-03-13,1,5", "--column"),
         ("2024-03-13,1.5,20.5,7.25\n2024-03-14,1.75,21,7.5", "--column"),
         ("date,A,A\n2024-03-13,1.5,2.5", "two columns headed 'A'"),
+        ("date,symbol,field,value\n2024-03-13,A,close,1.5\n2024-03-13,A,volume,900", "mixes prices"),
         ("<!DOCTYPE html><html>Too many requests", "web page"),
     ],
 )
