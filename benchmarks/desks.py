@@ -49,10 +49,11 @@ def large() -> Workload:
     return _workload(instruments=500, books=50, positions=100, desks=5)
 
 
-def huge(covariance: str = "factor") -> Workload:
-    """5,000 instruments, 500 books of 100 positions, 20 parent desks and the firm."""
-    spec = ModelSpec(covariance=covariance)  # pyright: ignore[reportArgumentType]
-    return _workload(instruments=5000, books=500, positions=100, desks=20, model=spec)
+def huge() -> Workload:
+    """5,000 instruments, 500 books of 100 positions, 20 parent desks and the firm, on the factor model."""
+    return _workload(
+        instruments=5000, books=500, positions=100, desks=20, model=ModelSpec(covariance="factor")
+    )
 
 
 def _workload(

@@ -16,7 +16,7 @@ from .times import iso
 
 _BUILT_IN = (
     "basel-zone", "stale-price", "unpriced", "price-jump", "suspect-close", "option-quote", "off-market-fill",
-    "proxy", "fit-failed",
+    "stress-uncovered", "proxy", "fit-failed",
 )  # fmt: skip
 
 

@@ -186,7 +186,10 @@ class Firm:
             risk = outlook.risk(holdings)
         self.tape.rebuild(holdings, self.ledger.carry, risk, outlook)
         if outlook and "stress" in self.limits.measures:
-            self.limits.give_stress(stress_losses(self.portfolio()))
+            outcomes = scenario_losses(self.portfolio())
+            self.limits.give_stress({name: outcome.loss for name, outcome in outcomes.items()})
+            if self.timeline.first_period is not None:
+                self.limits.report_uncovered(self.timeline.now, outcomes)
         return holdings, outlook, risk
 
     def restate(self, books: Ints | None = None) -> None:

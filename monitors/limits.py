@@ -1,14 +1,14 @@
 """Watches the limits: warning, breach and resolution, breaches that must last, and temporary changes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import msgspec
 import numpy as np
 from msgspec.structs import replace
 
 from ..models.arrays import Floats, State
-from .alerts import Board, Key
+from .alerts import Board, Key, listed
 from .desk import Desk, Limit
 from .ledger import Tree
 from .limit_messages import amount, limit_message
@@ -71,6 +71,25 @@ class Limits:
         for limit, record in zip(self.limits, self.records, strict=True):
             if limit.measure == "stress":
                 record["given"] = stress_value(limit, losses, record["book"])
+
+    def report_uncovered(self, time: int, outcomes: Mapping[str, tuple[Floats, Floats]]) -> None:
+        """A stress limit that sees only a part of its book must not look safe. Outcomes are (loss, uncovered)."""
+        for limit, book in zip(self.limits, self.records["book"].tolist(), strict=True):
+            if limit.measure != "stress":
+                continue
+            key = Key(limit.book, "stress-uncovered", limit.name)
+            gaps = [
+                name
+                for name, (loss, uncovered) in outcomes.items()
+                if limit.scenario in (None, name) and (math.isnan(loss[book]) or uncovered[book] > 0)
+            ]
+            if gaps:
+                message = (
+                    f"{limit.book}: {limit.name} leaves out positions that have no move in {listed(gaps)}"
+                )
+                self._board.set(time, key, "data", "warning", message)
+            else:
+                self._board.resolve(time, key, f"{limit.book}: {limit.name} covers every position now")
 
     def review(self, time: int, readings: Floats, doubted: Doubted, causes: Causes) -> None:
         """Moves each limit to the state that its (value, allowance) calls for.

@@ -18,6 +18,11 @@ def begin(firm: Firm, period: Period, time: int) -> None:
             "P&L starts at each symbol's first new price, and the models know nothing of the gap"
         )
         firm.market.outdate()
+    if not firm.clock.daily:
+        firm.board.notice(
+            f"Each period lasts {firm.desk.clock.period}, so VaR, the backtest and the ten-period figures are "
+            "at that frequency; the capital shown is not Basel's, which needs daily periods"
+        )
     timeline.now = max(timeline.now, time)
     firm.market.periods_a_day = firm.clock.periods_a_day(period)
     firm.market.set_bounds()

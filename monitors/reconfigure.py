@@ -76,15 +76,8 @@ def reconfigure(firm: Firm, desk: Desk) -> None:
     """Applies a desk that `check_change` has passed. No book's P&L moves."""
     old, statuses, revalued = firm.desk, _kept_statuses(firm, desk), _revalued(firm, desk)
     instruments, time = firm.instruments, firm.timeline.now
-    for key in list(firm.board.open):
-        challenger = key.subject if key.rule.startswith(("basel-zone", "backtest-", "fit-failed")) else ""
-        gone = key.rule in firm.limits.index and key.rule not in statuses
-        if (
-            gone
-            or key.book not in ("", *desk.books)
-            or desk.challengers.get(challenger) != old.challengers.get(challenger)
-        ):
-            firm.board.resolve(time, key, f"{key.rule} no longer applies, as the desk file has changed")
+    for key in [key for key in firm.board.open if _is_obsolete(firm, desk, statuses, key)]:
+        firm.board.resolve(time, key, f"{key.rule} no longer applies, as the desk file has changed")
     firm.desk = instruments.desk = desk
     firm.clock = instruments.clock = Clock(desk.clock)
     firm.market.configure(desk)
@@ -109,6 +102,17 @@ def reconfigure(firm: Firm, desk: Desk) -> None:
     firm.revision += 1
     firm.board.audit(
         time, Key("", "desk"), "desk-changed", f"The desk file changed: {_differences(old, desk)}"
+    )
+
+
+def _is_obsolete(firm: Firm, desk: Desk, kept: dict[str, Status], key: Key) -> bool:
+    """Whether an open alert is about a book, a limit or a challenger that the new desk lacks."""
+    limit = key.subject if key.rule == "stress-uncovered" else key.rule
+    challenger = key.subject if key.rule.startswith(("basel-zone", "backtest-", "fit-failed")) else ""
+    return (
+        key.book not in ("", *desk.books)
+        or (limit in firm.limits.index and limit not in kept)
+        or desk.challengers.get(challenger) != firm.desk.challengers.get(challenger)
     )
 
 

@@ -160,3 +160,10 @@ def test_a_stress_limit_follows_prices_each_second():
     run = Run(desk(books={"main": {"positions": {"A": 1000}}}, limits=[limit], scenarios=scenarios), PAST)
     [alert] = run(path(100, 100.4, 101)).alerts("it")
     assert (alert.value, alert.time[17:19]) == (pytest.approx(20_200), "02")
+
+
+def test_a_stress_limit_whose_window_is_outside_the_history_says_so():
+    limit = {"name": "it", "book": "main", "measure": "stress", "max": 1}
+    tables = {"limits": [limit], "scenarios": {"old": {"crisis": "lehman"}}}
+    run = Run(desk(books={"main": {"positions": {"A": 1000}}}, **tables), PAST)(path(100))
+    assert (run.states("stress-uncovered"), run.book().limits[0].value) == (["warning"], None)

@@ -1,0 +1,121 @@
+"""`tailwatch whatif`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+import msgspec
+
+from ..models.errors import InputError
+from ..monitors.snapshot import Headroom, LimitView, Trade, WhatIf
+from . import client
+from .reading_options import reading_options
+from .tables import styled
+from .terminal import UNKNOWN, amount, console, new_table, plain, progress_bar
+
+if TYPE_CHECKING:
+    from ..monitors.desk import Reading
+
+
+@click.command("whatif")
+@click.argument("desk_file", metavar="[DESK]", required=False, type=click.Path(path_type=Path))
+@click.argument("feeds", metavar="[FEED]...", nargs=-1, type=click.Path(path_type=Path))
+@click.option(
+    "--trade",
+    "written",
+    nargs=3,
+    multiple=True,
+    required=True,
+    metavar="BOOK SYMBOL QUANTITY[@PRICE]",
+    help="A proposed trade, at the mark unless it has a price. Sales are negative. May be repeated.",
+)
+@click.option("--url", help=f"Ask a live service; without DESK, the one at {client.DEFAULT_URL}.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@reading_options()
+def command(
+    desk_file: Path | None,
+    feeds: tuple[Path, ...],
+    written: tuple[tuple[str, str, str], ...],
+    url: str | None,
+    as_json: bool,
+    reading: "Reading",
+) -> None:
+    """Show each affected book's VaR, ES and limit use before and after some trades, and the headroom.
+
+    The books are a live service's, or the desk's as its history and any feeds leave them. Nothing changes.
+    """
+    trades = [_trade(*one) for one in written]
+    if desk_file and url:
+        raise InputError("a live service has its own desk; leave out the files, or --url")
+    if desk_file:
+        answer = _from_files(desk_file, feeds, reading, trades)
+    else:
+        answer = msgspec.convert(client.request(url or client.DEFAULT_URL, "/v1/whatif", trades), WhatIf)
+    if as_json:
+        click.echo(msgspec.json.format(msgspec.json.encode(answer)))
+    else:
+        _show(answer)
+
+
+def _trade(book: str, symbol: str, size: str) -> Trade:
+    quantity, _, price = size.partition("@")
+    try:
+        return Trade(
+            book=book, symbol=symbol, quantity=float(quantity), price=float(price) if price else None
+        )
+    except ValueError:
+        raise InputError(f"{size!r} is not a quantity; write such as 500, -200 or 500@180.25") from None
+
+
+def _from_files(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading", trades: list[Trade]) -> WhatIf:
+    from ..streams.desk_file import load_desk
+    from ..streams.feeds import read_feeds
+    from ..streams.replay.session import Replay
+    from .tables import refusals
+
+    desk = load_desk(desk_file)
+    with progress_bar("Warming up") as advance:
+        replay = Replay(desk, files=feeds)
+        for item in read_feeds(feeds, desk, reading, advance) if feeds else ():
+            replay.apply(item)
+        answer = replay.engine.whatif(trades)
+    for notice in replay.notices:
+        console(stderr=True).print(plain(notice, "yellow"))
+    if replay.rejected:
+        console(stderr=True).print(refusals(replay.rejected, replay.examples))
+    return answer
+
+
+def _show(answer: WhatIf) -> None:
+    screen = console()
+    table = new_table("", left=("Book", "Figure"), right=("Before", "After", "Limit"), last="Use")
+    for name, book in answer.books.items():
+        table.add_row(plain(name), "VaR", amount(book.before.var), amount(book.after.var))
+        table.add_row("", "ES", amount(book.before.es), amount(book.after.es))
+        for before, after in zip(book.before.limits, book.after.limits, strict=True):
+            state = "unknown" if after.value is None else after.state
+            use = plain(f"{_use(before)} → {_use(after)} ") + styled(state)
+            table.add_row(
+                "", plain(after.name), amount(before.value), amount(after.value), amount(after.max), use
+            )
+    screen.print(table)
+    for name, book in answer.books.items():
+        for sentence in book.flags.values():
+            screen.print(plain(f"* {name}: {sentence}", "yellow"))
+    for room in answer.headroom:
+        screen.print(plain(f"Headroom in {room.symbol} for {room.book}: {_range(room)}"))
+
+
+def _use(limit: LimitView) -> str:
+    return UNKNOWN if limit.utilization is None else f"{limit.utilization:.0%}"
+
+
+def _range(room: Headroom) -> str:
+    if not room.feasible:
+        limits = " and ".join(dict.fromkeys(filter(None, (room.min_limit, room.max_limit))))
+        return f"none; no trade in it alone keeps {limits}"
+    ends = [
+        "no limit" if end is None else f"{end:+,.2f} ({limit})"
+        for end, limit in ((room.min, room.min_limit), (room.max, room.max_limit))
+    ]
+    return f"from {ends[0]} to {ends[1]}"
