@@ -73,7 +73,7 @@ class Limits:
                 record["given"] = stress_value(limit, losses, record["book"])
 
     def report_uncovered(self, time: int, outcomes: Mapping[str, tuple[Floats, Floats]]) -> None:
-        """A stress limit that sees only a part of its book must not look safe. Outcomes are (loss, uncovered)."""
+        """A stress limit that sees part of its book must not look safe. Outcomes are (loss, uncovered)."""
         for limit, book in zip(self.limits, self.records["book"].tolist(), strict=True):
             if limit.measure != "stress":
                 continue

@@ -20,7 +20,7 @@ def begin(firm: Firm, period: Period, time: int) -> None:
         firm.market.outdate()
     if not firm.clock.daily:
         firm.board.notice(
-            f"Each period lasts {firm.desk.clock.period}, so VaR, the backtest and the ten-period figures are "
+            f"Each period lasts {firm.desk.clock.period}, so VaR, the backtest and ten-period figures are "
             "at that frequency; the capital shown is not Basel's, which needs daily periods"
         )
     timeline.now = max(timeline.now, time)
