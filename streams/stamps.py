@@ -1,11 +1,15 @@
 """One event's time: ISO 8601 or an epoch number in, nanoseconds since 1970 in UTC out."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import Any
 
-from ..monitors.times import EARLIEST, LATEST, SECOND, iso
+import numpy as np
+
+from ..models.arrays import Ints
+from ..monitors.times import EARLIEST, LATEST, NEVER, SECOND, iso
 from .refusal import Refused, shown
 
 EPOCH_UNITS = ((10**11, SECOND), (10**14, 10**6), (10**17, 10**3), (10**19, 1))
@@ -13,6 +17,7 @@ EPOCH_UNITS = ((10**11, SECOND), (10**14, 10**6), (10**17, 10**3), (10**19, 1))
 SMALLEST_EPOCH = 10**8
 """March 1973 in seconds. A smaller number is a missing value or a date such as 20240301, not a time."""
 
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _EPOCH = datetime(1970, 1, 1)
 _ISO = re.compile(
     r"(\d{4}-\d\d-\d\d|\d{8})"
@@ -38,6 +43,29 @@ def read_time(value: Any, zone: tzinfo) -> tuple[int, bool]:
     return time, dated
 
 
+def read_instants(values: Sequence[Any], zone: tzinfo) -> Ints:
+    """`read_time` of many values, with `NEVER` for a bare date or a refusal. A feed's are usually alike."""
+    kinds = set(map(type, values))
+    times = None
+    if kinds == {int} and min(values) >= 0 and max(values) <= LATEST:
+        whole = np.array(values, np.int64)
+        unit = epoch_units(whole)
+        times = np.where((whole >= SMALLEST_EPOCH) & (whole <= LATEST // unit), whole * unit, NEVER)
+    elif kinds == {str}:
+        times = _of_one_shape(values, zone)
+    return np.array([_instant(value, zone) for value in values], np.int64) if times is None else times
+
+
+def epoch_units(whole: Ints) -> Ints:
+    """The nanoseconds in one unit of each epoch number."""
+    return np.select([whole < bound for bound, _ in EPOCH_UNITS[:-1]], [ns for _, ns in EPOCH_UNITS[:-1]], 1)
+
+
+def shape_of(text: str) -> str:
+    """The text with each digit as 0."""
+    return text.translate(_ZEROS)
+
+
 def utc_offsets(wall: datetime, zone: tzinfo) -> tuple[int, int]:
     """The zone's offset in ns the first and the second time that its clocks show `wall`.
 
@@ -56,6 +84,28 @@ def out_of_range(value: Any) -> Refused:
 def skipped_by_clocks(value: Any, zone: tzinfo) -> Refused:
     """The refusal of a local time in the hour that daylight saving leaves out."""
     return Refused("bad-time", f"the time {shown(value)} does not exist in {zone}: the clocks went forward")
+
+
+def _instant(value: Any, zone: tzinfo) -> int:
+    try:
+        time, dated = read_time(value, zone)
+    except Refused:
+        return NEVER
+    return NEVER if dated else time
+
+
+def _of_one_shape(texts: Sequence[str], zone: tzinfo) -> Ints | None:
+    """If all are ISO times laid out alike: each whole second is read once, and the fractions as an array."""
+    match, joined = _ISO.fullmatch(texts[0]), "\n".join([*texts, ""])
+    if match is None or shape_of(joined) != f"{shape_of(texts[0])}\n" * len(texts):
+        return None
+    start, stop = match.span(4) if match[4] else (0, 0)
+    characters = np.frombuffer(joined.encode(), np.uint8).reshape(len(texts), -1)[:, :-1].copy()
+    fractions = (characters[:, start:stop] - ord("0")) @ 10 ** np.arange(8, 8 - (stop - start), -1)
+    characters[:, start:stop] = ord("0")
+    stamps, which = np.unique(characters.view(f"S{len(texts[0])}").ravel(), return_inverse=True)
+    seconds = np.array([_instant(stamp.decode(), zone) for stamp in stamps], np.int64)[which]
+    return np.where((seconds == NEVER) | (seconds + fractions > LATEST), NEVER, seconds + fractions)
 
 
 def _from_text(text: str, zone: tzinfo) -> tuple[int, bool]:

@@ -1,23 +1,18 @@
 """Events as JSON: one object, an array, or one object a line."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import tzinfo
-from functools import lru_cache
-from typing import Any, Literal
 
 import msgspec
 import numpy as np
 
 from ..models.errors import InputError
-from ..monitors.bounds import MAX_AMOUNT
-from ..monitors.events import Event, LimitChange, Record, Ticks
+from ..monitors.events import Event, LimitChange, Ticks
 from ..monitors.outputs import Rejection
 from ..monitors.times import iso
-from .fields import TYPES, Tick, is_name, read_event
-from .refusal import MAX_EXCERPT, Refused, suggestion
-from .stamps import read_time
-from .wire_json import MAX_BODY, MAX_DEPTH, MAX_EVENTS, all_plain, parse_object, pieces_of, within_bounds
+from .refusal import Refused, suggestion
+from .wire_decoder import Decoded, Decoder, Faulty, in_runs
+from .wire_json import MAX_BODY, MAX_DEPTH, MAX_EVENTS, pieces_of
 
 __all__ = [
     "JOURNAL_HEADER",
@@ -34,9 +29,6 @@ JOURNAL_HEADER = b'{"type":"journal","version":1}\n'
 """The first line of an exported journal, which is replayed exactly as it was written."""
 
 MAPPED_FIELDS = ("time", "symbol", "price", "bid", "ask", "type", "book", "quantity", "side", "id")
-
-Plain = tuple[int, str, float]
-"""A tick's time, symbol and price."""
 
 
 def decode(body: bytes, zone: tzinfo, *, trusted: bool = False) -> list[Event | Rejection]:
@@ -103,133 +95,8 @@ def _written(time: int, dated: bool) -> str:
     return f"{stamp.rstrip('0').removesuffix('.')}Z"
 
 
-@dataclass(frozen=True)
-class Faulty:
-    """A refused piece of JSON."""
-
-    refusal: Refused
-    piece: bytes
-
-    def rejection(self, source: str) -> Rejection:
-        return self.refusal.rejection(self.piece[:MAX_EXCERPT].decode(errors="replace"), source)
-
-
-Decoded = tuple[int, Plain | Record | Faulty]
-"""A place in the batch, and the event there or why it was refused."""
-
-
-class Decoder:
-    """Reads ordinary ticks by a fast path, and leaves everything else to the full rules in `fields`."""
-
-    def __init__(self, zone: tzinfo, mapping: Mapping[str, str] | None = None, *, trusted: bool) -> None:
-        self._zone = zone
-        self._trusted = trusted
-        self._mapping = dict(mapping or {})
-        self._parse_tick = _tick_parser(tuple(self._mapping.items()))
-
-    def bodies(self, bodies: Sequence[bytes]) -> Iterator[Decoded]:
-        """The events of bodies that may each hold many."""
-        for place, tick in enumerate(self._ordinary_ticks(bodies)):
-            if tick is not None:
-                yield place, tick
-                continue
-            try:
-                yield from ((place, event) for _, event in self.events(pieces_of(bodies[place])))
-            except Refused as refusal:
-                yield place, Faulty(refusal, bodies[place])
-
-    def events(self, pieces: Sequence[bytes]) -> Iterator[Decoded]:
-        """The event in each piece."""
-        for place, tick in enumerate(self._ordinary_ticks(pieces)):
-            try:
-                yield place, tick or self._by_full_rules(pieces[place])
-            except Refused as refusal:
-                yield place, Faulty(refusal, pieces[place])
-
-    def _ordinary_ticks(self, pieces: Sequence[bytes]) -> Iterator[Plain | None]:
-        """Each piece's tick, or None where the full rules must look at it."""
-        parse, zone, plain = self._parse_tick, self._zone, all_plain(pieces)
-        for piece in pieces:
-            try:
-                tick = parse(piece) if plain or within_bounds(piece) else None
-                price = _ordinary_price(tick) if tick is not None else None
-                if tick is None or price is None or not _is_known_name(tick.symbol):
-                    yield None
-                    continue
-                time, dated = read_time(tick.time, zone)
-            except (msgspec.DecodeError, UnicodeError, Refused):
-                yield None
-            else:
-                yield None if dated else (time, tick.symbol, price)
-
-    def _by_full_rules(self, piece: bytes) -> Tick | Record:
-        fields = parse_object(piece)
-        return read_event(_mapped(fields, self._mapping), self._zone, trusted=self._trusted)
-
-
-_is_known_name = lru_cache(maxsize=2**14)(is_name)
-
-
-def _ordinary_price(tick: Any) -> float | None:
-    if tick.bid is None and tick.ask is None:
-        return tick.price if tick.price is not None and abs(tick.price) <= MAX_AMOUNT else None
-    if tick.price is None and tick.bid and tick.ask and 0 < tick.bid <= tick.ask <= MAX_AMOUNT:
-        return (tick.bid + tick.ask) / 2
-    return None
-
-
-@lru_cache(maxsize=16)
-def _tick_parser(mapping: tuple[tuple[str, str], ...]) -> Callable[[bytes], Any]:
-    """Parses a flat tick under the sender's names, and fails or gives None on anything else."""
-    fields: list[Any] = [
-        ("time", int | float | str),
-        ("symbol", str),
-        *((name, float | None, None) for name in ("price", "bid", "ask")),
-        ("type", Literal["tick"], "tick"),
-        ("book", None, None),
-    ]
-    names = {field[0]: field[0] for field in fields} | dict(mapping)
-    if len(set(names.values())) < len(names) or not all(name.isidentifier() for name in names.values()):
-        return lambda _: None
-    tick = msgspec.defstruct("OrdinaryTick", fields, rename=names, gc=False)
-    return msgspec.json.Decoder(tick, strict=False).decode
-
-
-def _mapped(fields: dict[str, Any], mapping: Mapping[str, str]) -> dict[str, Any]:
-    """The fields under our names. An event that has none of the sender's names is taken as it is."""
-    found = {name: value for name, path in mapping.items() if (value := _at(fields, path)) is not None}
-    if not found:
-        return fields
-    # Senders label their own ticks "trade" or "quote".
-    foreign = "type" not in mapping and str(fields.get("type")).lower() not in TYPES
-    return {**fields, **found, "type": "tick"} if foreign else {**fields, **found}
-
-
-def _at(value: Any, path: str) -> Any:
-    for key in path.split("."):
-        value = value.get(key) if isinstance(value, dict) else None
-    return value
-
-
 def _gather(decoded: Iterator[Decoded], source: Callable[[int], str]) -> list[Event | Rejection]:
-    gathered: list[Event | Rejection] = []
-    run: list[Plain] = []
-    for place, item in decoded:
-        if isinstance(item, tuple):
-            run.append(item)
-            continue
-        if run:
-            gathered.append(as_ticks(run))
-            run = []
-        gathered.append(item.rejection(source(place)) if isinstance(item, Faulty) else item)
-    if run:
-        gathered.append(as_ticks(run))
-    return gathered
-
-
-def as_ticks(run: Sequence[Plain]) -> Ticks:
-    """The ticks as arrays, with the symbols in the order that they first appear."""
-    times, names, prices = zip(*run, strict=True)
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-    index = np.fromiter(map(numbers.__getitem__, names), np.int32, len(names))
-    return Ticks(tuple(numbers), index, np.array(times, np.int64), np.array(prices, np.float64))
+    return [
+        event.rejection(source(places[0])) if isinstance(event, Faulty) else event
+        for places, event in in_runs(decoded)
+    ]

@@ -47,11 +47,14 @@ class Delimited:
     def _plain_block(self, first: int, lines: list[str], width: int, done: float) -> Block | None:
         """Splits all lines at once, if none has quotes or an odd number of cells. This is the fast path."""
         separator = self._separator
-        joined = separator.join(lines)
-        if separator == " " or '"' in joined or {line.count(separator) for line in lines} != {width - 1}:
+        # A line end between rows becomes a cell of its own, and these line up only if every row is whole.
+        joined = f"{separator}\n{separator}".join(lines)
+        if separator == " " or '"' in joined:
             return None
-        cells = joined.split(separator)
-        return Block(range(first, first + len(lines)), [cells[at::width] for at in range(width)], done)
+        cells, stride = joined.split(separator), width + 1
+        if len(cells) != stride * len(lines) - 1 or cells[width::stride].count("\n") != len(lines) - 1:
+            return None
+        return Block(range(first, first + len(lines)), [cells[at::stride] for at in range(width)], done)
 
     def _rows(self, first: int, lines: list[str], width: int) -> Iterator[Row]:
         # A line at a time, so that one stray quote cannot swallow the rest of the file.

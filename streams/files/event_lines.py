@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from ...models.errors import InputError
-from ...monitors.events import Prices
+from ...monitors.events import Prices, Ticks
 from ...monitors.outputs import Rejection
+from ..fields import Tick
 from ..refusal import Refused
-from ..wire import JOURNAL_HEADER, MAX_BODY, Decoded, Decoder, Faulty, Plain, as_ticks
+from ..wire import JOURNAL_HEADER, MAX_BODY
+from ..wire_decoder import Decoded, Decoder, Faulty, as_ticks, in_runs
 from ..wire_json import parse_object, pieces_of
 from .batches import Batch, PriceBatch, Written
 from .source import encoding_of, first_bytes, read_lines
@@ -68,24 +69,21 @@ class EventLines:
         self, decoded: Iterator[Decoded], lines: Sequence[int]
     ) -> list[PriceBatch | Written | Rejection]:
         items: list[PriceBatch | Written | Rejection] = []
-        for is_tick, group in groupby(decoded, lambda pair: isinstance(pair[1], tuple)):
-            if is_tick:
-                places, ticks = zip(*group, strict=True)
-                items.append(_batch_of(ticks, [lines[place] for place in places], dated=False))
-                continue
-            for place, event in group:
-                if isinstance(event, Faulty):
-                    items.append(event.rejection(f"{self._path.name}:{lines[place]}"))
-                elif isinstance(event, Prices) and event.dated and not self.is_journal:
-                    closes = [(event.time, symbol, price) for symbol, price in event.prices.items()]
-                    items.append(_batch_of(closes, [lines[place]] * len(closes), dated=True))
-                elif not isinstance(event, tuple):
-                    items.append(Written(event, lines[place]))
+        for places, event in in_runs(decoded):
+            line = lines[places[0]]
+            if isinstance(event, Ticks):
+                items.append(_batch_of(event, [lines[place] for place in places], dated=False))
+            elif isinstance(event, Faulty):
+                items.append(event.rejection(f"{self._path.name}:{line}"))
+            elif isinstance(event, Prices) and event.dated and not self.is_journal:
+                closes = as_ticks([Tick(event.time, symbol, price) for symbol, price in event.prices.items()])
+                items.append(_batch_of(closes, [line] * len(closes), dated=True))
+            else:
+                items.append(Written(event, line))
         return items
 
 
-def _batch_of(prices: Sequence[Plain], lines: list[int], *, dated: bool) -> PriceBatch:
-    run = as_ticks(prices)
+def _batch_of(run: Ticks, lines: list[int], *, dated: bool) -> PriceBatch:
     return PriceBatch(run.symbols, run.index, run.time, np.full(len(run), dated), run.price, np.array(lines))
 
 

@@ -33,13 +33,18 @@ class _Run:
             2 * len(self.rows) < self._size or self.rows["key"][0] == self.rows["key"][-1]
         ):
             stop = min(self._next + max(self._size, len(self.rows)), self._stop)
-            self.rows = np.concatenate([self.rows, self._spool.read(self._next, stop)], dtype=ROW)
+            self.rows = _joined([self.rows, self._spool.read(self._next, stop)])
             self._next = stop
 
     def take_before(self, key: int | None) -> Rows:
         count = len(self.rows) if key is None else int(np.searchsorted(self.rows["key"], key))
         taken, self.rows = self.rows[:count], self.rows[count:]
         return taken
+
+
+def _joined(parts: list[Rows]) -> Rows:
+    # As plain bytes, since NumPy would copy the rows field by field.
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(ROW)
 
 
 def merged_rows(spool: Spool, spans: Sequence[Span]) -> Iterator[Rows]:
@@ -50,7 +55,7 @@ def merged_rows(spool: Spool, spans: Sequence[Span]) -> Iterator[Rows]:
             run.top_up()
         frontier = min((int(run.rows["key"][-1]) for run in runs if run.has_more), default=None)
         parts = [part for run in runs if len(part := run.take_before(frontier))]
-        rows = np.concatenate(parts, dtype=ROW)
+        rows = _joined(parts)
         if len(parts) > 1 or rows["rank"].min() < rows["rank"].max():
             rows = rows[np.lexsort((rows["rank"], rows["key"]))]
         yield rows

@@ -58,7 +58,7 @@ def read_cell(cell: str, mark: str) -> float | None:
 def either_number(cell: str) -> float:
     """A rough reading for telling columns apart before the decimal mark is known; NaN if there is none."""
     number = read_cell(cell, "," if cell.rfind(",") > cell.rfind(".") else ".")
-    return np.nan if number is None else number
+    return number if number is not None and abs(number) <= MAX_AMOUNT else np.nan
 
 
 def read_numbers(cells: Sequence[str], mark: str) -> Floats:
@@ -77,7 +77,8 @@ def _plain_numbers(cells: Sequence[str], mark: str) -> Floats | None:
         return None
     plain = joined.replace(",", ".").split("\n") if mark == "," else cells
     try:
-        return np.fromiter((float(cell or "nan") for cell in plain), np.float64, len(cells))
+        filled = [cell or "nan" for cell in plain] if "" in plain else plain
+        return np.fromiter(map(float, filled), np.float64, len(cells))
     except ValueError:
         return None
 

@@ -68,7 +68,7 @@ class PriceTable:
 
         rows, series = np.nonzero(present)
         index = np.array(self._own, np.int32)[series] if named is None else named[rows]
-        lines = np.asarray(block.lines, np.int64)[rows]
+        lines = np.fromiter(block.lines, np.int64, len(block))[rows]
         atomic = len(self._layout.series) > 1
         batch = PriceBatch(
             tuple(self._numbers), index, times.time[rows], times.dated[rows], prices[present], lines, atomic

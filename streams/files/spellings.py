@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-_ZEROS = str.maketrans("123456789", "0" * 9)
+from ..stamps import shape_of
 
 _MONTH_NAMES = (
     "january januar janvier enero gennaio janeiro jän",
@@ -76,10 +76,6 @@ class Spelling:
     zone_sign: int | None
     """None if no zone is named; else the sign of the offset in `spans`."""
     zone_hours: int
-
-
-def shape_of(text: str) -> str:
-    return text.translate(_ZEROS)
 
 
 @lru_cache(maxsize=4096)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...models.arrays import Bools, Ints
 from ...monitors.times import DAY, MINUTE, SECOND
-from ..stamps import EPOCH_UNITS, SMALLEST_EPOCH
-from .spellings import Spans, Spelling, number_spans, shape_of, spelling_of
+from ..stamps import SMALLEST_EPOCH, epoch_units, shape_of
+from .spellings import Spans, Spelling, number_spans, spelling_of
 
 _YEARS = (1700, 2250)
 """Nanoseconds in 64 bits reach a little further."""
@@ -123,7 +123,7 @@ def _days(digits: Digits, spelling: Spelling, day_first: bool) -> tuple[Ints, Bo
 
 def _read_epochs(times: WallTimes, places: Ints, digits: Digits, spans: Spans) -> None:
     whole = digits.field(spans, "whole")  # One too large for 64 bits wraps to a negative number.
-    unit = np.select([whole < bound for bound, _ in EPOCH_UNITS[:-1]], [ns for _, ns in EPOCH_UNITS[:-1]], 1)
+    unit = epoch_units(whole)
     found = ~times.valid[places] & (whole >= SMALLEST_EPOCH) & (whole < np.iinfo(np.int64).max // unit)
     chosen = places[found]
     times.wall[chosen] = (whole * unit + digits.billionths(spans) * unit // SECOND)[found]

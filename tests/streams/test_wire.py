@@ -17,6 +17,8 @@ UTC, NEW_YORK = ZoneInfo("UTC"), ZoneInfo("America/New_York")
 # date -u -d 2024-03-01T14:30:00 +%s
 SECONDS = 1_709_303_400
 NS = SECONDS * 10**9
+MANY = 20
+"""Enough events to be read as arrays."""
 MIDNIGHT = NS - 52_200 * 10**9
 
 
@@ -51,8 +53,9 @@ def flat(items):
     ],
 )
 def test_a_time_is_iso_or_an_epoch_number_in_any_unit(time, expected):
-    [ticks] = decoded(tick(time=time), NEW_YORK)
-    assert ticks.time.tolist() == [expected]
+    for count in (1, MANY):
+        [ticks] = decoded([tick(time=time)] * count, NEW_YORK)
+        assert ticks.time.tolist() == [expected] * count
 
 
 def test_the_hour_that_comes_twice_is_read_as_its_first_pass():
@@ -101,8 +104,9 @@ def test_the_hour_that_comes_twice_is_read_as_its_first_pass():
 def test_a_bad_event_is_refused_and_its_neighbours_stand(event, reason):
     good = ("2024-03-01T14:30:00", "AAPL", 180.2)
     assert flat(decoded([tick(), event, tick()], NEW_YORK)) == [good, reason, good]
-    messages = [json.dumps(one).encode() for one in (tick(), event, tick())]
-    assert flat(wire.decode_messages(messages, NEW_YORK)) == [good, reason, good]
+    messages = [json.dumps(one).encode() for one in (*[tick()] * MANY, event, tick())]
+    assert flat(wire.decode_messages(messages, NEW_YORK)) == [*[good] * MANY, reason, good]
+    assert flat(decoded([event] * MANY, NEW_YORK)) == [reason] * MANY
 
 
 @pytest.mark.parametrize(
@@ -159,10 +163,10 @@ def test_a_sale_may_be_a_side_with_a_positive_quantity():
     ],
 )
 def test_a_mapping_reads_the_senders_json_and_still_reads_ours(mapping, theirs):
-    messages = [json.dumps(one).encode() for one in (theirs, tick(), tick(type="split", ratio=4))]
+    messages = [json.dumps(one).encode() for one in (theirs, tick(), tick(type="split", ratio=4))] * MANY
     good = ("2024-03-01T14:30:00", "AAPL", 180.2)
     split = events.Split(time=NS, symbol="AAPL", ratio=4)
-    assert flat(wire.decode_messages(messages, UTC, mapping)) == [good, good, split]
+    assert flat(wire.decode_messages(messages, UTC, mapping)) == [good, good, split] * MANY
 
 
 def test_a_mapping_of_an_unknown_field_names_the_nearest():
@@ -200,6 +204,19 @@ def test_ticks_survive_encoding_to_the_nanosecond():
         [5, NS + 1],
         [1 / 3, 2.0],
     )
+
+
+@pytest.mark.parametrize(
+    "stamp", ["2024-03-10T01:59:58.123456", "2199-12-31 23:59:59.9-00:00", "1709303400250"]
+)
+def test_times_of_one_shape_read_together_as_they_do_alone(stamp):
+    rng = random.Random(0)
+    stamps = [
+        "".join(str(rng.randrange(10)) if one.isdigit() and rng.random() < 0.15 else one for one in stamp)
+        for _ in range(500)
+    ]
+    ticks = [tick(time=int(one) if one.isdigit() else one) for one in (stamp, *stamps)]
+    assert flat(decoded(ticks, NEW_YORK)) == flat([item for one in ticks for item in decoded(one, NEW_YORK)])
 
 
 def mutated(rng, message):
