@@ -9,7 +9,7 @@ import msgspec
 from ..models.errors import InputError
 from . import client
 from .reading_options import reading_options
-from .stress_options import request_from, request_options
+from .stress_options import check_percentages, request_from, request_options
 
 if TYPE_CHECKING:
     from ..monitors.desk import Desk, Reading
@@ -52,6 +52,7 @@ def command(
         report = Report(curve=curve(request.curve))
     else:
         raise InputError(f"give a desk file, or a live service as in --url {client.DEFAULT_URL}")
+    check_percentages(options["shocks"], report)
 
     if as_json:
         click.echo(msgspec.json.format(msgspec.json.encode(report)))

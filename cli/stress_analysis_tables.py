@@ -43,10 +43,10 @@ def contributions_table(title: str, part: str, contributions: Mapping[str, Contr
             for share in (each.sigma, each.var, each.es)
             for cell in (
                 amount(share.component),
-                UNKNOWN if share.percent is None else f"{share.percent:.0f}",
+                UNKNOWN if share.percent is None else f"{share.percent:z.0f}",
             )
         ]
-        marginal = UNKNOWN if each.var.marginal is None else f"{each.var.marginal:.4f}"
+        marginal = UNKNOWN if each.var.marginal is None else f"{each.var.marginal:z.4f}"
         table.add_row(plain(name), amount(each.exposure), *cells, marginal)
     return table
 
@@ -81,7 +81,7 @@ def _optimum(found: Optimum) -> Parts:
     title = f"Weights of {found.book}'s gross exposure of {amount(found.gross)}, each in its own direction"
     table = new_table(title, left=("Position",), right=tuple(found.allocations))
     for symbol in found.allocations["current"].weights:
-        table.add_row(plain(symbol), *(f"{round(each.weights[symbol], 6) + 0:.1%}" for each in allocations))
+        table.add_row(plain(symbol), *(f"{each.weights[symbol]:z.1%}" for each in allocations))
     table.add_section()
     table.add_row("Sigma", *(amount(each.sigma) for each in allocations))
     under = f" under {found.scenario}" if found.scenario else ""
@@ -102,12 +102,12 @@ def _contagion(links: list[Link], level: str) -> RenderableType:
         table.add_row(
             plain(link.book),
             plain(link.given),
-            f"{link.correlation:.2f}",
+            f"{link.correlation:z.2f}",
             amount(link.var),
             amount(link.covar),
-            f"{link.covar_excess_percent:+.0f}%",
+            f"{link.covar_excess_percent:+z.0f}%",
             amount(link.coes),
-            f"{link.coes_excess_percent:+.0f}%",
+            f"{link.coes_excess_percent:+z.0f}%",
         )
     return table
 

@@ -9,6 +9,7 @@ import msgspec
 from ..models.errors import InputError
 
 if TYPE_CHECKING:
+    from ..monitors.stress.report import Report
     from ..monitors.stress.request import Request
 
 AD_HOC = "ad-hoc"
@@ -87,6 +88,16 @@ def request_from(options: dict[str, Any]) -> "Request":
     return msgspec.convert(checked(_given(request), Request), Request)
 
 
+def check_percentages(shocks: tuple[str, ...], report: "Report") -> None:
+    """Refuses `--shock OIL=-20%` where that was taken as 20 cents. Only the desk that answered knows."""
+    for text in shocks:
+        symbol = text.rpartition("=")[0].strip()
+        if text.endswith("%") and symbol in report.scenarios[AD_HOC].absolute:
+            raise InputError(
+                f"--shock {text}: {symbol} moves in the units of its price; give the change without %"
+            )
+
+
 def _scenario(options: dict[str, Any]) -> dict[str, Any]:
     return _given(
         {
@@ -138,10 +149,11 @@ def _numbers(flag: str, texts: tuple[str, ...], *, unnamed: bool = False) -> dic
 
 
 def _number(flag: str, text: str) -> float:
+    is_percentage = text.endswith("%") and flag in ("--shock", "--bounds")
     try:
-        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        return float(text[:-1]) / 100 if is_percentage else float(text)
     except ValueError:
-        raise InputError(f"{flag}: {text!r} is not a number such as 0.2, -20% or 5e6") from None
+        raise InputError(f"{flag}: {text!r} is not a number such as 0.2 or 5e6") from None
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:

@@ -49,11 +49,13 @@ def _scenario(name: str, scenario: ScenarioReport, *, in_detail: bool) -> Parts:
     symbols = dict.fromkeys(symbol for book in scenario.books.values() for symbol in book.uncovered_symbols)
     if symbols:
         yield plain(f"Left out, for want of a price or a move: {listed(symbols)}", "yellow")
-    if scenario.kind == "reverse" and not in_detail:
-        moves = sorted(scenario.moves.items(), key=lambda entry: -abs(entry[1] or 0))
-        yield plain(f"Moves: {listed(f'{symbol} {_move(move)}' for symbol, move in moves)}")
+    if scenario.kind in ("reverse", "hypothetical") and not in_detail:
+        moved = [
+            f"{symbol} {_move(scenario, symbol, move)}" for symbol, move in _largest_moves(scenario) if move
+        ]
+        yield plain(f"Moves: {listed(moved) or 'none'}")
     if scenario.bayesian:
-        yield from ("", _beliefs_table(scenario.bayesian))
+        yield from ("", _beliefs_table(scenario, scenario.bayesian))
     if in_detail:
         yield from _details(scenario)
     yield from (plain(f"Note: {note}.", "yellow") for note in scenario.notes)
@@ -62,7 +64,7 @@ def _scenario(name: str, scenario: ScenarioReport, *, in_detail: bool) -> Parts:
 def _books_table(books: Mapping[str, BookStress]) -> RenderableType:
     columns = {
         "P&L": [amount(book.pnl, signed=True) for book in books.values()],
-        "Sigmas": [_figure(book.sigmas, ".1f") for book in books.values()],
+        "Sigmas": [_figure(book.sigmas, "z.1f") for book in books.values()],
         "VaR": [amount(book.var) for book in books.values()],
         "ES": [amount(book.es) for book in books.values()],
         "Gain": [_figure(book.chance_of_gain, ".1%") for book in books.values()],
@@ -81,15 +83,16 @@ def _books_table(books: Mapping[str, BookStress]) -> RenderableType:
 def _details(scenario: ScenarioReport) -> Iterator[RenderableType]:
     """Of the one book that was asked for."""
     [book] = scenario.books.values()
-    table = new_table(cut_short("By position", book.contributions), left=("Position",), right=("Move", "P&L"))
-    for symbol, pnl in islice(book.contributions.items(), MOST_ROWS):
-        move = _move(scenario.moves[symbol]) if symbol in scenario.moves else ""
-        table.add_row(plain(symbol), move, amount(pnl, signed=True))
-    yield from ("", table)
-    for heading, pnls in (("Child book", book.children), ("Factor", book.pnl_by_factor)):
+    if scenario.kind != "covariance":
+        table = new_table(cut_short("Moves", scenario.moves), left=("Price",), right=("Move",))
+        for symbol, move in _largest_moves(scenario)[:MOST_ROWS]:
+            table.add_row(plain(symbol), _move(scenario, symbol, move))
+        yield from ("", table)
+    parts = {"position": book.contributions, "child book": book.children, "factor": book.pnl_by_factor}
+    for part, pnls in parts.items():
         if pnls:
-            table = new_table("", left=(heading,), right=("P&L",))
-            for name, pnl in pnls.items():
+            table = new_table(cut_short(f"By {part}", pnls), left=(part.capitalize(),), right=("P&L",))
+            for name, pnl in islice(pnls.items(), MOST_ROWS):
                 table.add_row(plain(name), amount(pnl, signed=True))
             yield from ("", table)
     risks: dict[str, Mapping[str, Contribution]] = {
@@ -100,28 +103,29 @@ def _details(scenario: ScenarioReport) -> Iterator[RenderableType]:
         if contributions:
             yield from ("", contributions_table(f"Risk by {part}", part.capitalize(), contributions))
     if scenario.bayesian:
-        yield from ("", _regressions_table(scenario.bayesian), "", _checks_table(scenario.bayesian))
+        yield from ("", _regressions_table(scenario, scenario.bayesian), "", _checks_table(scenario.bayesian))
 
 
-def _beliefs_table(fit: BayesianFit) -> RenderableType:
-    title = f"VAR({fit.order}) on {fit.observations:,} observations"
-    table = new_table(
-        title, left=("Factor",), right=("Prior mean", "Prior sd", "Posterior mean", "Posterior sd")
-    )
+def _beliefs_table(scenario: ScenarioReport, fit: BayesianFit) -> RenderableType:
+    title = f"Autoregression of order {fit.order} on {fit.observations:,} observations"
+    right = ("Prior mean", "Prior sd", "Posterior mean", "Posterior sd")
+    table = new_table(title, left=("Factor",), right=right)
     for name, each in fit.factors.items():
-        table.add_row(
-            plain(name), _move(each.prior_mean), f"{each.prior_sd:.4f}", _move(each.mean), f"{each.sd:.4f}"
-        )
+        figures = ((each.prior_mean, "+"), (each.prior_sd, ""), (each.mean, "+"), (each.sd, ""))
+        table.add_row(plain(name), *(_move(scenario, name, value, sign) for value, sign in figures))
     return table
 
 
-def _regressions_table(fit: BayesianFit) -> RenderableType:
+def _regressions_table(scenario: ScenarioReport, fit: BayesianFit) -> RenderableType:
     title = cut_short("Regressions", fit.regressions)
     table = new_table(title, left=("Asset",), right=("Intercept", "Residual sd", "R2"), last="Betas")
     for name, each in islice(fit.regressions.items(), MOST_ROWS):
-        betas = plain("; ".join(f"{factor} {beta:.3g}" for factor, beta in each.betas.items()))
         table.add_row(
-            plain(name), _move(each.intercept), f"{each.residual_sd:.4f}", f"{each.r_squared:.2f}", betas
+            plain(name),
+            _move(scenario, name, each.intercept),
+            _move(scenario, name, each.residual_sd, ""),
+            f"{each.r_squared:.2f}",
+            plain("; ".join(f"{factor} {beta:.3g}" for factor, beta in each.betas.items())),
         )
     return table
 
@@ -142,9 +146,13 @@ def _checks_table(fit: BayesianFit) -> RenderableType:
     return table
 
 
-def _move(move: float | None) -> str:
-    """As the desk file writes it: a return, or a change in price."""
-    return _figure(move, "+.4f")
+def _largest_moves(scenario: ScenarioReport) -> list[tuple[str, float | None]]:
+    return sorted(scenario.moves.items(), key=lambda entry: -abs(entry[1] or 0))
+
+
+def _move(scenario: ScenarioReport, symbol: str, move: float | None, sign: str = "+") -> str:
+    """A return as a percentage, and a change in price as it is."""
+    return _figure(move, sign + (".4g" if symbol in scenario.absolute else ".2%"))
 
 
 def _figure(value: float | None, form: str) -> str:

@@ -80,6 +80,8 @@ class ScenarioReport(msgspec.Struct, frozen=True, kw_only=True):
     problem: str | None
     notes: list[str]
     moves: dict[str, float | None]
+    absolute: list[str]
+    """The factors whose moves are changes in price, not returns."""
     plausibility: Plausibility | None
     books: dict[str, BookStress]
     bayesian: BayesianFit | None

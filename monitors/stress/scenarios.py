@@ -1,6 +1,7 @@
 """A scenario in full: every book's P&L and where it comes from, and how plausible the move is."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def scenario_report(outcome: Outcome, scenario: Scenario, books: list[int]) -> S
     portfolio, shock = outcome.portfolio, outcome.shock
     usual = covariance_of(portfolio).sigmas(outcome.exposures_before) * math.sqrt(shock.periods)
     fit = bayesian_fit(portfolio, scenario, shock.beliefs) if shock.beliefs else None
-    notes = list(shock.notes)
+    notes = [*shock.notes, *_units(outcome, scenario)]
     if fit and (failed := sorted({check.test for check in fit.checks if check.passed is False})):
         notes.append(f"the autoregression fails its checks of {', '.join(failed)}")
     return ScenarioReport(
@@ -31,10 +32,22 @@ def scenario_report(outcome: Outcome, scenario: Scenario, books: list[int]) -> S
         problem=shock.problem,
         notes=notes,
         moves={name: known(move) for name, move in zip(portfolio.factors, shock.moves, strict=True)},
+        absolute=[portfolio.factors[factor] for factor in np.flatnonzero(portfolio.absolute)],
         plausibility=None if shock.problem else _plausibility(outcome, scenario),
         books={portfolio.books[book]: _book(outcome, scenario, book, float(usual[book])) for book in books},
         bayesian=fit,
     )
+
+
+def _units(outcome: Outcome, scenario: Scenario) -> Iterator[str]:
+    """Spells out each stated move that could be taken for a return, and is not one."""
+    portfolio = outcome.portfolio
+    stated = {view.factor: view.move for view in scenario.views if view.factor} | scenario.shocks
+    for (symbol, move), factor in zip(stated.items(), places(portfolio, stated), strict=True):
+        level = portfolio.levels[factor]
+        if portfolio.absolute[factor] and not np.isnan(level):
+            change = f"{move:+g} takes it from {level:g} to {level + move:g}"
+            yield f"{symbol} moves in the units of its price: {change}"
 
 
 def _book(outcome: Outcome, scenario: Scenario, book: int, usual_sigma: float) -> BookStress:

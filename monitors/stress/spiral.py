@@ -89,14 +89,11 @@ class _Seller:
             if feedback:
                 impact = self._impact(market, sold)
                 if (impact[~portfolio.absolute] <= -1).any():
-                    path.trouble = (
-                        "the sales would drive a price to zero, so the market is too shallow for them"
-                    )
+                    path.trouble = "the market is so shallow that the sales would drive a price to zero"
                     return path
+                change = float(market.revalue(impact[np.newaxis])[0] @ self._held)
                 # What is sold fetches the average of the prices before and after.
-                path.loss -= (path.kept + sold / 2) * float(
-                    market.revalue(impact[np.newaxis])[0] @ self._held
-                )
+                path.loss -= (path.kept + sold / 2) * change
                 moves = compounded(np.array([moves, impact]), portfolio.absolute)
                 market = moved(portfolio, moves, self._book, self._shock.option_scale)
             path.rounds.append(Round(var=var, limit=limit, sold=amount, loss=path.loss))
@@ -115,13 +112,12 @@ class _Seller:
         for symbol in liquidity.by_symbol:
             if symbol not in portfolio.symbols:
                 raise InputError(f"depth: {unknown('instrument', symbol, portfolio.symbols)}")
-        depths = np.array(
-            [liquidity.by_symbol.get(name, liquidity.depth or np.inf) for name in portfolio.symbols]
-        )
-        for at in np.flatnonzero(np.isinf(depths) & (self._held * portfolio.leg_exposures[:, 0] != 0)):
-            raise InputError(
-                f"{portfolio.symbols[at]} has no depth; give the amount whose sale moves it by 1%"
-            )
+        default = liquidity.depth or np.inf
+        depths = np.array([liquidity.by_symbol.get(name, default) for name in portfolio.symbols])
+        lacking = np.isinf(depths) & (self._held * portfolio.leg_exposures[:, 0] != 0)
+        if lacking.any():
+            symbol = portfolio.symbols[lacking.argmax()]
+            raise InputError(f"{symbol} has no depth; give the amount whose sale moves its price by 1%")
         return depths
 
     def _own_limits(self) -> list[tuple[float, float]]:
@@ -143,23 +139,18 @@ class _Seller:
 def moved(portfolio: Portfolio, moves: Floats, book: int, option_scale: Floats | float) -> Portfolio:
     """One book as the engine would see it if the period ended on these further (factors,) moves."""
     marks, outlook = portfolio.holdings.marks, portfolio.outlook
-    quotes, terms, unit = marks.quotes.copy(), marks.terms.copy(), marks.unit.copy()
-    places = factor_quotes(portfolio)
-    levels = portfolio.levels
-    quotes["price"][places] = np.where(
-        portfolio.absolute, levels + moves, levels * np.maximum(1 + moves, 1e-9)
-    )
-    terms["volatility"] *= option_scale
-    for term, figures in zip(terms, unit, strict=True):
-        mark(term, quotes, figures)
+    marks = replace(marks, terms=marks.terms.copy(), unit=marks.unit.copy(), quotes=marks.quotes.copy())
+    by_quote = np.zeros(len(marks.quotes))
+    by_quote[factor_quotes(portfolio)] = moves
+    price, absolute = marks.quotes["price"], marks.quotes["absolute"]
+    price[:] = np.where(absolute, price + by_quote, price * np.maximum(1 + by_quote, 1e-9))
+    marks.terms["volatility"] *= option_scale
+    for term, figures in zip(marks.terms, marks.unit, strict=True):
+        mark(term, marks.quotes, figures)
 
-    further = np.zeros(len(quotes))
-    further[places] = moves
-    so_far = compounded(
-        np.array([outlook.so_far, further[outlook.factors]]), quotes["absolute"][outlook.factors]
+    so_far = compounded(np.array([outlook.so_far, by_quote[outlook.factors]]), absolute[outlook.factors])
+    return replace(
+        portfolio,
+        holdings=replace(portfolio.holdings.select([book]), marks=marks),
+        outlook=replace(outlook, form=outlook.model.provisional(1.0), share=1.0, so_far=so_far),
     )
-    holdings = replace(
-        portfolio.holdings.select([book]), marks=replace(marks, terms=terms, unit=unit, quotes=quotes)
-    )
-    outlook = replace(outlook, form=outlook.model.provisional(1.0), share=1.0, so_far=so_far)
-    return replace(portfolio, holdings=holdings, outlook=outlook)

@@ -87,6 +87,13 @@ def test_the_tables_show_names_as_text_and_what_is_uncovered(desk):
     assert "Exposure left uncovered: firm 200,000" in output
 
 
+def test_every_analysis_has_a_table(desk):
+    output = stress(desk, *EVERYTHING.split()).output
+    titles = ("Moves", "By position", "Risk by factor", "Regressions", "Checks of", "Child book", "A way out")
+    for title in (*titles, "min-es", "CoVaR", "With feedback", "Equilibrium volatility"):
+        assert title in output
+
+
 def test_feeds_move_the_book_on_and_their_faults_are_told(desk):
     feed = desk.with_name("feed.csv")
     feed.write_text("time,symbol,price\n2024-03-04T10:00,A,102\n2024-03-04T10:01,A,oops\n")
@@ -101,6 +108,15 @@ def test_an_ad_hoc_shock_may_be_to_a_price_that_no_book_holds(desk):
     assert -2e4 < pnl(found, "ad-hoc") < 0
     assert pnl(report(desk, "--reverse", 7000, "--book", "firm"), "ad-hoc") == pytest.approx(-7000)
     assert pnl(report(desk, "--from", DAYS[50], "--to", DAYS[70]), "ad-hoc") == pnl(report(desk), "spring")
+
+
+def test_a_move_in_price_units_is_never_taken_for_a_percentage(desk):
+    desk.write_text(DESK + 'instruments.B.shocks = "absolute"')
+    refused = stress(desk, "--shock", "B=-20%")
+    assert (refused.exit_code, "without %" in refused.output) == (2, True)
+    output = stress(desk, "--shock", "B=-0.2", "--shock", "A=-10%").output
+    assert "Moves: B -0.2, A -10.00%" in output
+    assert "-0.2 takes it from 50 to 49.8" in output
 
 
 def test_the_curve_needs_no_desk():

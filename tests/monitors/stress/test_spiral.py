@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tests.monitors.desks import prices
 from tests.monitors.stress.firms import Z, ask, covariance, firm, put_value, with_puts
 
 FALL = {"it": {"shocks": {"A": -0.05}}}
@@ -76,6 +77,19 @@ def test_buying_back_puts_pushes_the_underlying_down():
     found = ask(with_puts(-1000), scenarios=FALL, spiral={"depth": 1e4, "limit": 500}).spirals["it"]
     assert found.shock_loss == pytest.approx(1000 * (put_value(95) - put_value(100)), rel=1e-6)
     assert found.loss_with_feedback > 1.1 * found.loss_without_feedback
+
+
+@pytest.mark.parametrize(
+    "model",
+    [{"covariance": "blend"}, {"covariance": "portfolio"}, {"method": "calibrated"}, {"method": "filtered"}],
+    ids=str,
+)
+def test_the_first_cut_is_from_the_var_that_the_engine_shows_after_such_a_close(model):
+    run = firm(model=model)
+    found = ask(run, book="long", scenarios=FALL, spiral={"depth": 1e6, "limit": 1000}).spirals["it"]
+    run(prices("2024-03-04", A=95, B=50, C=20)).finish()
+    # The close also adds that day's loss to those that a method calibrates on.
+    assert found.rounds[0].var == pytest.approx(run.book("long").var, rel=0.2 if "method" in model else 1e-6)
 
 
 def test_a_scenario_with_no_figure_has_no_spiral():
