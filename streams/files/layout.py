@@ -6,13 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ...models.errors import InputError
+from ...monitors.alerts import listed
 from .headings import FIELDS, find, meaning_of, symbol_and_field
 from .series import Series, numeric_columns, series_among, series_in, unnamed_series
 from .symbol_column import symbol_column_of
 from .table import Table
 
 _OF_ONE_SYMBOL = (*FIELDS, "quantity", "amount", "id", "time")
-_TICKER = re.compile(r"(?!(?i:last|row|no|id)$)[A-Za-z]{1,4}|INDEX")
+_TICKER = re.compile(r"(?!(?i:last|row|no|id)$)[A-Za-z]{1,4}")
 
 
 @dataclass(frozen=True)
@@ -101,11 +102,7 @@ def _symbol_a_column(table: Table, columns: list[int]) -> Layout | None:
     named = [column for column in numeric_columns(table, columns) if table.header[column]]
     headings = [table.header[column] for column in named]
     tickers = _tickers_among(table, headings)
-    prices = [
-        column
-        for column, heading in zip(named, headings, strict=True)
-        if heading in tickers or meaning_of(heading) in (None, "value", "symbol")
-    ]
+    prices = [column for column in named if table.header[column] in tickers or _holds_prices(table, column)]
     if not prices or sum(meaning_of(heading) == "bar" and heading not in tickers for heading in headings) > 2:
         return None
     if table.reading.symbol is not None:
@@ -114,6 +111,8 @@ def _symbol_a_column(table: Table, columns: list[int]) -> Layout | None:
     [(commonest, count)] = Counter(symbols).most_common(1)
     if count > 1:
         raise InputError(f"{table.path} has two columns headed {commonest!r}; rename or remove one")
+    if unused := [table.name_of(column) for column in named if column not in prices]:
+        table.notices.append(f"not read as prices, since the desk names no such symbol: {listed(unused)}")
     description = (
         "one column a symbol" if len(prices) > 1 else f"one symbol, {symbols[0]}, named by its column"
     )
@@ -144,6 +143,14 @@ def _by_symbol(table: Table, pairs: dict[int, tuple[str, str]]) -> Layout | None
         {repr(pairs[column][1]) for one in series for column in one.columns[: 1 if one.price else 2]}
     )
     return Layout(tuple(series), f"several columns a symbol, prices from {' and '.join(used)}")
+
+
+def _holds_prices(table: Table, column: int) -> bool:
+    """Of a wide table's column. VOL or INDEX in capitals is a symbol, unless it holds counts."""
+    heading = table.header[column]
+    if meaning_of(heading) in (None, "value", "symbol"):
+        return True
+    return heading.isupper() and meaning_of(heading) != "bar" and not table.mostly(column, str.isdigit)
 
 
 def _tickers_among(table: Table, headings: list[str]) -> set[str]:

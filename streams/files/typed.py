@@ -119,7 +119,9 @@ def _extra(module: str, extra: str, path: Path) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(f"to read {path}, install an extra: pip install 'tailwatch[{extra}]'") from None
+        raise InputError(
+            f"to read {path}, install the `{extra}` extra: pip install {module.split('.')[0]}"
+        ) from None
 
 
 @contextmanager

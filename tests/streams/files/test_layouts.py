@@ -140,6 +140,12 @@ def test_no_column_of_a_wide_file_is_lost_to_its_everyday_meaning(tmp_path, symb
     assert tuple(symbol for _, symbol, _ in Read(write(tmp_path, text)).prices) == symbols
 
 
+def test_a_wide_files_count_of_rows_is_left_out_with_a_notice(tmp_path):
+    read = Read(write(tmp_path, "INDEX,date,A,B\n0,2024-03-13,1.5,20.5\n1,2024-03-14,1.75,21"))
+    assert read.prices == TWO
+    assert "'INDEX'" in read.notices[0]
+
+
 def test_the_desk_settles_whether_a_heading_is_a_symbol(tmp_path):
     path = write(tmp_path, "date,SPOT\n2024-03-13,1.5")
     assert Read(path).prices[0][1] == "X"

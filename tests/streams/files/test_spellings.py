@@ -232,5 +232,5 @@ def test_parquet_reads_with_its_index_zone_and_gaps(tmp_path):
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(InputError, match=r"tailwatch\[parquet\]"):
+    with pytest.raises(InputError, match="pip install pyarrow"):
         Read(write(tmp_path, b"PAR1", "x.parquet"))
