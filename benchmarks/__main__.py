@@ -13,17 +13,17 @@ from rich.table import Table
 # Importing the command holds BLAS to one thread, as it is for users.
 importlib.import_module("tailwatch.cli")
 
-USUAL = ("engine", "replay", "live", "fitting")
-LONG = ("scale", "calibration")
+SPEED = ("engine", "replay", "live", "fitting", "scale")
+ACCURACY = ("calibration", "likelihood", "backtests")
 
 
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice([*USUAL, *LONG]))
+@click.argument("names", nargs=-1, type=click.Choice([*SPEED, *ACCURACY]))
 def main(names: tuple[str, ...]) -> None:
-    """Runs the named benchmarks; by default all but scale and calibration, which take longer."""
+    """Runs the named benchmarks; by default, all those of speed."""
     console = Console(width=130)
     console.print(_hardware())
-    for name in names or USUAL:
+    for name in names or SPEED:
         table = Table(
             "what", "measured", "baseline", "ratio", "target", "met", title=name, title_justify="left"
         )

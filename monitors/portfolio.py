@@ -69,7 +69,7 @@ class Portfolio:
 
     @cached_property
     def factors(self) -> tuple[str, ...]:
-        return tuple(self.quote_names[place] for place in self._places)
+        return tuple(self.quote_names[place] for place in self.places)
 
     @property
     def levels(self) -> Floats:
@@ -90,7 +90,7 @@ class Portfolio:
     def legs(self) -> Ints:
         """(instruments, 2) the factor that drives each instrument, and its exchange rate's; −1 for none."""
         legs = self.holdings.marks.legs
-        return np.where(legs == NO_QUOTE, -1, np.searchsorted(self._places, legs))
+        return np.where(legs == NO_QUOTE, -1, np.searchsorted(self.places, legs))
 
     @property
     def leg_exposures(self) -> Floats:
@@ -128,7 +128,7 @@ class Portfolio:
 
         The first close on record has no move. With `capped`, suspect closes are as the models learned them.
         """
-        places = self._places if factors is None else self._places[factors]
+        places = self.places if factors is None else self.places[factors]
         return self.outlook.history.learned(places) if capped else self.outlook.history.actual(places)
 
     def revalue(self, moves: Floats, volatility_scale: Floats | float = 1.0) -> Floats:
@@ -179,13 +179,14 @@ class Portfolio:
         return replace(self, own_quantities=own, holdings=self.holdings.with_quantities(held))
 
     @cached_property
-    def _places(self) -> Ints:
+    def places(self) -> Ints:
+        """(factors,) each one's place among the quotes."""
         quotes = self.holdings.marks.quotes
         return np.flatnonzero(quotes["used"] & ~quotes["derived"])
 
     @cached_property
     def _quotes(self) -> np.ndarray:
-        return self.holdings.marks.quotes[self._places]
+        return self.holdings.marks.quotes[self.places]
 
     @cached_property
     def _cautious_variances(self) -> Floats:

@@ -58,15 +58,9 @@ def places(portfolio: Portfolio, symbols: Iterable[str]) -> Ints:
     return np.array([portfolio.factors.index(symbol) for symbol in symbols], dtype=np.int64)
 
 
-def factor_quotes(portfolio: Portfolio) -> Ints:
-    """(factors,) each one's place among the quotes."""
-    quotes = portfolio.holdings.marks.quotes
-    return np.flatnonzero(quotes["used"] & ~quotes["derived"])
-
-
 def related_factors(portfolio: Portfolio) -> Bools:
     """(factors,) those with a model or a proxy. The correlations of the rest are unknown, not zero."""
-    return portfolio.holdings.marks.quotes["factor"][factor_quotes(portfolio)] >= 0
+    return portfolio.holdings.marks.quotes["factor"][portfolio.places] >= 0
 
 
 def _check_symbols(portfolio: Portfolio, scenario: Scenario) -> None:

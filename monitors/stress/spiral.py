@@ -12,7 +12,7 @@ from ..valuation import mark
 from .outcome import Outcome
 from .report import Round, Spiral
 from .request import Liquidity
-from .shocks import covariance_of, factor_quotes
+from .shocks import covariance_of
 from .windows import compounded
 
 MAX_ROUNDS = 200
@@ -141,7 +141,7 @@ def moved(portfolio: Portfolio, moves: Floats, book: int, option_scale: Floats |
     marks, outlook = portfolio.holdings.marks, portfolio.outlook
     marks = replace(marks, terms=marks.terms.copy(), unit=marks.unit.copy(), quotes=marks.quotes.copy())
     by_quote = np.zeros(len(marks.quotes))
-    by_quote[factor_quotes(portfolio)] = moves
+    by_quote[portfolio.places] = moves
     price, absolute = marks.quotes["price"], marks.quotes["absolute"]
     price[:] = np.where(absolute, price + by_quote, price * np.maximum(1 + by_quote, 1e-9))
     marks.terms["volatility"] *= option_scale
