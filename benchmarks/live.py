@@ -21,7 +21,7 @@ from .figure import Figure
 from .live_desk import GRACE, LiveDesk
 from .live_latency import p99, webhook
 
-TOPIC, PARTITIONS = "tailwatch.events", 16
+TOPIC, PARTITIONS = "tailwatch.events", 20
 MESSAGES = 600_000
 """What the mock can hold in so many partitions."""
 BODY_TICKS = 200
@@ -104,6 +104,7 @@ class _Deployment(ExitStack):
         super().__init__()
         self._desk, self._count, self._options = desk, count, options
         self._sent = 0
+        self._partitions: dict[bytes, int] = {}
 
     def __enter__(self) -> "_Deployment":
         with ExitStack() as stack:
@@ -122,9 +123,11 @@ class _Deployment(ExitStack):
         return self
 
     def send(self, ticks: list[bytes]) -> None:
-        """Keyed by symbol, which keeps each symbol's ticks in order."""
+        """Each symbol has its partition, which keeps its ticks in order."""
         for tick in ticks:
-            self._producer.produce(TOPIC, tick, tick.split(b'"', 8)[7])
+            symbol = tick.split(b'"', 8)[7]
+            partition = self._partitions.setdefault(symbol, len(self._partitions) % PARTITIONS)
+            self._producer.produce(TOPIC, tick, partition=partition)
         self._producer.poll(0)
         self._sent += len(ticks)
 

@@ -16,6 +16,7 @@ from ...models.errors import InputError
 from ...monitors.desk import Desk
 from ...monitors.outputs import Alert, Audit, DailyRow
 from ...monitors.snapshot import Snapshot
+from ..live.admission import Names
 from ..live.results import bad_cursor
 from ..live.sealing import FORMAT, check_format
 from ..live.store import Result
@@ -72,10 +73,10 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     """A shard's sign of life."""
 
     caught_up: bool
-    """It is within moments of the journal's end."""
+    """It is within moments of the end of the journal, and of every input partition."""
     backlog: int
     """Messages and events that it has yet to apply."""
-    books: list[str]
+    names: Names
     seen: dict[str, int]
     """By input partition, as is `waiting`."""
     waiting: dict[str, int]

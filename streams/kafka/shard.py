@@ -20,7 +20,7 @@ from aiokafka import TopicPartition
 
 from ...models.errors import InputError
 from ...monitors.outputs import Alert, DailyRow, Rejection
-from ..live.admission import Rules
+from ..live.admission import Names, Rules
 from ..live.frames import Entry, Pulse, encode_entry
 from ..live.refits import FitProcess
 from ..live.runner import Runner
@@ -30,7 +30,6 @@ from .broker import Broker, Outgoing, Stored, journal_gap, source_name
 from .messages import from_message
 from .redis_state import Fenced, Origin, RedisState, Report, ShardStore
 from .settings import Cluster
-from .sources import Source
 from .trouble import Watchdog
 from .watermarks import Watermarks
 
@@ -103,15 +102,16 @@ class Shard:
         """Messages and events not yet applied. Only shard 0 counts those ahead of the journal."""
         if self.runner is None:
             return 0
-        before = sum(each.unread + each.size for each in _sources(self.runner).values())
+        before = sum(each.unread + each.size for each in _ordering(self.runner).sources.values())
         return max(self._journal_end - self.runner.position, 0) + (0 if self.index else before)
 
     def report(self, runner: Runner) -> Report:
-        sources = _sources(runner)
+        sources = _ordering(runner).sources
+        behind = max(time.monotonic() - self._level_at, _ordering(runner).intake_delay())
         return Report(
-            caught_up=runner is self.runner and time.monotonic() - self._level_at < _BEHIND_SECONDS,
+            caught_up=runner is self.runner and behind < _BEHIND_SECONDS,
             backlog=self.lag(),
-            books=list(runner.engine.desk.books),
+            names=Names.of(runner.engine.desk),
             seen={name: source.progress.seen or 0 for name, source in sources.items()},
             waiting={name: source.size for name, source in sources.items()},
         )
@@ -277,6 +277,6 @@ def _dead_letter(rejection: Rejection) -> bytes:
     )
 
 
-def _sources(runner: Runner) -> dict[str, Source]:
+def _ordering(runner: Runner) -> Watermarks:
     assert isinstance(runner.ordering, Watermarks)
-    return runner.ordering.sources
+    return runner.ordering

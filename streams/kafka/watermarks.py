@@ -51,6 +51,11 @@ class Watermarks:
             "sources": {name: source.state() for name, source in self.sources.items()},
         }
 
+    def intake_delay(self) -> float:
+        """For how many seconds the oldest message that intake has not read is known to have waited."""
+        goals = [source.progress.goal[0] for source in self.sources.values() if source.progress.goal]
+        return (self._pulse.wall - min(goals)) / SECOND if goals and self._pulse else 0.0
+
     def take(self, entry: Entry) -> list[Item]:
         if isinstance(entry, Pulse):
             self._note_pulse(entry)

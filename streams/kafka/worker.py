@@ -15,7 +15,7 @@ from ...monitors.engine import Engine
 from ...monitors.outputs import Alert, Audit, DailyRow
 from ...monitors.snapshot import Snapshot
 from ..desk_file import load_desk
-from ..live.admission import Admission, Rules
+from ..live.admission import Admission, Names, Rules
 from ..live.checkpoints import Checkpoints, first_checkpoint
 from ..live.desk_changes import change_of_desk
 from ..live.health import health_of
@@ -55,7 +55,7 @@ class Worker:
         self._changed = Signal()
         self._shards: dict[int, Shard] = {}
         self._reports: list[Report | None] = [None] * cluster.shards
-        self._books = list(desk.books)
+        self._last_names = Names.of(desk)
 
     async def run(self, fits: FitProcess) -> None:
         """Works until cancelled."""
@@ -95,11 +95,11 @@ class Worker:
             if (figures := await self._redis.figures(index)) is None:
                 return None
             parts[index] = figures
-        return combine(parts, self._book_names(), self._unwatched())
+        return combine(parts, self._names().books, self._unwatched())
 
     async def own_snapshot(self) -> Snapshot | None:
         parts = {index: runner.snapshot() for index, runner in self._runners().items()}
-        return combine(parts, self._book_names(), self._unwatched()) if parts else None
+        return combine(parts, self._names().books, self._unwatched()) if parts else None
 
     async def submit(self, body: bytes, key: str | None = None) -> Receipt:
         self._check_started()
@@ -107,7 +107,7 @@ class Worker:
         if report is not None and (report.backlog >= self._rules.max_backlog or not report.caught_up):
             raise BacklogFull("the engine is behind the journal; send these again shortly")
         received = time.time()
-        items, receipt = self._admission.posted(body, key, set(self._book_names()))
+        items, receipt = self._admission.posted(body, key, self._names())
         if items:
             await self._journal(list(posted_messages(items, received, key or secrets.token_hex(12))))
         return receipt
@@ -116,7 +116,7 @@ class Worker:
         return await self._redis.alerts(after, limit)
 
     async def daily(self, book: str | None = None, last: int | None = None) -> list[DailyRow]:
-        return in_desk_order(await self._redis.daily(book, last), self._book_names())
+        return in_desk_order(await self._redis.daily(book, last), self._names().books)
 
     async def audit(self, limit: int = 1000) -> list[Audit]:
         return await self._redis.audit(limit)
@@ -226,7 +226,7 @@ class Worker:
     async def _read_reports(self) -> None:
         while True:
             self._reports = await self._redis.reports()
-            self._book_names()
+            self._names()
             await asyncio.sleep(0.25)
 
     async def _first_report(self) -> Report | None:
@@ -244,11 +244,11 @@ class Worker:
         reports = map(self._report, range(self._cluster.shards))
         return [index for index, report in enumerate(reports) if not (report and report.caught_up)]
 
-    def _book_names(self) -> list[str]:
+    def _names(self) -> Names:
         """Those of the desk in force, which may have been reloaded on another worker."""
         if report := self._report(0):
-            self._books = report.books
-        return self._books
+            self._last_names = report.names
+        return self._last_names
 
     def _problem(self) -> str | None:
         if problem := self._broker.outage.problem or self._redis.outage.problem or self._stage:

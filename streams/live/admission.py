@@ -1,7 +1,7 @@
 """The checks made before the journal, because they need the wall clock or should be told to the sender."""
 
 import time
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,7 +11,7 @@ import numpy as np
 from ...models.errors import InputError
 from ...monitors.clock import Clock
 from ...monitors.desk import Desk
-from ...monitors.events import Fill, Position, Record, Ticks
+from ...monitors.events import Fill, LimitChange, Position, Record, Ticks
 from ...monitors.outputs import Rejection
 from ...monitors.times import DAY, SECOND, iso
 from .. import wire
@@ -34,6 +34,17 @@ class Rules:
     retention: int = 7 * DAY
 
 
+class Names(msgspec.Struct, frozen=True):
+    """What events may refer to in the desk in force."""
+
+    books: list[str]
+    limits: list[str]
+
+    @classmethod
+    def of(cls, desk: Desk) -> "Names":
+        return cls(list(desk.books), [limit.name for limit in desk.limits])
+
+
 class Admission:
     """Turns what may not enter into rejections, one for one and in place."""
 
@@ -42,11 +53,11 @@ class Admission:
         self._rules = rules
         self.zone = self._clock.zone
 
-    def posted(self, body: bytes, key: str | None, books: Container[str]) -> tuple[list[Item], Receipt]:
+    def posted(self, body: bytes, key: str | None, names: Names) -> tuple[list[Item], Receipt]:
         """What to journal for a posted body, and what to tell its sender. Raises `InputError`."""
         if key is not None and not (0 < len(key) <= MAX_KEY and key.isascii()):
             raise InputError(f"an idempotency key must be 1 to {MAX_KEY} ASCII characters")
-        items = [_with_known_book(item, books) for item in self.timely(wire.decode(body, self.zone))]
+        items = [_with_known_names(item, names) for item in self.timely(wire.decode(body, self.zone))]
         rejected = [item for item in items if isinstance(item, Rejection)]
         return fewer_rejections(items), Receipt(count(items) - len(rejected), rejected)
 
@@ -87,10 +98,13 @@ def fewer_rejections(items: list[Item]) -> list[Item]:
     return [*(item for place, item in enumerate(items) if place not in dropped), rest]
 
 
-def _with_known_book(item: Item, books: Container[str]) -> Item:
+def _with_known_names(item: Item, names: Names) -> Item:
     # The engine would refuse it too, but only after its sender had been told that it was accepted.
-    if isinstance(item, Fill | Position) and item.book not in books:
+    if isinstance(item, Fill | Position) and item.book not in names.books:
         return Rejection(reason="unknown-book", message=f"there is no book {item.book!r}", event=_shown(item))
+    if isinstance(item, LimitChange) and item.name not in names.limits:
+        message = f"there is no limit {item.name!r}"
+        return Rejection(reason="unknown-limit", message=message, event=_shown(item))
     return item
 
 

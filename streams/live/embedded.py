@@ -17,7 +17,7 @@ from ...monitors.snapshot import Snapshot
 from ...monitors.times import SECOND
 from ..desk_file import load_desk
 from ..service import BacklogFull, Health, Receipt, Unavailable
-from .admission import Admission, Rules
+from .admission import Admission, Names, Rules
 from .checkpoints import first_checkpoint
 from .database import Database, reading
 from .desk_changes import as_running, change_of_desk
@@ -87,11 +87,11 @@ class Embedded:
         return await self.snapshot()
 
     async def submit(self, body: bytes, key: str | None = None) -> Receipt:
-        books = self._ready_runner().engine.desk.books
+        names = Names.of(self._ready_runner().engine.desk)
         if self._backlog >= self._rules.max_backlog:
             raise BacklogFull(f"{self._backlog:,} events are waiting; send these again shortly")
         received = time.time()
-        items, receipt = self._admission.posted(body, key, books)
+        items, receipt = self._admission.posted(body, key, names)
         await self.accept(items, received, key)
         return receipt
 

@@ -14,7 +14,7 @@ from tailwatch.streams.kafka.messages import Packer
 from tailwatch.streams.kafka.redis_state import Report
 from tailwatch.streams.kafka.settings import Cluster, kafka_at
 from tailwatch.streams.kafka.trouble import Stalled
-from tailwatch.streams.live.admission import Admission, Rules
+from tailwatch.streams.live.admission import Admission, Names, Rules
 from tailwatch.streams.live.waiting import run_together
 from tests.streams.servers import PATIENCE, Kafka
 
@@ -33,7 +33,7 @@ def run_intake(kafka, script, waiting=None, **settings):
         producer.flush()
 
     async def report():
-        return Report(caught_up=True, backlog=0, books=[], seen={}, waiting=waiting or {})
+        return Report(caught_up=True, backlog=0, names=Names([], []), seen={}, waiting=waiting or {})
 
     async def main():
         cluster = Cluster(kafka_at(kafka.url), "", **settings)

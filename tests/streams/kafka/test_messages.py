@@ -11,7 +11,7 @@ from tailwatch.streams.kafka import messages
 from tailwatch.streams.kafka.broker import Stored
 from tailwatch.streams.kafka.messages import Packer, from_message, posted_messages
 from tailwatch.streams.kafka.watermarks import Watermarks
-from tailwatch.streams.live.admission import Admission, Rules
+from tailwatch.streams.live.admission import Admission, Names, Rules
 from tailwatch.streams.live.frames import Pulse
 
 ADMISSION = Admission(Desk(), Rules(clock="feed"))
@@ -66,7 +66,7 @@ def test_a_batch_too_large_for_one_message_is_split_and_a_message_too_large_is_d
 
 def test_a_large_posted_body_that_is_sent_again_after_half_of_it_arrived_counts_once(monkeypatch):
     monkeypatch.setattr(messages, "MAX_MESSAGE", 400)
-    items, _ = ADMISSION.posted(b"\n".join(map(tick, range(1, 200))), "key", ())
+    items, _ = ADMISSION.posted(b"\n".join(map(tick, range(1, 200))), "key", Names([], []))
     parts = list(posted_messages(items, 0.0, "key"))
     assert len(parts) > 2
     assert seen_by_the_engine(parts[:2] + parts) == (list(range(1, 200)), [])

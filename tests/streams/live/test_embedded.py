@@ -119,7 +119,7 @@ def test_a_body_sent_again_under_its_key_is_booked_once_even_after_a_restart(des
     assert [asyncio.run(quantity_after(key)) for key in "aab"] == [807, 807, 814]
 
 
-def test_the_sender_of_a_fill_for_an_unknown_book_is_told_and_the_rest_goes_on(desk, tmp_path):
+def test_the_sender_of_an_unknown_book_or_limit_is_told_and_the_rest_goes_on(desk, tmp_path):
     fill = {
         "type": "fill",
         "time": EVENTS[0]["time"],
@@ -129,13 +129,17 @@ def test_the_sender_of_a_fill_for_an_unknown_book_is_told_and_the_rest_goes_on(d
         "price": 99,
     }
 
+    change = {"type": "limit", "time": EVENTS[0]["time"], "name": "mcaro-loss", "max": 900}
+    change |= {"until": "2024-03-05", "by": "head-of-risk", "reason": "a new hedge"}
+
     async def scenario():
         async with running(desk, tmp_path) as service:
-            receipt = await service.submit(lines([fill, EVENTS[0]]))
+            receipt = await service.submit(lines([fill, change, EVENTS[0]]))
             await service.wait_until_applied()
             return receipt.accepted, [each.reason for each in receipt.rejected], service.health().rejected
 
-    assert asyncio.run(scenario()) == (1, ["unknown-book"], {"unknown-book": 1})
+    reasons = ["unknown-book", "unknown-limit"]
+    assert asyncio.run(scenario()) == (1, reasons, dict.fromkeys(reasons, 1))
 
 
 def test_ticks_and_reads_go_on_during_a_refit_and_only_the_next_close_waits_for_it(
