@@ -50,6 +50,7 @@ def _fitted(
     from ..models.model import Portfolios, check_size, fit_model
     from ..models.spec import ModelSpec
     from ..models.summary import summarise
+    from ..models.volatility.estimation import remembering_estimates
     from ..monitors.alerts import listed
     from ..streams.comparison.candidates import alone
     from ..streams.comparison.replays import warmed
@@ -78,7 +79,8 @@ def _fitted(
         check_size(spec, len(names))
         advance("fitting", 0.0)
         books = Portfolios(portfolio.books, portfolio.holdings.exposures)
-        summary = summarise(spec, fit_model(spec, returns, None, books), returns, names, books)
+        with remembering_estimates():
+            summary = summarise(spec, fit_model(spec, returns, None, books), returns, names, books)
     notes = found.notices
     if young := [name for name in portfolio.factors if name not in names]:
         notes.append(f"too little history for a model: {listed(young)}")

@@ -1,6 +1,9 @@
 """Fits one volatility model to each series with arch, and judges whether the result can be used."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,12 +37,36 @@ class Estimate:
     scale: float
 
 
+_remembered: ContextVar[dict[tuple[ModelSpec, bytes], Estimate] | None] = ContextVar(
+    "estimates", default=None
+)
+
+
+@contextmanager
+def remembering_estimates() -> Iterator[None]:
+    """Within it no series is estimated twice, so that a fit and its summary take the time of one."""
+    token = _remembered.set({})
+    try:
+        yield
+    finally:
+        _remembered.reset(token)
+
+
 def estimate(spec: ModelSpec, returns: Floats) -> Estimate:
     """Fits the observations of one (T,) series, or raises `FitError`.
 
     A fit on a boundary, such as α = 0 or a persistence of 1, forecasts well enough and is accepted.
     """
     series = returns[~np.isnan(returns)]
+    remembered, key = _remembered.get(), (spec, series.tobytes())
+    if remembered is None:
+        return _estimate(spec, series)
+    if key not in remembered:
+        remembered[key] = _estimate(spec, series)
+    return remembered[key]
+
+
+def _estimate(spec: ModelSpec, series: Floats) -> Estimate:
     if fault := unfit_for_estimation(series):
         raise FitError(fault)
     scale = float(np.sqrt(np.mean(series**2)) if spec.mean == "zero" else series.std())
