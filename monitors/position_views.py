@@ -20,9 +20,9 @@ def position_views(
     shares = outlook.all_components(holdings, risk) if outlook else np.full((2, len(books)), np.nan)
     size = np.abs(shares[0] if outlook else quantity * unit[instruments, GROSS])
     unpriced = np.isnan(holdings.marks.terms["value"])[instruments]
-    ranks = np.full(holdings.quantities.shape[::-1], np.inf)
+    ranks = np.full((len(holdings.names), len(symbols)), np.inf)
     ranks[books, instruments] = np.where(unpriced, -np.inf, -size)
-    if count < ranks.shape[1]:
+    if count < len(symbols):
         ranks[np.arange(len(ranks))[:, None], np.argpartition(ranks, count, axis=1)[:, count:]] = np.inf
     chosen = np.flatnonzero(ranks[books, instruments] < np.inf)
     chosen = chosen[np.argsort(-(shares[0] if outlook else size)[chosen], kind="stable")]
@@ -36,7 +36,7 @@ def position_views(
         exposure, pnl, var, es = map(known, row)
         views[book].append(
             PositionView(
-                symbol=symbols[instrument], quantity=amount, exposure=exposure, pnl=pnl, var=var, es=es
+                symbol=symbols[int(instrument)], quantity=amount, exposure=exposure, pnl=pnl, var=var, es=es
             )
         )
     return views

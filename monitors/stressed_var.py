@@ -38,9 +38,9 @@ def stressed_var(
         [known[name].first - history.dropped if name in known else -1 for name in holdings.names]
     )
     searched = changed | (starts < oldest)
-    young = holdings.marks.quotes["moves"][outlook.factors].min() < (1 - _HOLIDAYS) * history.periods
+    young = holdings.marks.quotes["moves"][outlook.factors] < (1 - _HOLIDAYS) * history.periods
     losses = np.empty((len(history.labels), len(starts)))
-    if searched.any() or young:
+    if searched.any() or young.any():
         losses[oldest:] = _losses(holdings, outlook, slice(oldest, None), young)
     else:
         needed = np.zeros(len(losses), dtype=np.bool_)
@@ -57,8 +57,9 @@ def stressed_var(
     return dict(zip(holdings.names, map(Stressed, var.tolist(), firsts.tolist()), strict=True))
 
 
-def _losses(holdings: Holdings, outlook: Outlook, rows: slice | Ints, young: bool) -> Floats:
+def _losses(holdings: Holdings, outlook: Outlook, rows: slice | Ints, young: Bools) -> Floats:
     """On a holiday a price did stand still; before a listing it is inferred from the others."""
     moves = outlook.history.learned(outlook.factors, rows)
-    moves = backfilled(moves, outlook.form) if young else np.where(np.isnan(moves), 0.0, moves)
+    moves[np.isnan(moves) & ~young] = 0.0
+    moves = backfilled(moves, outlook.form)
     return holdings.losses(moves, outlook.delta_gamma)
