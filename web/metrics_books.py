@@ -18,16 +18,9 @@ Parent = TypeVar("Parent")
 _ZONES = {"green": 0, "amber": 1, "red": 2}
 _STATES = {"ok": 0, "warning": 1, "breach": 2}
 _FLAGS = (
-    "warming-up",
-    "unpriced",
-    "stale",
-    "held",
-    "suspect",
-    "proxy",
-    "uncalibrated",
-    "nonlinear",
-    "fit-failed",
-)
+    "warming-up", "unpriced", "stale", "held", "suspect", "option-quote",
+    "proxy", "uncalibrated", "nonlinear", "fit-failed",
+)  # fmt: skip
 
 
 def _measure(name: str) -> Callable[[BookView], float | None]:

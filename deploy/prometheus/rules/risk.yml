@@ -171,11 +171,11 @@ groups:
       - alert: TailwatchSuspectPrice
         expr: |
           sum by (job, rule) (
-            rule:tailwatch_unacknowledged_alerts:held{kind="data", rule=~"price-jump|suspect-close"}
+            rule:tailwatch_unacknowledged_alerts:held{kind="data", rule!~"stale-price|unpriced"}
           ) > 0
         labels: {severity: warning, kind: data}
         annotations:
-          summary: "{{ $labels.rule }} on {{ $value }} symbol(s)"
+          summary: "{{ $value }} unacknowledged {{ $labels.rule }} alert(s)"
           runbook: docs/runbook.md#tailwatchsuspectprice
       - alert: TailwatchRoughFigures
         expr: count by (job, flag) (flag:tailwatch_book_flag:held{flag=~"proxy|uncalibrated|nonlinear"} == 1)

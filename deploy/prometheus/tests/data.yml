@@ -42,7 +42,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, kind: data, job: tailwatch, rule: suspect-close}
             exp_annotations:
-              summary: suspect-close on 2 symbol(s)
+              summary: 2 unacknowledged suspect-close alert(s)
               runbook: docs/runbook.md#tailwatchsuspectprice
       - {eval_time: 1m, alertname: TailwatchSuspectPrice}
 
