@@ -21,8 +21,8 @@ from .figure import Figure
 from .live_desk import GRACE, LiveDesk
 from .live_latency import p99, webhook
 
-TOPIC, PARTITIONS = "tailwatch.events", 20
-MESSAGES = 600_000
+TOPIC, PARTITIONS = "tailwatch.events", 10
+MESSAGES = 400_000
 """What the mock can hold in so many partitions."""
 BODY_TICKS = 200
 
@@ -116,7 +116,9 @@ class _Deployment(ExitStack):
                 stack.enter_context(worker(self._desk.file, self._kafka, self._redis, *options))
                 for _ in range(self._count)
             ]
-            self._producer = self._kafka.producer(**{"queue.buffering.max.messages": MESSAGES})
+            self._producer = self._kafka.producer(
+                **{"queue.buffering.max.messages": MESSAGES, "linger.ms": 5}
+            )
             for each in self._workers:
                 each.ready().until(lambda each=each: "is watched here" in each.log, "a shard")
             self.push(stack.pop_all())

@@ -14,8 +14,8 @@ from tests.streams.servers import wait_for
 from .live_desk import PROBE, LiveDesk
 
 BEAT_SECONDS = 0.002
-BEATS_A_PROBE = 10
-PROBES = 400
+BEATS_A_PROBE = 17
+PROBES = 300
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from .trouble import Outage
 log = logging.getLogger(__name__)
 
 ERRORS = (KafkaError, OSError)
-FETCH_WAIT_MS = 5
+FETCH_WAIT_MS = 10
 """Some brokers hold a fetch for this long even when a message arrives meanwhile."""
 
 

@@ -7,18 +7,19 @@ committed only after its frame is in the journal, so a crash repeats frames and 
 import asyncio
 import contextlib
 import logging
+import math
 import time
-from collections import deque
-from collections.abc import Awaitable, Callable, Sequence
+from collections import defaultdict, deque
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
 
-from ..live.frames import Frame, Span, encode_entry
+from ..live.frames import TOPICS, Frame, Span, encode_entry
 from ..live.waiting import run_together
 from .broker import ERRORS, Broker, Gap, Outgoing, source_name, stop_client
-from .messages import Packer
+from .messages import Fetched, Packer
 from .redis_state import Report
 from .settings import Cluster
 from .trouble import Watchdog
@@ -30,6 +31,7 @@ MAX_BYTES_AHEAD = 3 * 2**20
 """Of frames that this worker has sent and shard 0 has yet to read: about 150,000 ticks."""
 
 _BATCH = 4096
+_FRAME_SECONDS = 0.01
 
 
 class Intake(ConsumerRebalanceListener):
@@ -46,6 +48,7 @@ class Intake(ConsumerRebalanceListener):
         """Source, next offset and size of each frame that shard 0 was not known to have read."""
         self._bytes_ahead = 0
         self._held_back = False
+        self._next_frame = 0.0
         self._assigned: set[TopicPartition] | None = None
         """None during a rebalance, when a commit would make aiokafka start its joining over, for ever."""
 
@@ -79,8 +82,7 @@ class Intake(ConsumerRebalanceListener):
         next_look = 0.0
         while True:
             positions = self._positions
-            # These only mean that a rebalance came at an awkward moment.
-            with contextlib.suppress(IllegalStateError, NoOffsetForPartitionError):
+            try:
                 for partition in (self._assigned or set()) - positions.keys():
                     await self._take_up(consumer, partition, positions)
                 if self._bytes_ahead > MAX_BYTES_AHEAD or time.monotonic() >= next_look:
@@ -90,6 +92,9 @@ class Intake(ConsumerRebalanceListener):
                 fetched = await self._fetch(consumer)
                 if positions is self._positions:
                     await self._journal(fetched, positions)
+            except (IllegalStateError, NoOffsetForPartitionError):
+                # A rebalance came at an awkward moment. What was in hand is read again from the commits.
+                positions.clear()
 
     async def _take_up(
         self, consumer: AIOKafkaConsumer, partition: TopicPartition, positions: dict[TopicPartition, int]
@@ -106,39 +111,46 @@ class Intake(ConsumerRebalanceListener):
             positions[partition] = start
 
     async def _fetch(self, consumer: AIOKafkaConsumer) -> dict[TopicPartition, list[ConsumerRecord]]:
-        try:
-            return await consumer.getmany(timeout_ms=100, max_records=_BATCH)
-        except OffsetOutOfRangeError as error:
-            raise self._gap(*next(iter(error.args[0].items()))) from None
+        """Returns at once on a quiet feed. On a busy one it gathers until the next frame is due."""
+        fetched: dict[TopicPartition, list[ConsumerRecord]] = defaultdict(list)
+        room, wait = _BATCH, 0.1
+        while room > 0 and wait > 0:
+            try:
+                found = await consumer.getmany(timeout_ms=math.ceil(1000 * wait), max_records=room)
+            except OffsetOutOfRangeError as error:
+                raise self._gap(*next(iter(error.args[0].items()))) from None
+            for partition, records in found.items():
+                fetched[partition] += records
+                room -= len(records)
+            wait = self._next_frame - time.monotonic()
+        return fetched
 
     async def _journal(
-        self, fetched: dict[TopicPartition, list[ConsumerRecord]], positions: dict[TopicPartition, int]
+        self, found: dict[TopicPartition, list[ConsumerRecord]], positions: dict[TopicPartition, int]
     ) -> None:
-        received = time.time()
-        # One frame of each source at a time: a retry must not put a later frame before an earlier one.
-        await asyncio.gather(
-            *(
-                self._journal_one(partition, records, positions, received)
-                for partition, records in fetched.items()
-                if partition in positions
+        after = {
+            partition: records[-1].offset + 1
+            for partition, records in found.items()
+            if partition in positions
+        }
+        if not after:
+            return
+        self._next_frame = time.monotonic() + _FRAME_SECONDS
+        fetched = [
+            Fetched(
+                source_name(partition),
+                positions[partition],
+                [record.offset for record in found[partition]],
+                [record.value or b"" for record in found[partition]],
             )
-        )
-
-    async def _journal_one(
-        self,
-        partition: TopicPartition,
-        records: Sequence[ConsumerRecord],
-        positions: dict[TopicPartition, int],
-        received: float,
-    ) -> None:
-        source = source_name(partition)
-        offsets = [record.offset for record in records]
-        values = [record.value or b"" for record in records]
-        for message in self._packer.messages(source, positions[partition], offsets, values, received):
+            for partition in after
+        ]
+        # One at a time: a retry must not put a later frame before an earlier one.
+        for message in self._packer.messages(fetched, time.time()):
             await self._send(message)
-            self._ahead.append((source, offsets[-1] + 1, len(message)))
+            self._ahead.append((fetched[-1].source, fetched[-1].offsets[-1] + 1, len(message)))
             self._bytes_ahead += len(message)
-        positions[partition] = offsets[-1] + 1
+        positions.update(after)
 
     async def _pass_over_markers(
         self, consumer: AIOKafkaConsumer, positions: dict[TopicPartition, int]
@@ -193,8 +205,8 @@ class Intake(ConsumerRebalanceListener):
                 watchdog.observe(position, has_work=position < end and not excused)
 
     async def _send_nothing(self, partition: TopicPartition, first: int, after: int) -> None:
-        frame = Frame(source=source_name(partition), received=time.time(), items=[], span=Span(first, after))
-        await self._send(encode_entry(frame))
+        span = Span(source_name(partition), first, after)
+        await self._send(encode_entry(Frame(source=TOPICS, received=time.time(), items=[], spans=[span])))
 
     async def _send(self, message: bytes) -> None:
         await self._broker.send([Outgoing(self._cluster.journal, message, partition=0)])

@@ -2,6 +2,8 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -10,7 +12,19 @@ from ...models.errors import InputError
 from ...monitors.outputs import Rejection
 from .. import wire
 from ..live.admission import Admission, fewer_rejections
-from ..live.frames import POSTED, Entry, Frame, Item, Span, count, cut, decode_entry, encode_entry, pack
+from ..live.frames import (
+    POSTED,
+    TOPICS,
+    Entry,
+    Frame,
+    Item,
+    Span,
+    count,
+    cut,
+    decode_entry,
+    encode_entry,
+    pack,
+)
 from .broker import Stored
 
 MAX_MESSAGE = 900_000
@@ -50,6 +64,30 @@ def posted_messages(items: Sequence[Item], received: float, key: str) -> Iterato
             yield from posted_messages(half, received, f"{key}\n{number}")
 
 
+class Fetched(NamedTuple):
+    """A partition's messages from the offset `first` on."""
+
+    source: str
+    first: int
+    offsets: Sequence[int]
+    values: Sequence[bytes]
+
+    def halves(self) -> list["Fetched"]:
+        half = len(self.values) // 2
+        return [
+            Fetched(self.source, self.first, self.offsets[:half], self.values[:half]),
+            Fetched(self.source, self.offsets[half - 1] + 1, self.offsets[half:], self.values[half:]),
+        ]
+
+    def span(self, counts: list[int] | None = None) -> Span:
+        """`counts` is how many events came from each message, unless it is one from each."""
+        after = self.offsets[-1] + 1
+        if counts is None and after - self.first == len(self.offsets):
+            return Span(self.source, self.first, after, len(self.offsets))
+        steps = np.repeat(np.array(self.offsets) - self.first, 1 if counts is None else counts)
+        return Span(self.source, self.first, after, len(steps), steps.astype("<u4").tobytes())
+
+
 class Packer:
     """Turns the user's messages into frames that know the offset of each event."""
 
@@ -57,54 +95,48 @@ class Packer:
         self._admission = admission
         self._fields = fields
 
-    def messages(
-        self, source: str, first: int, offsets: Sequence[int], values: Sequence[bytes], received: float
-    ) -> Iterator[bytes]:
-        """Frames that cover the source from `first` through the last of `offsets`."""
-        items, counts = self._decode(source, offsets, values)
-        span = _span(first, offsets, counts)
-        if message := to_message(Frame(source=source, received=received, items=pack(items), span=span)):
+    def messages(self, fetched: Sequence[Fetched], received: float) -> Iterator[bytes]:
+        """One frame for all the partitions if it fits, since each frame has a cost at every step."""
+        items, spans = self._decode(fetched)
+        if message := to_message(Frame(source=TOPICS, received=received, items=pack(items), spans=spans)):
             yield message
-        elif len(values) > 1:
-            half = len(values) // 2
-            yield from self.messages(source, first, offsets[:half], values[:half], received)
-            yield from self.messages(source, offsets[half - 1] + 1, offsets[half:], values[half:], received)
+        elif len(fetched) > 1 or len(fetched[0].values) > 1:
+            for part in fetched if len(fetched) > 1 else fetched[0].halves():
+                yield from self.messages([part], received)
         else:
+            (only,) = fetched
             problem = f"its events take more than {MAX_MESSAGE:,} bytes; send them in smaller messages"
-            refusal = Rejection(reason="too-large", message=problem, source=f"{source}@{offsets[0]}")
-            span = _span(first, offsets, None)
-            yield encode_entry(Frame(source=source, received=received, items=pack([refusal]), span=span))
+            items = [Rejection(reason="too-large", message=problem, source=_place(fetched, 0))]
+            yield encode_entry(
+                Frame(source=TOPICS, received=received, items=pack(items), spans=[only.span()])
+            )
 
-    def _decode(
-        self, source: str, offsets: Sequence[int], values: Sequence[bytes]
-    ) -> tuple[list[Item], list[int] | None]:
-        """The items, and how many came from each message unless it is one from each."""
+    def _decode(self, fetched: Sequence[Fetched]) -> tuple[list[Item], list[Span]]:
+        values = [value for part in fetched for value in part.values]
 
         def decode(start: int, stop: int) -> list[Item]:
             items = wire.decode_messages(
                 values[start:stop],
                 self._admission.zone,
                 self._fields,
-                source=lambda place: f"{source}@{offsets[start + place]}",
+                source=lambda place: _place(fetched, start + place),
             )
             return self._admission.timely(items)
 
         # A message that is an object gives at least one item, so an equal count means one from each.
-        if len(values) > 1 and _look_single(values):
+        if all(value[:1] == b"{" for value in values) and b"\n" not in values[0].rstrip():
             items = decode(0, len(values))
             if count(items) == len(values):
-                return items, None
+                return items, [part.span() for part in fetched]
         each = [fewer_rejections(decode(place, place + 1)) for place in range(len(values))]
-        return [item for items in each for item in items], [count(items) for items in each]
+        counts = map(count, each)
+        spans = [part.span(list(islice(counts, len(part.values)))) for part in fetched]
+        return [item for items in each for item in items], spans
 
 
-def _look_single(values: Sequence[bytes]) -> bool:
-    return all(value[:1] == b"{" for value in values) and b"\n" not in values[0].rstrip()
-
-
-def _span(first: int, offsets: Sequence[int], counts: list[int] | None) -> Span:
-    after = offsets[-1] + 1
-    if counts is None and after - first == len(offsets):
-        return Span(first, after)
-    steps = np.repeat(np.array(offsets) - first, 1 if counts is None else counts)
-    return Span(first, after, steps.astype("<u4").tobytes())
+def _place(fetched: Sequence[Fetched], number: int) -> str:
+    for part in fetched:
+        if number < len(part.offsets):
+            return f"{part.source}@{part.offsets[number]}"
+        number -= len(part.offsets)
+    raise IndexError(number)

@@ -122,12 +122,12 @@ def interleave(queues: list[list[Held]]) -> list[Event]:
 
     # One table of all ticks, in which any other event is a row whose index is −1 − its place.
     numbers: dict[str, int] = {}
-    columns = []
+    columns, symbols, renumbered = [], None, np.zeros(0, np.int32)
     for place, (event, _) in enumerate(everything):
         if isinstance(event, Ticks):
-            renumbered = np.array(
-                [numbers.setdefault(name, len(numbers)) for name in event.symbols], np.int32
-            )
+            if event.symbols is not symbols:  # The parts of one frame share theirs.
+                symbols = event.symbols
+                renumbered = np.array([numbers.setdefault(name, len(numbers)) for name in symbols], np.int32)
             columns.append((renumbered[event.index], event.time, event.price))
         else:
             columns.append((np.array([-1 - place], np.int32), np.zeros(1, np.int64), np.zeros(1)))

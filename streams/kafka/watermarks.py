@@ -16,7 +16,7 @@ from ...monitors.desk import Desk
 from ...monitors.events import Close, Dividend, Event, Heartbeat, Position, Roll, Split, Ticks
 from ...monitors.outputs import Rejection
 from ...monitors.times import EARLIEST, LATEST, SECOND, duration
-from ..live.frames import POSTED, SERVICE, Entry, Frame, Item, Pulse, Span, cut
+from ..live.frames import POSTED, SERVICE, Entry, Item, Pulse, Span, cut
 from ..live.ordering import AsJournalled
 from .sources import Source, interleave
 
@@ -63,15 +63,16 @@ class Watermarks:
         items = self._frames.take(entry)
         if entry.source == SERVICE:
             return items
-        return [*self._queue(entry, items), *self._release()]
+        rejected = [] if entry.spans else self._queue(self._source(entry.source), items)
+        for span in entry.spans:
+            source, (own, items) = self._source(span.source), cut(items, span.events)
+            rejected += self._queue(source, _unseen(source, span, own))
+        return [*rejected, *self._release()]
 
-    def _queue(self, frame: Frame, items: list[Item]) -> list[Rejection]:
-        """Queues the events that are new, and returns the rejections, which wait for nothing."""
-        source = self._source(frame.source)
-        if frame.span is not None:
-            items = _unseen(frame.source, source, frame.span, items)
+    def _queue(self, source: Source, items: list[Item]) -> list[Rejection]:
+        """Queues the events, and returns the rejections, which wait for nothing."""
         events = [item for item in items if not isinstance(item, Rejection)]
-        if events:
+        if events and source.progress.quiet:
             self._wake(source)
         for event in events:
             source.add(event, self._times(event), self._max_gap)
@@ -160,13 +161,13 @@ class Watermarks:
         return np.array([self._clock.instant(event) - first + isinstance(event, Close)])
 
 
-def _unseen(name: str, source: Source, span: Span, items: list[Item]) -> list[Item]:
+def _unseen(source: Source, span: Span, items: list[Item]) -> list[Item]:
     """What intake had not sent before a crash, a retry or a rebalance."""
     seen = span.first if source.progress.seen is None else source.progress.seen
     source.progress.seen = max(seen, span.next)
     if span.first > seen:
-        message = f"offsets {seen} to {span.first - 1} of {name} were never read, and their events are lost"
-        return [Rejection(reason="gap", message=message, source=f"{name}@{seen}"), *items]
+        message = f"offsets {seen} to {span.first - 1} of {span.source} were never read, and are lost"
+        return [Rejection(reason="gap", message=message, source=f"{span.source}@{seen}"), *items]
     repeated = seen - span.first
     if repeated and span.steps:
         repeated = int(np.searchsorted(np.frombuffer(span.steps, "<u4"), repeated))

@@ -13,6 +13,8 @@ Item = Event | Rejection
 
 POSTED = "posted"
 """The source of what came by HTTP or standard input."""
+TOPICS = "topics"
+"""The source of what intake read; the frame's spans name the partitions."""
 SERVICE = "service"
 """The source of what the service says itself: heartbeats and changes of desk."""
 
@@ -36,16 +38,18 @@ Packed = PackedTicks | Refused | Record
 
 
 class Span(msgspec.Struct, frozen=True):
-    """The offsets of a Kafka partition that a frame covers: from `first` up to but not including `next`."""
+    """So many of a frame's events are from a Kafka partition's offsets `first` up to but not `next`."""
 
+    source: str
     first: int
     next: int
+    events: int = 0
     steps: bytes = b""
     """For each event, its offset less `first`, as uint32. Empty if each offset gave exactly one event."""
 
 
 class Frame(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag="frame"):
-    """Events that one source sent together."""
+    """Events that arrived together."""
 
     source: str
     received: float
@@ -53,7 +57,8 @@ class Frame(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag="
     items: list[Packed]
     key: str | None = None
     """Of several frames with one key, only the first counts."""
-    span: Span | None = None
+    spans: list[Span] = []
+    """From intake: whose the items are, in their order."""
 
 
 class Pulse(msgspec.Struct, frozen=True, kw_only=True, tag="pulse"):

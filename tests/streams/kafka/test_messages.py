@@ -9,7 +9,7 @@ from tailwatch.monitors.events import Ticks
 from tailwatch.monitors.outputs import Rejection
 from tailwatch.streams.kafka import messages
 from tailwatch.streams.kafka.broker import Stored
-from tailwatch.streams.kafka.messages import Packer, from_message, posted_messages
+from tailwatch.streams.kafka.messages import Fetched, Packer, from_message, posted_messages
 from tailwatch.streams.kafka.watermarks import Watermarks
 from tailwatch.streams.live.admission import Admission, Names, Rules
 from tailwatch.streams.live.frames import Pulse
@@ -25,7 +25,8 @@ def seen_by_the_engine(journal):
     """The prices, and the sources of the rejections."""
     ordering = Watermarks(Desk())
     items = [item for message in journal for item in ordering.take(from_message(Stored(0, None, message)))]
-    items += ordering.take(Pulse(wall=0, ends={}, grace=1, moves_time=False, first_desk=""))
+    for wall in (0, 2):  # Long enough for every partition to count as silent.
+        items += ordering.take(Pulse(wall=wall, ends={}, grace=1, moves_time=False, first_desk=""))
     prices = [price for item in items if isinstance(item, Ticks) for price in item.price.tolist()]
     return prices, [item.source for item in items if isinstance(item, Rejection)]
 
@@ -49,17 +50,27 @@ def test_messages_read_again_in_other_batches_count_once_whatever_each_holds(see
     while done < len(log):
         start = max(done - chance.randrange(3), 0)
         batch = log[start : start + chance.randrange(1, 8)]
-        journal += packer.messages(
-            "t:0", log[start - 1][0] + 1 if start else 0, *zip(*batch, strict=True), 0.0
-        )
+        fetched = Fetched("t:0", log[start - 1][0] + 1 if start else 0, *zip(*batch, strict=True))
+        journal += packer.messages([fetched], 0.0)
         done = max(done, start + len(batch))
     assert seen_by_the_engine(journal) == (prices, refused)
+
+
+@pytest.mark.parametrize("last", [tick(5), b"[%s]" % tick(5)])
+def test_one_frame_holds_several_partitions_and_only_the_repeats_of_each_are_dropped(last):
+    packer = Packer(ADMISSION, {})
+    first = Fetched("t:0", 0, [0], [tick(1)])
+    again = Fetched("t:0", 0, [0, 1], [tick(1), tick(3)])
+    other = Fetched("t:1", 7, [7, 8, 10, 11], [tick(2), b"{", tick(4), last])
+    journal = [*packer.messages([first], 0.0), *packer.messages([other, again], 0.0)]
+    assert len(journal) == 2
+    assert seen_by_the_engine(journal) == ([1, 2, 3, 4, 5], ["t:1@8"])
 
 
 def test_a_batch_too_large_for_one_message_is_split_and_a_message_too_large_is_dead_lettered(monkeypatch):
     monkeypatch.setattr(messages, "MAX_MESSAGE", 400)
     values = [*map(tick, range(1, 200)), b"\n".join(map(tick, range(200, 400))), tick(400)]
-    journal = list(Packer(ADMISSION, {}).messages("t:0", 0, range(len(values)), values, 0.0))
+    journal = list(Packer(ADMISSION, {}).messages([Fetched("t:0", 0, range(len(values)), values)], 0.0))
     assert max(map(len, journal)) <= 400
     assert seen_by_the_engine(journal) == ([*range(1, 200), 400], ["t:0@199"])
 

@@ -7,7 +7,7 @@ from tailwatch.monitors.outputs import Rejection
 from tailwatch.monitors.times import DAY, MINUTE, SECOND
 from tailwatch.streams.kafka import watermarks
 from tailwatch.streams.kafka.watermarks import Watermarks
-from tailwatch.streams.live.frames import Frame, Pulse, Span, decode_entry, encode_entry, pack
+from tailwatch.streams.live.frames import TOPICS, Frame, Pulse, Span, decode_entry, encode_entry, pack
 from tailwatch.streams.live.sealing import seal, unseal
 
 MIDNIGHT = 19_786 * DAY
@@ -52,9 +52,9 @@ class Journal:
 
     def send(self, source, *events, first=None):
         first = self.ends[source] if first is None else first
-        span = Span(first, first + len(flat(events)))
+        span = Span(source, first, first + len(flat(events)), len(flat(events)))
         self.ends[source] = max(self.ends[source], span.next)
-        return self.take(Frame(source=source, received=0.0, items=pack(events), span=span))
+        return self.take(Frame(source=TOPICS, received=0.0, items=pack(events), spans=[span]))
 
     def wait(self, seconds, step=0.5, unread=None):
         released = []

@@ -16,7 +16,7 @@ from pathlib import Path
 import msgspec
 
 from tailwatch.monitors.desk import Desk
-from tailwatch.streams.kafka.messages import Packer, to_message
+from tailwatch.streams.kafka.messages import Fetched, Packer, to_message
 from tailwatch.streams.kafka.redis_state import Origin
 from tailwatch.streams.kafka.watermarks import Watermarks
 from tailwatch.streams.live import database, runner
@@ -63,7 +63,7 @@ def write_distributed():
         values = [
             json.dumps({"time": 1_700_000_000 + n, "symbol": source, "price": n}).encode() for n in prices
         ]
-        return next(packer.messages(source, 0, [0, 1, 3], values, 0.0))
+        return next(packer.messages([Fetched(source, 0, [0, 1, 3], values)], 0.0))
 
     def pulse(seconds):
         ends = {"a:0": 4, "a:1": 4}
