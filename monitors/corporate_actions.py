@@ -40,7 +40,7 @@ def take_action(firm: Firm, action: Action, time: int) -> None:
     instruments.mark(firm.timeline.now)
     gains, before = instruments.terms["value"] - instruments.terms["base"], float(quote["price"])
     adjust_quote(market, action)
-    after = float(quote["price"])
+    after, quote["suspect"] = float(quote["price"]), False
     shares = action.ratio if isinstance(action, Split) else 1.0
     if not isinstance(action, Dividend):
         _adjust_options(firm, place, before / after if isinstance(action, Roll) and after else shares)

@@ -27,7 +27,7 @@ _STALE = "No fresh price for {}; the figures rest on old prices"
 _UNPRICED = "No price for {}; positions that need one are left out of the figures"
 _PROXY = "Too little history for {}; a proxy or the cautious default volatility stands in"
 _HELD = "A jump in {} is held back until the next tick confirms or contradicts it"
-_SUSPECT = "The last close of {} looks like a unit error or an unannounced split"
+_SUSPECT = "The price of {} looks like a unit error or an unannounced split"
 _IMPOSSIBLE = "No volatility gives the quoted price of {}; it is booked as given, and its Greeks mean little"
 _CLEARED = {
     "stale-price": "no position rests on a stale price now",
@@ -161,7 +161,7 @@ class Doubts:
         )
 
     def _suspect(self) -> Bools:
-        suspect = np.zeros(len(self._market.quotes), dtype=np.bool_)
+        suspect = self._market.quotes["suspect"].copy()
         symbols = [key.subject for key in self._board.open if key.rule == "suspect-close"]
         suspect[self._market.places(symbols)] = True
         return suspect

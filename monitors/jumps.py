@@ -7,6 +7,7 @@ import numpy as np
 from ..models.arrays import Bools, Floats, Ints
 from .alerts import Key, Refused
 from .firm import Firm
+from .suspects import likely_cause
 from .times import iso
 
 
@@ -26,6 +27,7 @@ def screen(firm: Firm, place: int, time: int, price: float) -> bool:
     if not math.isnan(held):
         if _confirms(last, held, price, bool(quote["absolute"])):
             quote["leap"] = max(quote["leap"], abs(held - last))
+            quote["suspect"] = bool(likely_cause(quote["previous"], price, quote["bound"], quote["absolute"]))
             release(firm, place, f"{symbol}: {price:g} confirms the jump from {last:g} to {held:g}")
             return True
         message = f"{symbol}: {price:g} contradicts the jump from {last:g} to {held:g}, which is dropped"

@@ -1,7 +1,5 @@
 """The words of a limit's alerts."""
 
-import math
-
 from .desk import Limit
 from .snapshot import LimitState
 
@@ -29,9 +27,9 @@ def limit_message(
     measure = _MEASURES.get(limit.measure, limit.measure)
     message = f"{limit.book}: {measure} of {amount(value)} {_VERDICTS[state]} its limit of {amount(most)}"
     if most:
-        # Rounded away from the limit, so that only a value at it reads as 100%.
-        used = round(100 * value / most, 6)
-        message += f" ({math.ceil(used) if used > 100 else math.floor(used)}% used)"
+        # Only a value at the limit reads as 100%.
+        used = round(100 * value / most)
+        message += f" ({max(used, 101) if value > most else min(used, 99) if value < most else used}% used)"
     material = [(name, by) for name, by in causes.items() if abs(by) > value / 1000]
     material.sort(key=lambda cause: -abs(cause[1]))
     if parts := [f"{_CAUSES.get(name, name)} {'+' * (by > 0)}{amount(by)}" for name, by in material]:

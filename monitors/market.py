@@ -40,6 +40,7 @@ QUOTE = np.dtype(
         ("seen", np.bool_),  # it has had a price since the last close
         ("closed", np.bool_),  # it has had a close, so `previous` is one
         ("stale", np.bool_),
+        ("suspect", np.bool_),  # its price would be a suspect close if the period ended now
         ("outdated", np.bool_),  # its price is from a history that ended long before the feed
         ("awaited", np.bool_),  # its next price may end an alert, so the kernel hands it back
     ],
@@ -182,11 +183,11 @@ class Market:
         change = np.abs(quotes["price"] - quotes["previous"])
         sudden = (quotes["leap"] >= _SUDDEN * change) | ~quotes["used"]
         large = 2 * change > self.reach(quotes["previous"])
-        quotes["cap"] = math.inf
+        quotes["cap"], quotes["suspect"] = math.inf, False
         for place in np.flatnonzero(large & sudden & quotes["closed"]).tolist():
             quote = quotes[place]
             if cause := likely_cause(quote["previous"], quote["price"], quote["bound"], quote["absolute"]):
-                suspects[place] = cause
+                suspects[place], quote["suspect"] = cause, True
                 quote["cap"] = quote["bound"] if quote["absolute"] else min(quote["bound"], 0.5)
         return suspects
 
@@ -200,7 +201,7 @@ class Market:
         raw[~moved] = np.nan
         learned = np.where(quotes["idle"] > _LONGEST_HOLIDAY, raw / np.sqrt(quotes["idle"] + 1), raw)
         learned = np.minimum(np.maximum(learned, -quotes["cap"]), quotes["cap"])
-        quotes["cap"], quotes["leap"] = math.inf, 0.0
+        quotes["cap"], quotes["leap"], quotes["suspect"] = math.inf, 0.0, False
         quotes["moves"] += moved
         weight = np.maximum(1 - _DECAY, 1 / np.maximum(quotes["moves"], 1))
         quotes["variance"] += np.where(moved, weight * (learned**2 - quotes["variance"]), 0.0)

@@ -258,3 +258,11 @@ def test_a_fill_far_from_the_mark_is_booked_and_alerts_until_the_close():
         ["warning", "resolved"],
         pytest.approx(99_000),
     )
+
+
+@pytest.mark.parametrize("slip", [prices("2024-03-04", A=1), ticks(("11:00", "A", 50), ("11:00", "A", 50))])
+def test_a_price_that_looks_like_a_slip_or_a_split_resolves_no_breach(slip):
+    gross = {"name": "gross", "book": "main", "measure": "gross", "max": 9000}
+    run = holding({"A": 100}, limits=[gross])(ticks(("10:00", "A", 100)), slip)
+    assert "suspect" in run.book().flags
+    assert run.finish().states("gross") == ["breach"]
