@@ -68,7 +68,7 @@ def _lines_of(path: Path) -> list[str]:
     for some in read_lines(path):
         # Text pasted from a web page or a mail is often indented with no-break spaces.
         lines += (unicodedata.normalize("NFC", line.replace("\xa0", " ")) for line in some.lines)
-        size += sum(map(len, some.lines)) + len(some.lines)
+        size += len(some.text)
         if size > MAX_DESK_FILE:
             raise InputError(f"{path} is too large for a desk file; keep its positions in a CSV file")
     return lines

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from .grid import HEAD_ROWS, Block, Row, block_of
+from ...models.errors import InputError
+from .grid import HEAD_ROWS, MAX_COLUMNS, Block, Row, block_of
 from .numbers import looks_like_number
-from .source import read_lines
+from .source import BLOCK, Lines, read_lines
 from .spellings import looks_like_time
 
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -22,12 +23,18 @@ class Delimited:
         self._path = path
         self._encoding = encoding
         numbered = (
-            (first + place, line)
-            for first, lines, _ in read_lines(path, encoding)
-            for place, line in enumerate(lines)
+            (number, line)
+            for some in read_lines(path, encoding)
+            for number, line in enumerate(some.lines, some.first)
             if line.strip(" \t,;|\x00")
         )
-        self._head = list(islice(numbered, HEAD_ROWS))
+        self._head: list[tuple[int, str]] = []
+        for number, line in islice(numbered, HEAD_ROWS):
+            if max(map(line.count, _NAMES)) > MAX_COLUMNS:
+                raise InputError(f"{path}:{number} has over {MAX_COLUMNS:,} columns; write one price a row")
+            self._head.append((number, line))
+            if len(self._head) > 4 and len(line) > BLOCK:
+                break
         self.separator: str | None = _separator_of([line[:2000] for _, line in self._head])
         self._separator = self.separator
         self.description = f"text separated by {_NAMES[self._separator]}"
@@ -36,25 +43,24 @@ class Delimited:
         return [Row(number, _cells(line, self._separator)) for number, line in self._head]
 
     def blocks(self, start: int, width: int) -> Iterator[Block]:
-        for first, lines, done in read_lines(self._path, self._encoding):
-            if first < start:
-                first, lines = start, lines[start - first :]
-            if lines:
-                yield self._plain_block(first, lines, width, done) or block_of(
-                    self._rows(first, lines, width), width, done
-                )
+        for some in read_lines(self._path, self._encoding):
+            if some.first < start:
+                some = Lines(start, "\n".join(some.lines[start - some.first :]), some.done)
+            if some.text:
+                block = self._plain_block(some, width)
+                yield block or block_of(self._rows(some.first, some.lines, width), width, some.done)
 
-    def _plain_block(self, first: int, lines: list[str], width: int, done: float) -> Block | None:
+    def _plain_block(self, some: Lines, width: int) -> Block | None:
         """Splits all lines at once, if none has quotes or an odd number of cells. This is the fast path."""
-        separator = self._separator
-        # A line end between rows becomes a cell of its own, and these line up only if every row is whole.
-        joined = f"{separator}\n{separator}".join(lines)
-        if separator == " " or '"' in joined:
+        separator, ends, stride = self._separator, some.text.count("\n"), width + 1
+        if separator == " " or '"' in some.text:
             return None
-        cells, stride = joined.split(separator), width + 1
-        if len(cells) != stride * len(lines) - 1 or cells[width::stride].count("\n") != len(lines) - 1:
+        # A line end becomes a cell of its own, and these line up only if every row is whole.
+        cells = some.text.replace("\n", f"{separator}\n{separator}").split(separator)
+        if len(cells) != stride * ends + width or cells[width::stride].count("\n") != ends:
             return None
-        return Block(range(first, first + len(lines)), [cells[at::stride] for at in range(width)], done)
+        columns = [cells[column::stride] for column in range(width)]
+        return Block(range(some.first, some.first + ends + 1), columns, some.done)
 
     def _rows(self, first: int, lines: list[str], width: int) -> Iterator[Row]:
         # A line at a time, so that one stray quote cannot swallow the rest of the file.

@@ -47,16 +47,17 @@ class EventLines:
             yield Batch(self._items(self._decoder.events(pieces), range(1, len(pieces) + 1)), 1.0)
             return
         header = JOURNAL_HEADER.decode().strip() if self.is_journal else None
-        for first, lines, done in read_lines(self._path, self._encoding):
+        for some in read_lines(self._path, self._encoding):
+            lines = some.lines
             kept = [at for at, line in enumerate(lines) if line.strip() and line != header]
             decoded = self._decoder.bodies([lines[at].encode(errors="replace") for at in kept])
-            yield Batch(self._items(decoded, [first + at for at in kept]), done)
+            yield Batch(self._items(decoded, [some.first + at for at in kept]), some.done)
 
     def _pieces_of_document(self) -> list[bytes]:
         body = bytearray()
         try:
             for some in read_lines(self._path, self._encoding):
-                body += "\n".join([*some.lines, ""]).encode(errors="replace")
+                body += f"{some.text}\n".encode(errors="replace")
                 if len(body) > MAX_BODY:
                     raise Refused(
                         "too-large", f"an array may have {MAX_BODY:,} bytes; write one event a line"

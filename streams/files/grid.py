@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+MAX_COLUMNS = 100_000
 HEAD_ROWS = 100
 """Rows that are looked at to find the separator and the header."""
 
@@ -60,9 +61,11 @@ def block_of(rows: Iterable[Row], width: int, done: float) -> Block:
 
 
 def padded(block: Block) -> Block:
-    """The block with its short rows filled out with blanks."""
+    """The block with its short rows filled out with blanks. Mere scraps of rows stay ragged."""
     width = len(block.columns)
     rows = sorted([*map(block.row, range(len(block))), *block.ragged])
-    return block_of(
-        (Row(line, cells + [""] * (width - len(cells))) for line, cells in rows), width, block.done
+    filled = (
+        Row(line, cells + [""] * (width - len(cells)) if 4 * len(cells) >= width else cells)
+        for line, cells in rows
     )
+    return block_of(filled, width, block.done)

@@ -76,7 +76,7 @@ class Events:
         # A day has one close, so one that is merely out of place rewrites nothing; `_closes` judges those.
         late = rows["late"] & (rows["kind"] != Kind.CLOSE)
         if (refused := late | rows["stray"]).any():
-            yield from (self._stray(row) if row["stray"] else self._late(row) for row in rows[refused])
+            yield from (self._late(row) if row["late"] else self._stray(row) for row in rows[refused])
             rows = rows[~refused]
         kind, time = rows["kind"], rows["time"]
         changes = (kind[1:] != kind[:-1]) | ((kind[1:] != Kind.TICK) & (time[1:] != time[:-1]))

@@ -34,7 +34,7 @@ class FileOrder:
 
     def __init__(self, spool: Spool, span: Span, order: Order, max_gap: int) -> None:
         self._max_gap = max_gap
-        self._horizon = LATEST + DAY
+        self._earliest = self._horizon = LATEST + DAY
         self._spool = spool
         self._span = span
         self._reversed = False
@@ -46,7 +46,9 @@ class FileOrder:
         self.out_of_order = 0
         """Lines that come after a newer price of their symbol."""
         if self._backward and has_prices and self._order in (Order.TABLE, Order.SORTED):
-            self.out_of_order = sum(len(np.unique(rows["line"][rows["late"]])) for rows in self._marked())
+            for rows in self._marked():
+                self.out_of_order += len(np.unique(rows["line"][rows["late"]]))
+                self._earliest = int(rows["key"][~rows["late"]].min(initial=self._earliest))
         self.unsorted = self._is_unsorted()
         """Too many rows are out of order for them to be late."""
         if self._backward and has_prices and not self.unsorted and order is not Order.JOURNAL:
@@ -60,6 +62,9 @@ class FileOrder:
         last = NEVER
         for rows in self._keyed():
             rows["stray"] = (rows["key"] > self._horizon) & (rows["kind"] != Kind.RECORD)
+            if self._order is Order.TABLE:
+                # A mistyped year would otherwise start the feed early, and cut the history short.
+                rows["stray"] |= rows["late"] & (rows["key"] < self._earliest)
             rows = rows[np.argsort(rows["key"], kind="stable")]
             span = self._spool.append(rows)
             if runs and rows["key"][0] >= last:

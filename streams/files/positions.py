@@ -63,7 +63,7 @@ def _columns(table: Table, own: str | None) -> dict[str, int]:
 
 
 def _position(table: Table, row: Row, columns: dict[str, int], mark: str) -> tuple[str, str, float]:
-    if len(row.cells) > table.width:
+    if len(row.cells) != table.width:
         raise Refused("malformed", f"the row has {len(row.cells)} cells where the table has {table.width}")
     cells = {name: row.cells[column].strip() for name, column in columns.items()}
     quantity = None if "%" in cells["quantity"] else read_cell(cells["quantity"], mark)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
+from itertools import repeat
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class PriceTable:
         self._layout = layout_of(table, self._times.columns)
         self._mark = decimal_mark(table, [column for one in self._layout.series for column in one.columns])
         self._numbers: dict[str, int] = {}
+        self._by_cell: dict[str, int] = {}
         try:
             self._own = [self._number_of(one.symbol) for one in self._layout.series if one.symbol is not None]
         except Refused as refusal:
@@ -80,15 +82,17 @@ class PriceTable:
         if self._layout.symbol_column is None:
             return None, {}
         cells = block.columns[self._layout.symbol_column]
-        numbers: dict[str, int] = {}
-        faults: dict[str, Refused] = {}
-        for cell in dict.fromkeys(cells):
+        index = np.fromiter(map(self._by_cell.get, cells, repeat(-1)), np.int32, len(cells))
+        refused: dict[int, Refused] = {}
+        for place in np.flatnonzero(index < 0).tolist():
+            cell = cells[place]
             try:
-                numbers[cell] = self._number_of(cell.strip())
+                if cell not in self._by_cell:
+                    self._by_cell[cell] = self._number_of(cell.strip())
+                index[place] = self._by_cell[cell]
             except Refused as refusal:
-                numbers[cell], faults[cell] = -1, refusal
-        index = np.fromiter(map(numbers.__getitem__, cells), np.int32, len(cells))
-        return index, {place: faults[cells[place]] for place in np.flatnonzero(index < 0).tolist()}
+                refused[place] = refusal
+        return index, refused
 
     def _number_of(self, symbol: str) -> int:
         return self._numbers.setdefault(self._spelled(read_name(symbol, "symbol")), len(self._numbers))

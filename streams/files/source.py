@@ -42,13 +42,17 @@ codecs.register_error(_LEGACY, _as_windows_1252)
 
 
 class Lines(NamedTuple):
-    """Some whole lines of a file, without their line ends."""
+    """Some whole lines of a file, without the last one's line end."""
 
     first: int
     """The number of the first, counting from 1."""
-    lines: list[str]
+    text: str
     done: float
     """The share of the file that has been read."""
+
+    @property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
 
 
 def check_file(path: Path) -> None:
@@ -126,13 +130,14 @@ def read_lines(path: Path, encoding: str | None = None) -> Iterator[Lines]:
         while block := text.read(BLOCK):
             rest = text.readline(MAX_LINE)
             # Files joined with `cat` keep their byte-order marks, and DOS programs end theirs with Ctrl-Z.
-            block = (block + rest).replace("\ufeff", "").removesuffix("\x1a")
-            lines = block.removesuffix("\n").split("\n")
+            block = (block + rest).replace("\ufeff", "").removesuffix("\x1a").removesuffix("\n")
+            last = first + block.count("\n")
             if len(rest) == MAX_LINE:
-                where = f"{path}:{first + len(lines) - 1}"
-                raise InputError(f"{where}: the line is over {MAX_LINE:,} characters; write one row a line")
-            yield Lines(first, lines, raw.tell() / max(size, 1))
-            first += len(lines)
+                raise InputError(
+                    f"{path}:{last}: the line is over {MAX_LINE:,} characters; write a row a line"
+                )
+            yield Lines(first, block, raw.tell() / max(size, 1))
+            first = last + 1
 
 
 def _decompressed(raw: IO[bytes], path: Path) -> IO[bytes]:

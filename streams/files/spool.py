@@ -51,7 +51,7 @@ ROW = np.dtype(
         ("kind", np.uint8),
         ("rank", np.uint8),
         ("late", np.bool_),
-        ("stray", np.bool_),  # Dated far beyond the rest of its file.
+        ("stray", np.bool_),  # Dated outside the rest of its file.
     ],
     align=True,
 )

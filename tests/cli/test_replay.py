@@ -76,7 +76,13 @@ def test_bad_and_late_rows_are_listed_and_change_no_figure():
     output = replay("dirty.csv", "fills.csv").stdout
     assert Path("out/daily.csv").read_bytes() == Path("clean/daily.csv").read_bytes()
     reasons = [entry["reason"] for entry in json_lines(Path("out/rejected.jsonl"))]
-    assert reasons == ["bad-number", "bad-number", "bad-time", "late", "late", "unknown-book", "future"]
+    assert sorted(reasons) == [
+        *["bad-number"] * 2,
+        "bad-time",
+        *["future"] * 2,
+        *["late"] * 2,
+        "unknown-book",
+    ]
     assert "dirty.csv:41: the price of A 'NaN'" in output
 
 

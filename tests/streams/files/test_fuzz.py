@@ -71,6 +71,12 @@ def test_fuzzed_archives_and_workbooks_are_read_or_refused(tmp_path):
     assert "error" in {outcome(write(tmp_path, mutated(rng, rng.choice(samples)))) for _ in range(300)}
 
 
+@pytest.mark.parametrize("unit", [b"x", b"1,"])
+def test_a_small_archive_of_one_endless_line_is_refused(tmp_path, unit):
+    with pytest.raises(InputError, match="over [18]"):
+        Read(write(tmp_path, gzip.compress(unit * (10**7 // len(unit) ** 3), 1)))
+
+
 def test_a_fuzzed_desk_file_loads_or_names_itself(tmp_path):
     rng = random.Random(0)
     loaded = 0

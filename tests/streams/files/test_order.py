@@ -145,9 +145,10 @@ def test_a_tick_behind_a_newer_one_of_its_symbol_is_refused_as_late(tmp_path, pa
     assert (read.prices, read.refused) == (rows, [(f"X.csv:{place + 2}", "late")])
 
 
-def test_a_second_close_for_an_old_day_never_rewrites_it(tmp_path, parts):
+@pytest.mark.parametrize("day", ["2024-01-05", "2004-02-09"])
+def test_a_late_close_neither_rewrites_a_day_nor_starts_the_feed_early(tmp_path, parts, day):
     rows = closes(40)
-    read = Read(table(tmp_path, [*rows, ("2024-01-05", "B", 999.5)]))
+    read = Read(table(tmp_path, [*rows, (day, "B", 999.5)]))
     assert (read.prices, read.refused) == (rows, [("X.csv:122", "late")])
 
 
