@@ -73,7 +73,7 @@ def test_fuzzed_archives_and_workbooks_are_read_or_refused(tmp_path):
 
 @pytest.mark.parametrize("unit", [b"x", b"1,"])
 def test_a_small_archive_of_one_endless_line_is_refused(tmp_path, unit):
-    with pytest.raises(InputError, match="over [18]"):
+    with pytest.raises(InputError, match=r"over [18]"):
         Read(write(tmp_path, gzip.compress(unit * (10**7 // len(unit) ** 3), 1)))
 
 
