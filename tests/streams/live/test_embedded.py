@@ -11,6 +11,7 @@ from tests.streams.live.in_process import FitsInPlace, play, running
 from tests.streams.trading import lines, trading_days, write_desk
 
 EVENTS = trading_days(days=4, ticks_a_day=300)
+FILL = EVENTS[0] | {"type": "fill", "book": "macro", "symbol": "DDD", "quantity": 7}
 
 
 def sql(folder, statement, *values):
@@ -101,18 +102,9 @@ def test_the_journal_is_pruned_after_its_retention_but_not_past_the_oldest_check
 
 
 def test_a_body_sent_again_under_its_key_is_booked_once_even_after_a_restart(desk, tmp_path):
-    fill = {
-        "type": "fill",
-        "time": EVENTS[0]["time"],
-        "book": "macro",
-        "symbol": "DDD",
-        "quantity": 7,
-        "price": 99,
-    }
-
     async def quantity_after(key):
         async with running(desk, tmp_path) as service:
-            assert (await service.submit(lines([fill]), key)).accepted == 1
+            assert (await service.submit(lines([FILL]), key)).accepted == 1
             positions = (await service.snapshot()).books["macro"].positions
             return next(position.quantity for position in positions if position.symbol == "DDD")
 
@@ -120,21 +112,12 @@ def test_a_body_sent_again_under_its_key_is_booked_once_even_after_a_restart(des
 
 
 def test_the_sender_of_an_unknown_book_or_limit_is_told_and_the_rest_goes_on(desk, tmp_path):
-    fill = {
-        "type": "fill",
-        "time": EVENTS[0]["time"],
-        "book": "mcaro",
-        "symbol": "DDD",
-        "quantity": 7,
-        "price": 99,
-    }
-
     change = {"type": "limit", "time": EVENTS[0]["time"], "name": "mcaro-loss", "max": 900}
     change |= {"until": "2024-03-05", "by": "head-of-risk", "reason": "a new hedge"}
 
     async def scenario():
         async with running(desk, tmp_path) as service:
-            receipt = await service.submit(lines([fill, change, EVENTS[0]]))
+            receipt = await service.submit(lines([FILL | {"book": "mcaro"}, change, EVENTS[0]]))
             await service.wait_until_applied()
             return receipt.accepted, [each.reason for each in receipt.rejected], service.health().rejected
 
