@@ -15,11 +15,13 @@ MISSING = frozenset(
 
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|USD|EUR|GBP|JPY|CHF|CAD|AUD|SEK|NOK|DKK|PLN|zł|kr)"
+# A currency may stand on either side of the sign or bracket, and mainframes put the minus last.
 _DRESSED = re.compile(
     rf"""(?:="|')?(?P<open>\()?(?P<sign>[-+−–])?\s*{_CURRENCY}?\s*(?P<inner>[-−–(])?"""
     r"(?P<digits>[.,]?\d(?:[\d.,'’\s]*\d)?\.?)(?P<power>[eE][-+]?\d{1,3})?"
     rf"""\s*(?:{_CURRENCY}|%)?(?P<close>\))?(?P<after>-)?"?"""
 )
+# Thousands come in threes, or in twos above the first three in India.
 _GROUPED = {
     mark: re.compile(
         rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?:[{group}'’\s]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
@@ -45,9 +47,8 @@ def read_cell(cell: str, mark: str) -> float | None:
     if not (dressed and number):
         return None
     bracketed = bool(dressed["open"]) or dressed["inner"] == "("
-    minuses = sum(
-        map(bool, (dressed["sign"] not in (None, "+"), dressed["open"], dressed["inner"], dressed["after"]))
-    )
+    signs = (dressed["sign"], dressed["open"], dressed["inner"], dressed["after"])
+    minuses = sum(sign not in (None, "+") for sign in signs)
     if bracketed != bool(dressed["close"]) or minuses > 1:
         return None
     whole = "".join(filter(str.isdigit, number["whole"]))

@@ -44,7 +44,9 @@ class TimeColumn:
         self._serials = table.mostly(self.columns[0], _SERIAL.fullmatch)
         self._clock_digits = _clock_digits(table, self.columns)
         self._day_first = self._is_day_first()
-        self.daily = self._all_at_midnight()
+        first_timed = self._first_times_of_day()
+        self._newest_first = first_timed is not None and bool(np.sign(np.diff(first_timed)).sum() < 0)
+        self.daily = first_timed is None
         """Every time is a date or a midnight, which is how databases and pandas write dates."""
         self._repeated_hours: dict[tuple[int, int], tuple[int, bool]] = {}
 
@@ -98,24 +100,20 @@ class TimeColumn:
         key = (wall // DAY, series)
         last, again = self._repeated_hours.get(key, (None, False))
         if last is not None:
-            hourly_bar = wall == last and wall % (60 * MINUTE) == 0
-            again = (
-                again
-                or hourly_bar
-                or (abs(wall - last) >= 30 * MINUTE and (wall < last) != self._newest_first)
-            )
+            same_hourly_bar = wall == last and wall % (60 * MINUTE) == 0
+            turned_back = (wall - last if self._newest_first else last - wall) >= 30 * MINUTE
+            again = again or same_hourly_bar or turned_back
         self._repeated_hours[key] = (wall, again)
         return again != self._newest_first
 
-    def _all_at_midnight(self) -> bool:
-        self._newest_first = False
+    def _first_times_of_day(self) -> Ints | None:
+        """The wall times of the first block that has any but midnights."""
         for block in self._table.blocks():
             times = self._wall_times(self._cells(block))
             wall = times.wall[times.valid]
             if (wall % DAY).any():
-                self._newest_first = bool(np.sign(np.diff(wall)).sum() < 0)
-                return False
-        return True
+                return wall
+        return None
 
     def _is_day_first(self) -> bool:
         """Reads on until some row settles the order, as 29/01/2021 does."""
@@ -127,12 +125,8 @@ class TimeColumn:
             pairs = list(self._days_and_months(cells))
             if not pairs and doubtful is None and any(map(looks_like_time, cells[:100])):
                 return False  # The dates are spelled in a way that leaves no doubt.
-            days = sum(
-                int(((first > 12) & (first < 32) & (second <= 12)).sum()) for _, first, second in pairs
-            )
-            months = sum(
-                int(((second > 12) & (second < 32) & (first <= 12)).sum()) for _, first, second in pairs
-            )
+            days = sum(_proofs(first, second) for _, first, second in pairs)
+            months = sum(_proofs(second, first) for _, first, second in pairs)
             if min(days, months) > max(days, months) / 10:
                 raise InputError(
                     f"{self._table.path} has dates both day first and month first; write them one way"
@@ -167,6 +161,11 @@ class TimeColumn:
                     "write all four digits, or state --dates if the year is last"
                 )
             yield places, first, second
+
+
+def _proofs(day: Ints, month: Ints) -> int:
+    """How many dates make sense only this way round."""
+    return int(((day > 12) & (day <= 31) & (month <= 12)).sum())
 
 
 def _time_columns(table: Table) -> tuple[int, ...]:
