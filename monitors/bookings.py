@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from .alerts import Key, Refused
+from .admission import check_names
+from .alerts import Refused
 from .bounds import MAX_AMOUNT
-from .desk_rules import unknown
 from .events import Fill, Position
 from .firm import Firm
 from .ledger import Unsettled
 from .passage import advance
+from .settlement import settle, settle_fills
 from .times import NEVER
-from .valuation import CASH, FORWARD, FUTURE, NO_QUOTE
 
 
 def take_fill(firm: Firm, fill: Fill, time: int) -> None:
@@ -24,34 +24,39 @@ def take_fill(firm: Firm, fill: Fill, time: int) -> None:
     advance(firm, time)
     ledger, (quantity, price) = firm.ledger, _in_todays_units(firm, fill, time)
     instrument = tradable(firm, fill.symbol, price)
-    if fill.id is not None:
-        ledger.remember(fill.id)
-    ledger.last_fills[fill.symbol] = max(time, ledger.last_fills.get(fill.symbol, time))
-    _report_off_market(firm, fill, price)
-    gain = gain_at(firm, instrument, price)
-    if math.isnan(gain):
-        ledger.unsettled.append(Unsettled(fill.book, instrument, quantity, price))
-    ledger.trade(book, instrument, quantity, 0.0 if math.isnan(gain) else gain)
+    ledger.remember(fill, time, quantity)
+    at_the_mark = _gain_at_mark(firm, instrument)
+    ledger.trade(book, instrument, quantity, at_the_mark)
+    # A bare date does not say when it traded, and against yesterday's marks it would show a false P&L.
+    waits = fill.dated and firm.timeline.now == time
+    entry = Unsettled(fill.book, instrument, quantity, price, waits, quantity * at_the_mark)
+    if waits or not settle(firm, entry):
+        ledger.unsettled.append(entry)
     firm.restate(firm.tree.lineage(book))
 
 
 def take_position(firm: Firm, position: Position, time: int) -> None:
     """Before the day's first price it restates what was held overnight; later it is a trade at the mark."""
-    book = _checked_book(firm, position)
+    book, quantity = _checked_book(firm, position), float(position.quantity)
+    if time <= firm.timeline.closed_at:
+        raise Refused("late", "its period has closed")
+    fills = firm.ledger.fills.get(position.symbol, {}).get(position.book)
+    if fills and time < fills.last:
+        if time >= fills.first:
+            raise Refused("late", f"later fills in {position.symbol} have been booked; state it afresh")
+        quantity += fills.quantity
     advance(firm, time)
     instrument = tradable(firm, position.symbol, None)
-    overnight = not firm.clock.on_the_day(firm.timeline.period, firm.market.latest_time())
-    firm.ledger.stated.setdefault(position.symbol, {})[position.book] = time, float(position.quantity)
-    state_position(firm, book, instrument, position.quantity, overnight)
+    overnight = position.dated or not firm.clock.on_the_day(firm.timeline.period, firm.market.latest_time())
+    firm.ledger.stated.setdefault(position.symbol, {})[position.book] = time, quantity
+    state_position(firm, book, instrument, quantity, overnight)
     firm.restate(firm.tree.lineage(book))
 
 
 def state_position(firm: Firm, book: int, instrument: int, quantity: float, overnight: bool) -> None:
-    ledger, term = firm.ledger, firm.instruments.terms[instrument]
+    ledger = firm.ledger
     change, before = quantity - ledger.own[instrument, book], ledger.held[instrument].copy()
-    ledger.trade(
-        book, instrument, change, 0.0 if overnight else float(np.nan_to_num(term["value"] - term["base"]))
-    )
+    ledger.trade(book, instrument, change, 0.0 if overnight else _gain_at_mark(firm, instrument))
     if overnight and change:
         ledger.opening[instrument] += ledger.held[instrument] - before
         firm.note_restated(firm.tree.lineage(book))
@@ -97,28 +102,10 @@ def tradable(firm: Firm, symbol: str, price: float | None) -> int:
     return instrument
 
 
-def gain_at(firm: Firm, instrument: int, price: float) -> float:
-    """How far one unit traded at a price stands above the base of its P&L; NaN while it is unpriced."""
-    term, quotes = firm.instruments.terms[instrument], firm.market.quotes
-    if term["formula"] == FUTURE:
-        price -= float(quotes["previous"][term["driver"]])
-    elif term["formula"] == FORWARD:
-        price = (price - term["strike"]) * math.exp(-term["interest"] * max(term["years"], 0.0))
-    if term["rate"] != NO_QUOTE and term["formula"] != CASH:
-        price *= float(quotes["price"][term["rate"]]) ** (-1 if term["rate_inverse"] else 1)
-    return float(price * term["size"] - term["base"])
-
-
-def settle_fills(firm: Firm) -> None:
-    """Books the cost of fills whose instruments have now been priced."""
-    ledger, waiting = firm.ledger, []
-    for fill in ledger.unsettled:
-        gain = gain_at(firm, fill.instrument, fill.price)
-        if math.isnan(gain):
-            waiting.append(fill)
-        else:
-            ledger.pay(firm.tree.index[fill.book], fill.quantity * gain)
-    ledger.unsettled = waiting
+def _gain_at_mark(firm: Firm, instrument: int) -> float:
+    term = firm.instruments.terms[instrument]
+    gain = float(term["value"] - term["base"])
+    return 0.0 if math.isnan(gain) else gain
 
 
 def _in_todays_units(firm: Firm, fill: Fill, time: int) -> tuple[float, float]:
@@ -130,21 +117,8 @@ def _in_todays_units(firm: Firm, fill: Fill, time: int) -> tuple[float, float]:
     return quantity, price
 
 
-def _report_off_market(firm: Firm, fill: Fill, price: float) -> None:
-    """Such a fill is booked, but a slip in its price could hide the day's loss, so it stands as an alert."""
-    if fill.symbol not in firm.market.index:
-        return
-    place, quotes = firm.market.index[fill.symbol], firm.market.quotes
-    mark = float(quotes["price"][place])
-    if not quotes["outdated"][place] and abs(price - mark) > firm.market.reach(quotes["price"])[place]:
-        message = f"{fill.book}: a fill in {fill.symbol} at {price:g} is far from the mark of {mark:g}"
-        key = Key(fill.book, "off-market-fill", fill.symbol)
-        firm.board.set(firm.timeline.now, key, "data", "warning", message, value=price, threshold=mark)
-
-
 def _checked_book(firm: Firm, event: Fill | Position) -> int:
-    if event.book not in firm.tree.index:
-        raise Refused("unknown-book", unknown("book", event.book, firm.tree.names))
+    check_names(firm.desk, event)
     if not abs(event.quantity) <= MAX_AMOUNT:
         raise Refused("bad-quantity", f"{event.quantity} is not a usable quantity")
     return firm.tree.index[event.book]

@@ -61,7 +61,7 @@ class Clock:
             return self.day_close(day)
         if isinstance(event, Fill):
             return self.day_close(day) - 1
-        return max(self._at(day, time()), self.day_close(day - _ONE_DAY) + 1)
+        return max(self._dawn(day), self.day_close(day - _ONE_DAY) + 1)
 
     def day_close(self, day: date) -> int:
         """The day's close, or what it would be if the day had a session."""
@@ -77,7 +77,7 @@ class Clock:
         """Whether a time is on the period's own day, not in the evening or the weekend before it."""
         if not self.daily:
             return when > period.start
-        return when > period.start and when >= self._at(date.fromisoformat(period.label), time())
+        return when > period.start and when >= self._dawn(date.fromisoformat(period.label))
 
     def periods_a_day(self, period: Period) -> float:
         day = self._day_at(period.end)
@@ -123,6 +123,11 @@ class Clock:
         if self._close in (None, time()):
             return self._at(day + _ONE_DAY, time()) - 1
         return self._at(day, self._close)
+
+    def _dawn(self, day: date) -> int:
+        """The midnight that begins a day where its market is."""
+        zone = self.calendar.zone if self.calendar and self._close is None else self.zone
+        return nanoseconds(datetime.combine(day, time(), zone))
 
     def _at(self, day: date, hour: time) -> int:
         return nanoseconds(datetime.combine(day, hour, self.zone))

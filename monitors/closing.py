@@ -15,13 +15,16 @@ from .jumps import book_held
 from .limit_messages import amount
 from .market import Moves
 from .model_alerts import report_backtest, report_fits
+from .settlement import settle_expired, settle_fills
 from .stressed_var import stressed_var
+from .valuation import PNL
 
 
 def close_period(firm: Firm, time: int, partial: bool = False) -> None:
     timeline = firm.timeline
     frozen_at = _freeze(firm, time, partial)
     result = period_result(firm)
+    firm.instruments.terms["closed_pnl"] = firm.instruments.unit[:, PNL]
     verdicts = judge(firm, result)
     traded = np.asarray((firm.ledger.held != firm.ledger.opening).any(axis=0))
 
@@ -33,7 +36,7 @@ def close_period(firm: Firm, time: int, partial: bool = False) -> None:
         firm.history = firm.history.extended(timeline.period.label, moves, longest_window(firm))
     settle_expired(firm, frozen_at)
     firm.ledger.close(result.actual)
-    firm.closed_hypothetical = result.hypothetical
+    firm.locked_hypothetical = result.hypothetical.copy()
     forecast_next(firm, frozen_at, step=priced, traded=traded)
 
     before = firm.readings()[:, 0]
@@ -56,6 +59,7 @@ def _freeze(firm: Firm, time: int, partial: bool) -> int:
         book_held(firm)
         if firm.clock.daily:
             firm.doubts.flag_unclosed(date.fromisoformat(timeline.period.label))
+    settle_fills(firm, closes=True)
     for key in [key for key in firm.board.open if key.rule == "off-market-fill"]:
         firm.board.resolve(
             timeline.now, key, f"{key.book}: the period of the fill in {key.subject} has closed"
@@ -74,16 +78,6 @@ def _recalibration(before: float, after: float) -> dict[str, float]:
 
 def longest_window(firm: Firm) -> int:
     return max(forecaster.spec.window for forecaster in firm.forecasters.values())
-
-
-def settle_expired(firm: Firm, time: int) -> None:
-    """Options and forwards that have expired are settled in cash at their last value."""
-    terms = firm.instruments.terms
-    for instrument in np.flatnonzero((terms["expiry"] <= time) & ~terms["expired"]).tolist():
-        terms["expired"][instrument] = True
-        if firm.ledger.own[instrument].any():
-            firm.board.notice(f"{firm.instruments.symbols[instrument]} has expired; its positions are closed")
-        firm.ledger.multiply(instrument, 0.0)
 
 
 def forecast_next(firm: Firm, time: int, step: bool, traded: Bools) -> None:

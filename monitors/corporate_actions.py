@@ -14,7 +14,7 @@ from .jumps import release
 from .ledger import Adjustment
 from .market import Market
 from .passage import advance
-from .times import NEVER, iso
+from .times import iso
 from .valuation import OPTION
 
 Action = Split | Dividend | Roll
@@ -42,8 +42,10 @@ def take_action(firm: Firm, action: Action, time: int) -> None:
     adjust_quote(market, action)
     after, quote["suspect"] = float(quote["price"]), False
     shares = action.ratio if isinstance(action, Split) else 1.0
-    if not isinstance(action, Dividend):
-        _adjust_options(firm, place, before / after if isinstance(action, Roll) and after else shares)
+    if isinstance(action, Split):
+        _adjust_options(firm, place, shares, 0.0)
+    elif isinstance(action, Roll) and not math.isnan(before):
+        _adjust_options(firm, place, *((1.0, after - before) if quote["absolute"] else (before / after, 0.0)))
     _keep_pnl(firm, action.symbol, gains, shares, time)
     shift = 0.0 if isinstance(action, Split) or math.isnan(before) else after - before
     firm.ledger.adjustments.setdefault(action.symbol, {})[kind] = Adjustment(time, shares, shift)
@@ -51,7 +53,8 @@ def take_action(firm: Firm, action: Action, time: int) -> None:
 
 
 def check_action(market: Market, action: Action) -> None:
-    quote = market.quotes[market.place(action.symbol)]
+    place = market.place(action.symbol)
+    quote = market.quotes[place]
     if isinstance(action, Split) and not 1 / _LARGEST_SPLIT <= action.ratio <= _LARGEST_SPLIT:
         raise Refused("bad-action", f"{action.ratio:g} is not a usable ratio of new shares to old")
     if isinstance(action, Roll):
@@ -84,19 +87,22 @@ def _check_order(firm: Firm, action: Action, kind: str, time: int) -> None:
         raise Refused("duplicate", f"{symbol} has had this {kind} at {iso(time)} already")
     if time <= firm.timeline.closed_at:
         raise Refused("late", f"its period has closed; {advice}")
-    if ledger.last_fills.get(symbol, NEVER) > time:
+    if any(fills.last > time for fills in ledger.fills.get(symbol, {}).values()):
         raise Refused("late", f"later fills in {symbol} have been booked; {advice}")
     if isinstance(action, Roll) and firm.market.quotes["time"][firm.market.index[symbol]] > time:
         raise Refused("late", f"{symbol} has a newer price")
 
 
-def _adjust_options(firm: Firm, place: int, ratio: float) -> None:
-    """Keeps the value of options on a symbol whose price has been divided by a ratio, as an exchange does."""
-    terms = firm.instruments.terms
-    options = (terms["driver"] == place) & (terms["formula"] == OPTION) & (ratio > 0)
-    terms["strike"][options] /= ratio
+def _adjust_options(firm: Firm, place: int, ratio: float, shift: float) -> None:
+    """Keeps the value of options on a symbol whose price has been divided by a ratio, or shifted."""
+    terms, now = firm.instruments.terms, firm.timeline.now
+    options = (terms["driver"] == place) & (terms["formula"] == OPTION)
+    before = terms["value"][options]
+    terms["strike"][options] = np.maximum(terms["strike"][options] / ratio + shift, 1 / MAX_AMOUNT)
     terms["basis"][options] /= ratio
     terms["size"][options] *= ratio
+    firm.instruments.mark(now)
+    terms["base"][options] += terms["value"][options] - before
 
 
 def _keep_pnl(firm: Firm, symbol: str, gains: Floats, shares: float, time: int) -> None:

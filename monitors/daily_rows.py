@@ -57,7 +57,7 @@ def period_result(firm: Firm) -> Result:
         counted |= holds[instruments.needing(quotes["stale"]) | ~priced].any(axis=0)
     unit_pnl = instruments.unit[:, PNL]
     return Result(
-        hypothetical=unit_pnl @ ledger.opening,
+        hypothetical=unit_pnl @ ledger.opening + firm.locked_hypothetical,
         actual=unit_pnl @ ledger.held + ledger.carry,
         silent=silent,
         counted=counted,

@@ -29,6 +29,7 @@ _PROXY = "Too little history for {}; a proxy or the cautious default volatility 
 _HELD = "A jump in {} is held back until the next tick confirms or contradicts it"
 _SUSPECT = "The price of {} looks like a unit error or an unannounced split"
 _IMPOSSIBLE = "No volatility gives the quoted price of {}; it is booked as given, and its Greeks mean little"
+_OFF_MARKET = "The P&L holds a fill whose price is far from the mark"
 _CLEARED = {
     "stale-price": "no position rests on a stale price now",
     "option-quote": "every option's price is one that a volatility gives now",
@@ -85,7 +86,7 @@ class Doubts:
         needed = self._instruments.needed_by(self._ledger.held[:, book] != 0)
         doubtful = self.overdue() | np.isnan(quotes["price"]) | ~np.isnan(quotes["held"]) | self._suspect()
         quotes["awaited"] |= needed & doubtful
-        return bool((needed & doubtful).any())
+        return bool((needed & doubtful).any()) or self._ledger.tree.names[book] in self._off_market()
 
     def suspect_books(self) -> Bools:
         """(books,) those that hold something whose last close is suspect."""
@@ -134,7 +135,15 @@ class Doubts:
         for flag, doubt in doubts.items():
             for book, sentence in self._by_book(doubt, quantities, names).items():
                 flags[book][flag] = sentence
+        for book in self._off_market() & flags.keys():
+            flags[book]["off-market-fill"] = lambda: _OFF_MARKET
         return flags
+
+    def _off_market(self) -> set[str]:
+        """The books whose P&L holds a fill far from the mark."""
+        tree = self._ledger.tree
+        books = [tree.index[key.book] for key in self._board.open if key.rule == "off-market-fill"]
+        return {tree.names[above] for book in books for above in tree.lineage(book)}
 
     def _flag(self, stale: Bools) -> None:
         quotes = self._market.quotes

@@ -10,6 +10,7 @@ from ..models.arrays import Ints, State
 from ..models.errors import InputError
 from . import events as e
 from . import saving, warmup, whatif
+from .admission import Tick, as_json, check_first, check_time
 from .alerts import Board, Refused
 from .bookings import forecast_restated, take_fill, take_position
 from .clock import Clock
@@ -26,20 +27,15 @@ from .passage import begin, take_close, take_heartbeat
 from .portfolio import Portfolio
 from .reconfigure import check_change, reconfigure
 from .snapshot import Snapshot, Trade, WhatIf
-from .times import EARLIEST, LATEST, NEVER, duration, iso
+from .times import DAY, LATEST, NEVER, duration, iso
 from .views import snapshot
 from .workflow import take_ack, take_limit_change
 
-
-class _Tick(e.Timed, frozen=True, kw_only=True, tag="tick"):
-    """One tick of a run, which the kernel has handed back."""
-
-    symbol: str
-    price: float
-
+_OLDEST_HISTORY = 5 * 365 * DAY
+"""A first event further than this from the history is more likely mistyped than real."""
 
 _HANDLERS: dict[type, Callable[[Firm, Any, int], None]] = {
-    _Tick: lambda firm, tick, time: take_tick(firm, tick.symbol, time, tick.price),
+    Tick: lambda firm, tick, time: take_tick(firm, tick.symbol, time, tick.price),
     e.Prices: take_prices,
     e.Fill: take_fill,
     e.Position: take_position,
@@ -91,7 +87,9 @@ class Engine:
 
     def finish(self) -> list[Output]:
         """Closes a replayed feed's last period. Raises `InputError` if no period had a forecast."""
-        self._drop_parked("no later event confirmed it")
+        if self._parked:
+            self._refuse_ahead(self._parked, "no later event confirmed it")
+            self._parked = None
         firm = self._firm
         timeline = firm.timeline
         if self.started and timeline.is_open:
@@ -176,7 +174,7 @@ class Engine:
         engine = cls(msgspec.convert(period["desk"], Desk), fitter=fitter, shard=shard)
         engine._changes = period["changes"]
         engine._board.restore(intraday["board"])
-        engine._parked = msgspec.convert(intraday["parked"], e.Record | _Tick | None)
+        engine._parked = msgspec.convert(intraday["parked"], e.Record | Tick | None)
         if "history" in period:
             engine._steps = warmup.restore_steps(period["history"])
         else:
@@ -222,7 +220,7 @@ class Engine:
                     firm.review()
             if not crossed and stop < len(time):
                 symbol = ticks.symbols[index[stop]]
-                self._receive(_Tick(time=int(time[stop]), symbol=symbol, price=float(price[stop])))
+                self._receive(Tick(time=int(time[stop]), symbol=symbol, price=float(price[stop])))
                 if self.started and self._places[0] is ticks.symbols:
                     self._places[1][index[stop]] = self._firm.market.index.get(symbol, -1)
                 stop += 1
@@ -235,29 +233,35 @@ class Engine:
 
     def _receive(self, event: e.Timed) -> None:
         """Applies an event, unless it lies so far ahead that it would make every later one late."""
-        if not EARLIEST <= event.time < LATEST:
-            self._board.reject(Refused("bad-time", "its time is not between the years 1900 and 2199"), None)
+        try:
+            check_time(event)
+            if not self.started:
+                check_first(self.desk, event)
+        except Refused as refusal:
+            self._board.reject(refusal, as_json(event))
             return
-        if not self.started:
-            if isinstance(event, e.Ack):
-                self._board.reject(Refused("no-such-alert", "no alert is open"), _as_json(event))
-                return
-            self._begin(Clock(self.desk.clock).instant(event))
-        gap, now = duration(self.desk.data.max_gap), self._firm.timeline.now
         if self._parked and not isinstance(event, e.Ack):
-            if event.time > now + gap and abs(event.time - self._parked.time) <= max(
-                gap, 2 * (self._parked.time - now)
-            ):
-                parked, self._parked = self._parked, None
+            since, gap = self._trusted()
+            parked, self._parked = self._parked, None
+            if event.time > since + gap and abs(event.time - parked.time) <= 2 * (parked.time - since):
                 self._take(parked)
             else:
-                self._drop_parked("the next event did not follow it")
-        if event.time > self._firm.timeline.now + gap and not isinstance(event, e.Heartbeat | e.Ack):
+                self._refuse_ahead(parked, "the next event did not follow it")
+        if event.time > sum(self._trusted()) and not isinstance(event, e.Heartbeat | e.Ack):
             self._parked = event
         else:
             self._take(event)
 
+    def _trusted(self) -> tuple[int, int]:
+        """The latest time known, and how far beyond it an event is believed on its own."""
+        gap = duration(self.desk.data.max_gap)
+        if self.started:
+            return self._firm.timeline.now, gap
+        return self._steps[-1][0].end if self._steps else LATEST, max(gap, _OLDEST_HISTORY)
+
     def _take(self, event: e.Timed) -> None:
+        if not self.started:
+            self._begin(Clock(self.desk.clock).instant(event))
         firm = self._firm
         if firm.restated and not isinstance(event, e.Position):
             forecast_restated(firm)
@@ -265,18 +269,16 @@ class Engine:
             _HANDLERS[type(event)](firm, event, firm.clock.instant(event))
             firm.events[str(event.__struct_config__.tag)] += 1
         except Refused as refusal:
-            self._board.reject(refusal, _as_json(event))
+            self._board.reject(refusal, as_json(event))
         if firm.due:
             firm.restate()
 
-    def _drop_parked(self, why: str) -> None:
-        if self._parked:
-            message = (
-                f"it lies more than {self.desk.data.max_gap} after {iso(self._firm.timeline.now)} and {why}; "
-                "if the feed has such gaps, raise `max_gap` under [data]"
-            )
-            self._board.reject(Refused("future", message), _as_json(self._parked))
-            self._parked = None
+    def _refuse_ahead(self, event: e.Timed, why: str) -> None:
+        message = (
+            f"it lies far beyond {iso(self._trusted()[0])} and {why}; "
+            f"if the feed has gaps of over {self.desk.data.max_gap}, raise `max_gap` under [data]"
+        )
+        self._board.reject(Refused("future", message), as_json(event))
 
     def _begin(self, time: int) -> None:
         """The first event fixes the feed's first period, and with it where the history must stop."""
@@ -308,15 +310,6 @@ class Engine:
             forecast_restated(self._firm)
         reconfigure(self._firm, desk)
         self._firm.restate()
-
-
-def _as_json(event: e.Timed) -> dict[str, Any]:
-    """The event as its sender wrote it."""
-    fields = msgspec.json.decode(msgspec.json.encode(event))
-    for key, dated in (("time", "dated"), ("until", "until_dated")):
-        if EARLIEST <= fields.get(key, NEVER) < LATEST:
-            fields[key] = iso(fields[key])[: 10 if fields.pop(dated, False) else None]
-    return fields
 
 
 def _why_no_rows(firm: Firm) -> str:

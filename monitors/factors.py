@@ -27,7 +27,9 @@ def seasoned(desk: Desk, market: Market, history: History, factors: Ints) -> Int
     """The factors, followed by any used quote that now has enough history and for which there is room."""
     quotes, spec = market.quotes, desk.model
     fewest = min(desk.data.min_history, spec.warmup - 1, spec.window)
-    ready = np.flatnonzero(quotes["used"] & ~quotes["modelled"] & (quotes["moves"] >= fewest))
+    ready = np.flatnonzero(
+        quotes["used"] & ~(quotes["modelled"] | quotes["derived"]) & (quotes["moves"] >= fewest)
+    )
     if not len(ready):
         return factors
     recent = (~np.isnan(history.learned(ready, slice(-spec.window, None)))).sum(axis=0)

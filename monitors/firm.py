@@ -55,8 +55,8 @@ class Firm:
         self.shares: Floats = np.zeros(0)
         """Each factor's share of the period in `form`: zero for one whose market is silent."""
         self.opening_exposures: Floats = np.zeros((len(desk.books), 0))
-        self.closed_hypothetical: Floats = np.zeros(len(desk.books))
-        """The hypothetical P&L of the period that closed, until the next opens."""
+        self.locked_hypothetical: Floats = np.zeros(len(desk.books))
+        """Hypothetical P&L that the marks no longer show: of expiries, or of the period just closed."""
         self.stressed: dict[str, Stressed] = {}
         self.restated: list[str] = []
         """Books whose start-of-day positions or marks have changed since their forecast was made."""
@@ -72,8 +72,11 @@ class Firm:
         self.doubts = Doubts(self.market, self.instruments, self.ledger, self.timeline, self.board)
         self.watched: Ints = np.flatnonzero([self.board.reports(name) for name in self.tree.names])
         self._tail_limits = bool(self.limits.measures & {"var", "es"})
-        revalued = self._tail_limits and self.desk.model.method in SCENARIO_METHODS
-        self.measures_each_second = revalued or "stress" in self.limits.measures
+        spec = self.desk.model
+        self.kernel_has_tails = spec.method not in SCENARIO_METHODS and spec.covariance != "portfolio"
+        """VaR and ES follow from the variance that the kernel keeps."""
+        slow_tails = self._tail_limits and not self.kernel_has_tails
+        self.measures_each_second = slow_tails or "stress" in self.limits.measures
 
     @property
     def tree(self) -> Tree:

@@ -13,7 +13,7 @@ from .kinds import KINDS, QUOTED_KINDS, currency_of, declared, rate_symbols
 from .market import Market
 from .stored import columns, records
 from .times import LATEST
-from .valuation import COLUMNS, NO_QUOTE, TERMS, mark_all
+from .valuation import BOND, COLUMNS, NO_QUOTE, TERMS, mark_all
 
 
 class Instruments:
@@ -50,7 +50,7 @@ class Instruments:
             term["driver"] = place(symbol)
         elif one.underlying:
             term["driver"], term["own"] = place(one.underlying), place(symbol)
-        term["own_version"], term["basis"], term["expired"] = 0, 0.0, False
+        term["own_version"], term["driver_version"], term["basis"], term["expired"] = 0, 0, 0.0, False
         term["driver_inverse"] = term["rate_inverse"] = False
         term["size"] = one.multiplier * one.price_scale
         term["weight"] = self.weight(one)
@@ -100,9 +100,10 @@ class Instruments:
 
     def _index_quotes(self) -> None:
         terms = self.terms
-        own = np.where(terms["implied"], terms["own"], NO_QUOTE)
+        quoted = ~np.isnan(np.append(self._market.quotes["price"], np.nan)[terms["own"]])
+        own = np.where(terms["implied"] | ((terms["formula"] == BOND) & quoted), terms["own"], NO_QUOTE)
         self.needs = np.column_stack([terms["driver"], terms["rate"], own])
-        """(instruments, 3) the quotes without which each has no value, or `NO_QUOTE`."""
+        """(instruments, 3) the quotes that each one's value rests on, or `NO_QUOTE`."""
         quotes = np.column_stack([terms["driver"], terms["rate"], terms["own"]]).astype(np.int64)
         pairs = np.unique((quotes * len(terms) + np.arange(len(terms))[:, None])[quotes != NO_QUOTE])
         self._pairs = np.divmod(pairs, max(len(terms), 1))

@@ -10,6 +10,8 @@ from .firm import Firm
 from .suspects import likely_cause
 from .times import iso
 
+_LARGEST_MARKET_MOVE = 0.3
+
 
 def needs_screening(firm: Firm, places: Ints, prices: Floats) -> Bools:
     """Which of the prices jump, or follow one that did. The kernel has the same rule."""
@@ -17,6 +19,21 @@ def needs_screening(firm: Firm, places: Ints, prices: Floats) -> Bools:
     jumps = np.abs(prices - quotes["price"][places]) > firm.market.reach(quotes["price"])[places]
     guarded = (quotes["used"] & ~quotes["outdated"])[places]
     return ~np.isnan(quotes["held"][places]) | (guarded & jumps)
+
+
+def corroborated(firm: Firm, places: Ints, prices: Floats) -> Bools:
+    """Which prices of a row have another beside them that moved at least half as far.
+
+    That is the market and no slip, and holding one leg of a hedge back would show a loss that never was.
+    """
+    quotes = firm.market.quotes[places]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sizes = np.abs(prices / quotes["price"] - 1)
+    believable = (sizes < _LARGEST_MARKET_MOVE) & ~quotes["derived"] & np.isnan(quotes["held"])
+    ranked = np.sort(sizes[believable])
+    return (
+        believable & (sizes <= 2 * ranked[-2]) if len(ranked) > 1 else np.zeros(len(places), dtype=np.bool_)
+    )
 
 
 def screen(firm: Firm, place: int, time: int, price: float) -> bool:

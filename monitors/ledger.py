@@ -10,6 +10,7 @@ import numpy as np
 from ..models.arrays import Bools, Floats, Ints, State
 from .bounds import MAX_FILL_IDS
 from .desk import Desk
+from .events import Fill
 from .stored import dense, sparse
 
 _RESIDUE = 1e-12
@@ -41,12 +42,23 @@ class Tree:
 
 
 class Unsettled(NamedTuple):
-    """A fill in an unpriced instrument, whose cost in the desk's currency is not yet known."""
+    """A fill whose cost is not yet booked: it lacks a price or a rate, or is dated and awaits the closes."""
 
     book: str
     instrument: int
     quantity: float
     price: float
+    dated: bool
+    paid: float
+    """What has been booked meanwhile, so that it makes no P&L."""
+
+
+class Fills(NamedTuple):
+    """One book's fills in one symbol in the open period."""
+
+    first: int
+    last: int
+    quantity: float
 
 
 class Adjustment(NamedTuple):
@@ -78,8 +90,8 @@ class Ledger:
         self.unsettled: list[Unsettled] = []
         self.adjustments: dict[str, dict[str, Adjustment]] = {}
         """By symbol, its latest corporate action of each kind, for fills that arrive after it."""
-        self.last_fills: dict[str, int] = {}
-        """When each symbol last traded in this period, for corporate actions that arrive later."""
+        self.fills: dict[str, dict[str, Fills]] = {}
+        """By symbol and book, for the positions and corporate actions that arrive after them."""
         self.stated: dict[str, dict[str, tuple[int, float]]] = {}
         """By symbol and book, the time and quantity of this period's `position` event."""
         self._ids: dict[str, None] = {}
@@ -119,13 +131,17 @@ class Ledger:
     def has_booked(self, fill_id: str) -> bool:
         return fill_id in self._ids or fill_id in self._earlier_ids
 
-    def remember(self, fill_id: str) -> None:
-        self._ids[fill_id] = None
+    def remember(self, fill: Fill, time: int, quantity: float) -> None:
+        if fill.id is not None:
+            self._ids[fill.id] = None
+        by_book = self.fills.setdefault(fill.symbol, {})
+        first, last, total = by_book.get(fill.book, (time, time, 0.0))
+        by_book[fill.book] = Fills(min(first, time), max(last, time), total + quantity)
 
     def close(self, pnl: Floats) -> None:
         self.carry = pnl.copy()
         self.opening = self.held.copy()
-        self.last_fills, self.stated = {}, {}
+        self.fills, self.stated = {}, {}
         if self._ids:
             ids = self._earlier_ids | self._ids
             self._earlier_ids = dict.fromkeys(islice(ids, max(0, len(ids) - MAX_FILL_IDS), None))
@@ -149,7 +165,7 @@ class Ledger:
             "banked": self.banked.copy(),
             "unsettled": [list(fill) for fill in self.unsettled],
             "adjustments": _plain(self.adjustments),
-            "last_fills": dict(self.last_fills),
+            "fills": _plain(self.fills),
             "stated": _plain(self.stated),
             "ids": list(self._ids),
         }
@@ -161,7 +177,7 @@ class Ledger:
         self._ids, self._earlier_ids = dict.fromkeys(state["ids"]), dict.fromkeys(period["ids"])
         self.adjustments = msgspec.convert(state["adjustments"], dict[str, dict[str, Adjustment]])
         self.stated = msgspec.convert(state["stated"], dict[str, dict[str, tuple[int, float]]])
-        self.last_fills = dict(state["last_fills"])
+        self.fills = msgspec.convert(state["fills"], dict[str, dict[str, Fills]])
 
 
 def _plain(table: Mapping[str, Mapping[str, tuple]]) -> State:

@@ -36,6 +36,7 @@ QUOTE = np.dtype(
         ("modelled", np.bool_),  # that column is its own
         ("absolute", np.bool_),
         ("derived", np.bool_),  # an option's or a bond's own price, which is no risk factor
+        ("unbounded", np.bool_),  # an option's, which may go anywhere down to zero
         ("used", np.bool_),  # an instrument or a scenario depends on it
         ("seen", np.bool_),  # it has had a price since the last close
         ("closed", np.bool_),  # it has had a close, so `previous` is one
@@ -53,6 +54,7 @@ _FEWEST_FOR_A_BOUND = 10
 _DECAY = 0.94
 _LONGEST_HOLIDAY = 10
 _SUDDEN = 0.75
+_GUARDED_KINDS = (*QUOTED_KINDS, "bond")
 
 
 class Moves(NamedTuple):
@@ -116,7 +118,7 @@ class Market:
             raise Refused("bad-price", f"{price} is not a usable price for {symbol}")
         if price > 1 / MAX_AMOUNT or symbol in self._absolute:
             return
-        if price < 0 or declared(self._desk, symbol).kind in QUOTED_KINDS:
+        if price < 0 or declared(self._desk, symbol).kind in _GUARDED_KINDS:
             advice = f'if it can be, set shocks = "absolute" in [instruments.{symbol}]'
             raise Refused(
                 "bad-price", f"the price of {symbol} is {price:g}, which is not above zero; {advice}"
@@ -195,7 +197,7 @@ class Market:
         """Makes the latest prices the previous closes, and returns the moves to them."""
         quotes, suspects = self.quotes, self.cap_suspects()
         price, previous, seen = quotes["price"], quotes["previous"], quotes["seen"]
-        moved = seen & quotes["closed"] & ~quotes["derived"]
+        moved = seen & quotes["closed"] & ~quotes["unbounded"]
         with np.errstate(divide="ignore", invalid="ignore"):
             raw = np.where(quotes["absolute"], price - previous, price / previous - 1)
         raw[~moved] = np.nan
@@ -215,7 +217,7 @@ class Market:
     def reach(self, prices: Floats) -> Floats:
         """(symbols,) how far from those prices the next may lie and be taken on trust."""
         quotes = self.quotes
-        return quotes["bound"] * np.where(quotes["absolute"] | quotes["derived"], 1.0, prices)
+        return quotes["bound"] * np.where(quotes["absolute"] | quotes["unbounded"], 1.0, prices)
 
     def set_bounds(self) -> None:
         """The larger of `jump` and `jump_sigmas` daily σ; a young symbol's σ is at least the default."""
@@ -225,12 +227,13 @@ class Market:
         young = quotes["moves"] < _FEWEST_FOR_A_BOUND
         sigma = np.where(young, np.maximum(sigma, data.default_volatility * level), sigma)
         bound = np.maximum(data.jump * level, data.jump_sigmas * sigma)
-        quotes["bound"] = np.where((bound > 0) & ~quotes["derived"], bound, np.inf)
+        quotes["bound"] = np.where((bound > 0) & ~quotes["unbounded"], bound, np.inf)
 
     def _describe(self, place: int) -> None:
         symbol, quote, data = self.symbols[place], self.quotes[place], self._desk.data
         instrument = declared(self._desk, symbol)
         quote["derived"] = instrument.kind not in QUOTED_KINDS
+        quote["unbounded"] = instrument.kind not in _GUARDED_KINDS
         quote["absolute"] = symbol in self._absolute
         quote["stale_after"] = duration(instrument.stale_after or data.stale_after)
         quote["default_volatility"] = data.default_volatility

@@ -4,13 +4,13 @@ import numpy as np
 
 from ..models.arrays import Floats, Ints
 from .alerts import Refused
-from .bookings import settle_fills
 from .bounds import MAX_AMOUNT
 from .events import Prices
 from .firm import Firm
-from .jumps import needs_screening, release, screen
+from .jumps import corroborated, needs_screening, release, screen
 from .kernel import run_ticks
 from .passage import advance
+from .settlement import settle_fills
 from .times import NEVER, iso
 
 
@@ -26,7 +26,7 @@ def take_prices(firm: Firm, event: Prices, time: int) -> None:
         for place in places[~np.isnan(quotes["held"][places])].tolist():
             release(firm, place, f"{firm.market.symbols[place]}: its closing price replaces the held one")
     else:
-        accepted = ~needs_screening(firm, places, prices)
+        accepted = ~needs_screening(firm, places, prices) | corroborated(firm, places, prices)
         for at in np.flatnonzero(~accepted):
             accepted[at] = screen(firm, int(places[at]), time, float(prices[at]))
         places, prices = places[accepted], prices[accepted]
@@ -59,14 +59,15 @@ def take_tick(firm: Firm, symbol: str, time: int, price: float) -> None:
 def _set(firm: Firm, places: Ints, prices: Floats, time: int, closes: bool) -> None:
     timeline, market = firm.timeline, firm.market
     outdated = places[market.quotes["outdated"][places] & market.quotes["used"][places]]
-    if market.set(places, prices, time) and np.isnan(firm.instruments.terms["value"]).any():
-        firm.admit([])
-        firm.instruments.mark(timeline.now)
+    if market.set(places, prices, time):
+        if market.quotes["derived"][places].any() or np.isnan(firm.instruments.terms["value"]).any():
+            firm.admit([])
+        if len(outdated):
+            _start_afresh(firm, outdated)
         settle_fills(firm)
-    if len(outdated):
-        _start_afresh(firm, outdated)
     if closes:
         market.cap_suspects()
+        settle_fills(firm, closes=True)
     if closes or not timeline.has_prices:
         timeline.first_price = timeline.now if timeline.first_price is None else timeline.first_price
         timeline.share = 0.0
@@ -81,9 +82,7 @@ def _start_afresh(firm: Firm, places: Ints) -> None:
     moved = instruments.needing(np.isin(np.arange(len(firm.market.quotes)), places)) & ~np.isnan(
         terms["value"]
     )
-    gap = (terms["value"] - terms["base"])[moved]
     terms["base"][moved] = terms["value"][moved]
-    ledger.carry += gap @ (ledger.held[moved] - ledger.opening[moved])
     firm.note_restated(np.flatnonzero(ledger.opening[moved].any(axis=0)))
     firm.due = True
 

@@ -1,10 +1,11 @@
 """The passage of event time: new minutes, timers, and the closing and opening of periods."""
 
 from .clock import Period
-from .closing import close_period, settle_expired
+from .closing import close_period
 from .events import Close, Heartbeat
 from .firm import Firm
 from .model_alerts import report_fits
+from .settlement import settle_expired
 from .times import DAY, MINUTE, duration
 
 
@@ -27,6 +28,7 @@ def begin(firm: Firm, period: Period, time: int) -> None:
     firm.market.periods_a_day = firm.clock.periods_a_day(period)
     firm.market.set_bounds()
     settle_expired(firm, period.start)
+    firm.ledger.carry[:] = 0.0  # What expired before the feed is no part of its P&L.
     open_period(firm, period)
     timeline.first_period = period.label
     report_fits(firm)
@@ -99,10 +101,12 @@ def open_period(firm: Firm, period: Period) -> None:
         timeline.session_open, timeline.first_price = period.open, None
     if not was_open:
         firm.tape.bank(firm.ledger.open())
-        firm.closed_hypothetical = 0 * firm.closed_hypothetical
+        firm.locked_hypothetical[:] = firm.instruments.terms["closed_pnl"] = 0.0
     firm.set_allowances()
     if not was_open and timeline.first_period is not None:
         firm.review()
+    # An expiry on a day with no close must not wait for the next one's prices.
+    settle_expired(firm, period.end - 1 if firm.clock.daily else period.open)
 
 
 def _following(firm: Firm, time: int) -> Period:

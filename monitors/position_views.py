@@ -27,7 +27,8 @@ def position_views(
     chosen = np.flatnonzero(ranks[books, instruments] < np.inf)
     chosen = chosen[np.argsort(-(shares[0] if outlook else size)[chosen], kind="stable")]
     held = instruments[chosen]
-    figures = np.vstack([unit[held][:, [NET, PNL]].T * quantity[chosen], shares[:, chosen]])
+    unit_pnl = unit[held, PNL] + holdings.marks.terms["closed_pnl"][held]
+    figures = np.vstack([unit[held, NET] * quantity[chosen], unit_pnl * quantity[chosen], shares[:, chosen]])
     figures[:, unpriced[chosen]] = np.nan
     views: list[list[PositionView]] = [[] for _ in holdings.names]
     for book, instrument, amount, row in zip(

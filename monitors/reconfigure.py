@@ -125,7 +125,7 @@ def _move_books(firm: Firm, old: Desk) -> None:
         return np.ascontiguousarray(np.where(source >= 0, array[..., source], 0.0))
 
     unit_pnl = firm.instruments.unit[:, PNL]
-    pnl, peak = moved(unit_pnl @ ledger.held + ledger.carry), moved(firm.tape.books["peak"])
+    pnl, tape = moved(unit_pnl @ ledger.held + ledger.carry), firm.tape
     ledger.tree, ledger.own = tree, moved(ledger.own)
     for book, (name, now) in enumerate(firm.desk.books.items()):
         stated = old.books[name].positions if name in old.books else {}
@@ -140,9 +140,10 @@ def _move_books(firm: Firm, old: Desk) -> None:
     ledger.carry, ledger.banked = pnl - unit_pnl @ ledger.held, moved(ledger.banked)
     ledger.unsettled = [fill for fill in ledger.unsettled if fill.book in tree.index]
     firm.tape = Tape(len(tree.names))
-    firm.tape.books["peak"], firm.tape.opening_peak = peak, peak
+    firm.tape.books[source >= 0] = tape.books[source[source >= 0]]
+    firm.tape.opening_peak = moved(tape.opening_peak)
     firm.opening_exposures = np.ascontiguousarray(moved(firm.opening_exposures.T).T)
-    firm.closed_hypothetical = moved(firm.closed_hypothetical)
+    firm.locked_hypothetical = moved(firm.locked_hypothetical)
     firm.stressed = {name: stressed for name, stressed in firm.stressed.items() if name in tree.index}
     new = np.flatnonzero(source < 0)
     for forecaster in firm.forecasters.values():

@@ -33,7 +33,7 @@ def intraday_state(firm: Firm) -> State:
         "tape": firm.tape.state(),
         "limits": firm.limits.state(),
         "shares": firm.shares.copy(),
-        "closed_hypothetical": firm.closed_hypothetical.copy(),
+        "locked_hypothetical": firm.locked_hypothetical.copy(),
         "restated": list(firm.restated),
         "events": dict(firm.events),
         "revision": firm.revision,
@@ -54,7 +54,7 @@ def restore(firm: Firm, period: State, state: State) -> None:
         )
     firm.opening_exposures = dense(period["opening_exposures"])
     firm.stressed = {name: Stressed(*stressed) for name, stressed in period["stressed"].items()}
-    firm.shares, firm.closed_hypothetical = np.array(state["shares"]), np.array(state["closed_hypothetical"])
+    firm.shares, firm.locked_hypothetical = np.array(state["shares"]), np.array(state["locked_hypothetical"])
     firm.restated = list(state["restated"])
     firm.events, firm.revision, firm.due = Counter(state["events"]), state["revision"], False
     firm.wire({})

@@ -111,7 +111,7 @@ class BookView(View, frozen=True, kw_only=True):
     """The largest contributors to VaR first."""
     flags: dict[str, str]
     """Reasons to doubt the figures, each with a sentence: warming-up, unpriced, stale, held, suspect,
-    option-quote, proxy, uncalibrated, fit-failed, nonlinear."""
+    option-quote, off-market-fill, proxy, uncalibrated, fit-failed, nonlinear."""
 
 
 class OpenAlert(View, frozen=True, kw_only=True):

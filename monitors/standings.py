@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from ..models.arrays import Floats, Ints
+from ..models.arrays import Bools, Floats, Ints
 from .alerts import known
 from .desk import Limit
 from .holdings import Holdings
@@ -112,13 +112,18 @@ class Standings:
         return which, out
 
     def supposing(
-        self, holdings: Holdings, risk: Risk, stress: Callable[[], dict[str, Floats]]
+        self,
+        holdings: Holdings,
+        risk: Risk,
+        stress: Callable[[], dict[str, Floats]],
+        blind: Bools | None = None,
     ) -> dict[str, list[LimitView]]:
-        """Each book's limits in the state that those holdings would put them in."""
+        """Each book's limits as those holdings would leave them; unknown for a `blind` book."""
         views: dict[str, list[LimitView]] = {name: [] for name in holdings.names}
         which, readings = self.read(holdings, risk, stress)
         for number, (value, most) in zip(which, readings.tolist(), strict=True):
             limit, status = self.limits[number], self.statuses[number]
+            value = math.nan if blind is not None and blind[holdings.names.index(limit.book)] else value
             state = next_state(limit, status.state, value, most)
             views[limit.book].append(limit_view(limit, status, state, value, most))
         return views

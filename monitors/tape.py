@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..models.arrays import Bools, Floats, State
+from ..models.arrays import Bools, Floats, Ints, State
 from ..models.provisional import COEFFICIENTS, Provisional
 from .holdings import Holdings
 from .outlook import Outlook, Risk
@@ -62,6 +62,10 @@ class Tape:
     def distrust(self, books: Bools) -> None:
         """A gain from a suspect close must not stand for ever as the peak of those books' drawdown."""
         self.books["ceiling"] = np.where(books, self.opening_peak, np.inf)
+
+    def freeze_peak(self, books: Ints) -> None:
+        """Until the close, for the same reason."""
+        self.books["ceiling"][books] = self.books["peak"][books]
 
     def state(self) -> State:
         return {

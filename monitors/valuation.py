@@ -20,6 +20,7 @@ TERMS = np.dtype(
         ("rate", np.int32),  # the quote that turns its currency into the desk's
         ("own", np.int32),  # an option's or a bond's own quote, which the formula is made to match
         ("own_version", np.int64),  # the version of that quote last matched
+        ("driver_version", np.int64),  # and of the driver at the time
         ("expiry", np.int64),
         ("size", np.float64),  # multiplier × price scale
         ("weight", np.float64),  # of its class, for notional
@@ -36,6 +37,7 @@ TERMS = np.dtype(
         ("convexity", np.float64),
         ("value", np.float64),  # NaN while unpriced
         ("base", np.float64),  # the value that this period's P&L is measured from
+        ("closed_pnl", np.float64),  # a unit's P&L in the period that closed, until the next opens
         ("driver_inverse", np.bool_),
         ("rate_inverse", np.bool_),
         ("call", np.bool_),
@@ -74,13 +76,15 @@ def local_value(term: Any, level: float, settled: float) -> pricing.Greeks:
 
 
 @compiled
-def _match_own_price(term: Any, own: Any, level: float) -> None:
+def _match_own_price(term: Any, own: Any, driver: Any, level: float) -> None:
     """Makes an option's or a bond's formula give its latest quoted price at this level of its driver."""
     if term.formula == BOND and math.isnan(term.anchor_yield):
         term.anchor_yield = level
-    if own.version == term.own_version:
+    # A driver's price that is no later than the quote is in the quote already, whichever arrived first.
+    caught_up = driver.version != term.driver_version and driver.time <= own.time
+    if own.version == 0 or (own.version == term.own_version and not caught_up):
         return
-    term.own_version = own.version
+    term.own_version, term.driver_version = own.version, driver.version
     if term.formula == BOND:
         term.anchor_price, term.anchor_yield = own.price, level
         return
@@ -111,7 +115,7 @@ def mark(term: Any, quotes: Any, unit: Floats) -> None:
     if term.rate != NO_QUOTE:
         rate = 1 / quotes[term.rate].price if term.rate_inverse else quotes[term.rate].price
     if term.own != NO_QUOTE and not math.isnan(level):
-        _match_own_price(term, quotes[term.own], level)
+        _match_own_price(term, quotes[term.own], quotes[term.driver], level)
     value, slope, curve, vega = local_value(term, level, settled)
     scale = term.size * rate
     term.value = math.nan if math.isnan(level) else value * scale

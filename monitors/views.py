@@ -83,9 +83,9 @@ class _Books:
             self._horizon = horizon_tails(
                 firm.forecaster.committed(firm.history, firm.factors), self.holdings, self._risk
             )
-        if outlook and not outlook.revalues:
+        if outlook and firm.kernel_has_tails:
             variance, caution = np.maximum(records["variance"], 0.0), self._sums[:, CAUTION]
-            self._risk = replace(self._risk, variance=variance, scale=records["scale"], caution=caution)
+            self._risk = replace(self._risk, variance=variance, caution=caution)
         self._blind = firm.doubts.blind(self.holdings.quantities)
         self._flags = book_flags(firm, self.holdings, outlook, self._risk)
         self._limits = self._limit_views(started)
@@ -93,7 +93,7 @@ class _Books:
             firm.instruments.symbols, self.holdings, outlook, self._risk, positions
         )
         unit = firm.instruments.unit
-        self._hypothetical = unit[:, PNL] @ firm.ledger.opening + firm.closed_hypothetical
+        self._hypothetical = unit[:, PNL] @ firm.ledger.opening + firm.locked_hypothetical
         self._largest = (np.abs(self.holdings.quantities) * unit[:, GROSS, None]).max(axis=0, initial=0.0)
 
     def view(self, at: int) -> BookView:

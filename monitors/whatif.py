@@ -8,7 +8,7 @@ import numpy as np
 
 from ..models.errors import InputError
 from .alerts import Refused, known
-from .bookings import gain_at, tradable
+from .bookings import tradable
 from .bounds import MAX_AMOUNT
 from .desk_rules import unknown
 from .firm import Firm
@@ -17,6 +17,7 @@ from .headroom import headroom, one_unit
 from .holdings import Holdings, joined
 from .outlook import DESK_LEVEL, Risk
 from .portfolio import Portfolio
+from .settlement import gain_at
 from .snapshot import BeforeAndAfter, Standing, Trade, WhatIf
 
 MAX_TRADES = 100
@@ -84,7 +85,10 @@ def whatif(firm: Firm, trades: Sequence[Trade]) -> WhatIf:
     # One pass over the covariance serves them all, and reading it is most of the cost.
     risk, count = before.outlook.risk(joined([now, then, *ones])), len(affected)
     risk_now, risk_then = risk.select(slice(count)), risk.select(slice(count, 2 * count))
-    standing_now, standing_then = _standings(before, now, risk_now), _standings(after, then, risk_then)
+    standing_now, standing_then = (
+        _standings(firm, before, now, risk_now),
+        _standings(firm, after, then, risk_then),
+    )
     flags = book_flags(firm, then, before.outlook, risk_then)
     return WhatIf(
         books={
@@ -100,9 +104,10 @@ def whatif(firm: Firm, trades: Sequence[Trade]) -> WhatIf:
     )
 
 
-def _standings(portfolio: Portfolio, holdings: Holdings, risk: Risk) -> dict[str, Standing]:
-    limits = portfolio.standings.supposing(holdings, risk, lambda: portfolio.stress(portfolio))
-    var, es = risk.tails[:, DESK_LEVEL]
+def _standings(firm: Firm, portfolio: Portfolio, holdings: Holdings, risk: Risk) -> dict[str, Standing]:
+    blind = firm.doubts.blind(holdings.quantities)
+    limits = portfolio.standings.supposing(holdings, risk, lambda: portfolio.stress(portfolio), blind)
+    var, es = np.where(blind, np.nan, risk.tails[:, DESK_LEVEL])
     return {
         name: Standing(var=known(var[at]), es=known(es[at]), limits=limits[name])
         for at, name in enumerate(holdings.names)

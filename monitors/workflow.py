@@ -1,8 +1,8 @@
 """What people do about limits and alerts: temporary changes and acknowledgements."""
 
+from .admission import check_names
 from .alerts import Refused
 from .bounds import MAX_AMOUNT
-from .desk_rules import unknown
 from .events import Ack, LimitChange
 from .firm import Firm
 from .passage import advance
@@ -11,8 +11,7 @@ from .times import iso, utc_date
 
 def take_limit_change(firm: Firm, change: LimitChange, time: int) -> None:
     _check_signed(change)
-    if change.name not in firm.limits.index:
-        raise Refused("unknown-limit", unknown("limit", change.name, firm.limits.index))
+    check_names(firm.desk, change)
     if not 0 <= change.max <= MAX_AMOUNT:
         raise Refused("bad-limit", f"{change.max:g} is not a usable maximum")
     # A change that lasts through a close is still in force when that close is tested.

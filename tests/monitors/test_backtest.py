@@ -136,6 +136,7 @@ def test_closing_again_does_nothing_and_an_unfinished_day_is_partial():
     run = Run(desk(books=BOOKS, clock={"calendar": "XNYS"}), history({"A": 100}))(ticks(("15:00", "A", 101)))
     run(Close(**when("21:00")), Close(**when("2024-03-04")), Close(**when("21:00:05")))
     assert len(run.rows()) == 1
+    assert (run.book().pnl, run.book().positions[0].pnl) == pytest.approx((1000, 1000))
     run(ticks(("2024-03-05T15:00", "A", 102))).finish()
     assert [(row.date, row.pnl_actual, row.partial) for row in run.rows()] == [
         ("2024-03-04", pytest.approx(1000), 0),

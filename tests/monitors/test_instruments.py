@@ -207,7 +207,7 @@ def test_a_volatility_is_implied_from_the_options_own_price_and_kept_when_the_un
     quoted, moved = (black("put", spot, 105, years, 0.32).value() for spot in (100, 98))
     run = holding({"P": 1}, {"A": 100}, P=option(right="put"))
     assert run.book().var is None
-    assert run(ticks(("10:00", "P", quoted), ("10:00", "A", 98))).book().pnl == pytest.approx(
+    assert run(ticks(("10:00", "P", quoted), ("10:00:01", "A", 98))).book().pnl == pytest.approx(
         100 * (moved - quoted)
     )
 
