@@ -24,9 +24,9 @@ from .live_latency import p99, webhook
 TOPIC, PARTITIONS = "tailwatch.events", 10
 MESSAGES = 400_000
 """What the mock can hold in so many partitions."""
+LINGER_MS = 12
+"""The mock gives one producer batch a fetch, so smaller batches would measure that. It counts as latency."""
 BODY_TICKS = 200
-
-Send = Callable[[list[bytes]], None]
 
 
 def figures() -> list[Figure]:
@@ -117,7 +117,7 @@ class _Deployment(ExitStack):
                 for _ in range(self._count)
             ]
             self._producer = self._kafka.producer(
-                **{"queue.buffering.max.messages": MESSAGES, "linger.ms": 5}
+                **{"queue.buffering.max.messages": MESSAGES, "linger.ms": LINGER_MS}
             )
             for each in self._workers:
                 each.ready().until(lambda each=each: "is watched here" in each.log, "a shard")

@@ -6,6 +6,7 @@ import gc
 import logging
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Coroutine, Sequence
 from pathlib import Path
@@ -157,17 +158,28 @@ async def _serve(
     loop.add_signal_handler(signal.SIGHUP, reload.set)
     async with serving(service, listen, symbol_metrics=symbol_metrics) as url:
         click.echo(f"Listening on {url}")
-        # A full collection over the imported modules takes tens of milliseconds, which a tick would wait.
-        gc.freeze()
         with contextlib.closing(FitProcess()) as fits:
             await run_together(
                 service.run(fits),
                 deliver(service, destinations),
                 _reload_on(reload, service),
+                _cut_pauses(service),
                 stop.wait(),
                 *(job() for job in jobs),
             )
     log.info("Stopped")
+
+
+async def _cut_pauses(service: "Embedded | Worker") -> None:
+    """Removes two of the interpreter's pauses from the path of a tick. Never returns."""
+    # Faust fetches in a thread, which would wait 5 ms for its turn at every step.
+    sys.setswitchinterval(0.0005)
+    while not service.health().ready:
+        await asyncio.sleep(0.1)
+    # A full collection over all that has been imported and compiled takes a tenth of a second.
+    gc.collect()
+    gc.freeze()
+    await asyncio.Event().wait()
 
 
 async def _reload_on(asked: asyncio.Event, service: "Embedded | Worker") -> None:
