@@ -134,9 +134,9 @@ def test_a_parents_var_comes_from_its_netted_positions():
 
 def test_closing_again_does_nothing_and_an_unfinished_day_is_partial():
     run = Run(desk(books=BOOKS, clock={"calendar": "XNYS"}), history({"A": 100}))(ticks(("15:00", "A", 101)))
-    run(Close(**when("21:00")), Close(**when("2024-03-04")), Close(**when("21:00:05")))
-    assert len(run.rows()) == 1
-    assert (run.book().pnl, run.book().positions[0].pnl) == pytest.approx((1000, 1000))
+    closed = run(Close(**when("21:00"))).book()
+    assert (closed.pnl, closed.positions[0].pnl) == pytest.approx((1000, 1000))
+    assert len(run(Close(**when("2024-03-04")), Close(**when("21:00:05"))).rows()) == 1
     run(ticks(("2024-03-05T15:00", "A", 102))).finish()
     assert [(row.date, row.pnl_actual, row.partial) for row in run.rows()] == [
         ("2024-03-04", pytest.approx(1000), 0),
