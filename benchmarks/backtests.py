@@ -18,7 +18,10 @@ def figures() -> list[Figure]:
     normal = generator.standard_normal((YEARS, DAYS))
     student = generator.standard_t(DOF, (YEARS, DAYS)) * np.sqrt((DOF - 2) / DOF)
     found = {"": [var_tests(year > normal_tail(0.99)[0], 0.01) for year in normal]}
-    for law, years, tail in (("normal", normal, normal_tail(0.975)), ("t", student, student_tail(0.975, DOF))):
+    for law, years, tail in (
+        ("normal", normal, normal_tail(0.975)),
+        ("t", student, student_tail(0.975, DOF)),
+    ):
         var, es = (np.full(DAYS, multiple) for multiple in tail)
         found[f", {law} losses"] = [es_tests(year, var, es, 0.025) for year in years]
 
@@ -29,5 +32,7 @@ def figures() -> list[Figure]:
             exact = 100 * float(np.mean([each.p_value < 0.05 for each in judged]))
             textbook = [each.p_asymptotic < 0.05 for each in judged if each.p_asymptotic is not None]
             baseline = 100 * float(np.mean(textbook)) if textbook else None
-            results.append(Figure(f"false alarms: {test}{law}", exact, "%", baseline, "at most 6", exact <= 6))
+            results.append(
+                Figure(f"false alarms: {test}{law}", exact, "%", baseline, "at most 6", exact <= 6)
+            )
     return results

@@ -46,6 +46,8 @@ def screen(firm: Firm, place: int, time: int, price: float) -> bool:
             quote["leap"] = max(quote["leap"], abs(held - last))
             quote["suspect"] = bool(likely_cause(quote["previous"], price, quote["bound"], quote["absolute"]))
             release(firm, place, f"{symbol}: {price:g} confirms the jump from {last:g} to {held:g}")
+            # Taking a wild price out of a running sum would leave its rounding error as the figure.
+            firm.due = True
             return True
         message = f"{symbol}: {price:g} contradicts the jump from {last:g} to {held:g}, which is dropped"
         tick = {"time": iso(quote["held_time"]), "symbol": symbol, "price": held}

@@ -46,6 +46,15 @@ def test_a_second_wild_tick_does_not_confirm_the_first():
     assert holding({"A": 1})(run_of(100, 130, 13_000, 101)).book().gross == pytest.approx(101)
 
 
+def test_a_confirmed_wild_price_leaves_nothing_in_the_figures_once_it_is_gone():
+    toml = '[instruments.A]\nshocks = "absolute"'
+    calm, wild = (holding({"A": 7, "B": 3}, toml=toml) for _ in range(2))
+    calm(run_of(100, 100, 100, 101, 101))
+    wild(run_of(100, 1e18, 1e18, 101, 101))
+    assert (wild.book().pnl, wild.book().gross) == pytest.approx((7, 1007))
+    assert wild.book().var == pytest.approx(calm.book().var)
+
+
 def test_a_fall_that_is_still_held_at_the_close_is_booked():
     run = holding({"A": 100})(run_of(100, 70), Close(**when("16:00")))
     assert (run.rows()[0].pnl_actual, run.rows()[0].exception) == (pytest.approx(-3000), 1)
