@@ -5,10 +5,13 @@ from datetime import UTC, date, datetime
 from functools import cache
 
 import numpy as np
+from msgspec.structs import replace
 
+from tailwatch.models.arrays import Floats
 from tailwatch.models.spec import ModelSpec
 from tailwatch.monitors import Desk, Prices, Ticks
 from tailwatch.monitors.desk import Book, Limit
+from tailwatch.monitors.ledger import Tree
 from tailwatch.monitors.times import DAY, SECOND, nanoseconds
 
 FIRST_DAY = date(2024, 3, 4)
@@ -25,6 +28,16 @@ class Workload:
     @property
     def symbols(self) -> tuple[str, ...]:
         return tuple(self.history[-1].prices)
+
+    def closes(self) -> Floats:
+        """(days, symbols)"""
+        return np.array([list(row.prices.values()) for row in self.history])
+
+    def quantities(self) -> Floats:
+        """(books, symbols) with those of descendants."""
+        books = self.desk.books.values()
+        own = np.array([[book.positions.get(symbol, 0.0) for book in books] for symbol in self.symbols])
+        return np.ascontiguousarray(Tree(self.desk).rolled_up(own).T)
 
     def ticks(self, count: int, seed: int = 2) -> Ticks:
         """Each moves a random symbol's price a little, around its last close."""
@@ -68,12 +81,16 @@ def _workload(
         quantities = (100.0 * rng.choice([-3, -2, -1, 1, 2, 3, 4, 5], positions)).tolist()
         parent = f"desk-{number % desks}" if desks else None
         tree[f"book-{number}"] = Book(parent=parent, positions=dict(zip(held, quantities, strict=True)))
+    bare = Workload(Desk(books=tree, model=model or ModelSpec()), _history(symbols, 600, rng))
+    closes = bare.closes()
+    sigmas = ((closes[1:] / closes[:-1] - 1) @ (bare.quantities() * closes[-1]).T).std(axis=0)
+    # Twice a plain VaR, so that the books use about half of their limits, as real ones do.
     limits = tuple(
-        Limit(name=f"{name}-{measure}", book=name, measure=measure, max=1e9, warn=0.8)
-        for name in tree
+        Limit(name=f"{name}-{measure}", book=name, measure=measure, max=round(2 * 2.33 * sigma), warn=0.8)
+        for name, sigma in zip(tree, sigmas.tolist(), strict=True)
         for measure in ("var", "loss")
     )
-    return Workload(Desk(books=tree, limits=limits, model=model or ModelSpec()), _history(symbols, 600, rng))
+    return Workload(replace(bare.desk, limits=limits), bare.history)
 
 
 def _history(symbols: list[str], days: int, rng: np.random.Generator) -> list[Prices]:

@@ -4,9 +4,10 @@ import time
 from collections.abc import Callable
 
 import numpy as np
+from msgspec.structs import replace
 
 from tailwatch.monitors import Close, Engine, Fill, Ticks, Trade
-from tailwatch.monitors.ledger import Tree
+from tailwatch.monitors.events import Reconfigure
 from tailwatch.monitors.times import DAY
 
 from .desks import Workload, large, small
@@ -19,13 +20,17 @@ def figures() -> list[Figure]:
     few, many = small(), large()
     small_rate = tick_rate(ready(few), few.ticks(5_000_000))
     engine, base = ready(many), baseline(many)
-    large_rate = tick_rate(engine, many.ticks(1_000_000))
+    ticks = many.ticks(3_000_000)
+    large_rate = tick_rate(engine, ticks[:2_000_000])
+    _warn_every_book(engine)
+    exact_rate = tick_rate(engine, ticks[2_000_000:])
     whatif = float(np.percentile(_whatifs(engine, many), 99))
     fill, snapshot = _fills(engine, many), min(seconds(engine.snapshot) for _ in range(5))
     close = close_seconds(engine, many)
     return [
         Figure("engine, small desk", small_rate, "ticks/s", baseline(few), "5 million/s", small_rate >= 5e6),
         Figure("engine, large desk", large_rate, "ticks/s", base, "250 × baseline", large_rate >= 250 * base),
+        Figure("the same with every book in warning", exact_rate, "ticks/s", base),
         Figure("close of the large desk", 1e3 * close, "ms", None, "250 ms", close <= 0.25),
         Figure("what-if on the large desk, p99", 1e3 * whatif, "ms", None, "5 ms", whatif <= 0.005),
         Figure("fill on the large desk", 1e3 * fill, "ms"),
@@ -57,12 +62,9 @@ def baseline(workload: Workload, count: int = 3000) -> float:
 
     It holds the covariance fixed, so it does less than the engine does.
     """
-    desk, symbols, ticks = workload.desk, workload.symbols, workload.ticks(count)
-    own = np.array([[book.positions.get(symbol, 0.0) for book in desk.books.values()] for symbol in symbols])
-    quantities = np.ascontiguousarray(Tree(desk).rolled_up(own).T)
-    closes = np.array([list(row.prices.values()) for row in workload.history])
+    quantities, closes, ticks = workload.quantities(), workload.closes(), workload.ticks(count)
     covariance, prices = np.cov(closes[1:] / closes[:-1] - 1, rowvar=False), closes[-1].copy()
-    holders = [np.flatnonzero(quantities[:, symbol]) for symbol in range(len(symbols))]
+    holders = [np.flatnonzero(quantities[:, symbol]) for symbol in range(len(prices))]
 
     def run() -> int:
         breaches = 0
@@ -87,6 +89,16 @@ def close_seconds(engine: Engine, workload: Workload, days: int = 5) -> float:
         engine.apply(Fill(time=now, book="book-0", symbol=workload.symbols[0], quantity=100, price=100))
         times.append(seconds(lambda now=now: engine.apply(Close(time=now))))
     return float(np.median(times))
+
+
+def _warn_every_book(engine: Engine) -> None:
+    """The worst case, in which no book may coast."""
+    books = engine.snapshot().books
+    limits = tuple(
+        replace(limit, max=(books[limit.book].var or 0) / 0.9) if limit.measure == "var" else limit
+        for limit in engine.desk.limits
+    )
+    engine.apply(Reconfigure(time=engine.now or 0, desk=replace(engine.desk, limits=limits)))
 
 
 def _whatifs(engine: Engine, workload: Workload) -> list[float]:

@@ -111,13 +111,17 @@ class Provisional:
             product += ((exposures * scale) @ matrix) * scale
         return product + (exposures @ terms[2:].T) @ terms[2:]
 
+    def diagonals(self) -> Floats:
+        """(n, 2) those of M₀ + LLᵀ + diag ψ and of M₁."""
+        diagonals = np.zeros((len(self.specific), 2))
+        diagonals[:, : len(self.matrices)] = self.matrices.diagonal(axis1=1, axis2=2).T
+        diagonals[:, 0] += (self.common**2).sum(axis=1) + self.specific
+        return diagonals
+
     def variances(self, returns: Floats) -> Floats:
         """(n,) the diagonal of Σ'(returns)."""
         terms = self.loadings(returns)
-        diagonal = ((self.common**2).sum(axis=1) + self.specific) * terms[0] ** 2
-        for scale, matrix in zip(terms, self.matrices, strict=False):
-            diagonal += scale**2 * matrix.diagonal()
-        return diagonal + (terms[2:] ** 2).sum(axis=0)
+        return (self.diagonals().T * terms[:2] ** 2).sum(axis=0) + (terms[2:] ** 2).sum(axis=0)
 
     def covariance(self, returns: Floats) -> Floats:
         """(n, n) Σ'(returns)."""

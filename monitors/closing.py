@@ -39,15 +39,14 @@ def close_period(firm: Firm, time: int, partial: bool = False) -> None:
     firm.locked_hypothetical = result.hypothetical.copy()
     forecast_next(firm, frozen_at, step=priced, traded=traded)
 
+    firm.stop_coasting(everywhere=True)
     before = firm.readings()[:, 0]
     write_rows(firm, result, verdicts, book_flags(firm, *firm.rebuild()), partial)
     firm.report_doubts(settled=True)
     for name, forecaster in firm.forecasters.items():
         report_backtest(firm.board, timeline.now, name, forecaster, firm.desk.backtest.significance)
     report_fits(firm)
-    firm.limits.review(
-        timeline.now, firm.readings(), firm.doubts.blocks, lambda at, value: _recalibration(before[at], value)
-    )
+    firm.review(causes=lambda at, value: _recalibration(before[at], value))
 
 
 def _freeze(firm: Firm, time: int, partial: bool) -> int:

@@ -17,9 +17,9 @@ from .forecaster import Fitter, Forecaster
 from .history import History
 from .holdings import Holdings, Marks
 from .instruments import Instruments
-from .kernel import Arrays, plain
+from .kernel import plain
 from .ledger import Ledger, Tree
-from .limits import Limits
+from .limits import Causes, Limits
 from .market import Market
 from .outlook import SCENARIO_METHODS, Outlook, Risk, unknown_risk
 from .portfolio import Portfolio
@@ -27,10 +27,11 @@ from .readings import read_limits
 from .standings import Status
 from .stress.live import scenario_losses
 from .stressed_var import Stressed
-from .tape import NO_MODEL, Tape
+from .tape import NO_MODEL, Arrays, Tape
 from .timeline import Timeline
 from .times import NEVER, iso
 from .valuation import COLUMNS
+from .variance import stop_coasting
 
 
 class Firm:
@@ -203,15 +204,23 @@ class Firm:
     def report_doubts(self, settled: bool = False) -> None:
         self.doubts.alert(self.timeline.now, self.modelled, settled or self.history.periods > 0)
 
-    def readings(self) -> Floats:
-        """(limits, 2) each one's value and allowance."""
-        out, tape = np.empty((len(self.limits.limits), 2)), self.tape
-        read_limits(self.limits.records, tape.books, tape.sums, self.ledger.held, self.instruments.unit, out)
+    def readings(self, books: np.ndarray | None = None) -> Floats:
+        """(limits, 2) each one's value and allowance, from the tape's `BOOK` records unless given others.
+
+        The VaR and ES of a coasting book are out of date, though well within their limits.
+        """
+        out, books = np.empty((len(self.limits.limits), 2)), self.tape.books if books is None else books
+        read_limits(self.limits.records, books, self.tape.sums, self.ledger.held, self.instruments.unit, out)
         return out
 
-    def review(self, time: int | None = None) -> None:
+    def stop_coasting(self, everywhere: bool = False) -> None:
+        if self.tape.books["coasting"].any():
+            stop_coasting(self.arrays(), everywhere)
+
+    def review(self, time: int | None = None, causes: Causes | None = None) -> None:
         time = self.timeline.now if time is None else time
-        self.limits.review(time, self.readings(), self.doubts.blocks, self._causes)
+        self.stop_coasting()
+        self.limits.review(time, self.readings(), self.doubts.blocks, causes or self._causes)
 
     def _causes(self, number: int, value: float) -> dict[str, float]:
         outlook, limit = self.outlook(), self.limits.limits[number]
@@ -241,13 +250,13 @@ class Firm:
         return min(until, timeline.second_end) if self.measures_each_second else until
 
     def arrays(self) -> Arrays:
-        instruments, tape, form = self.instruments, self.tape, self.form
+        instruments, tape, form = self.instruments, self.tape, self.tape.form
         return Arrays(
             self.market.quotes, *instruments.dependents(), instruments.terms, instruments.unit,
-            self.ledger.held, self.watched, tape.books, tape.sums, tape.exposures, tape.projections,
-            tape.loadings, plain(form.coefficients), plain(form.matrices), plain(form.common),
-            plain(form.specific), self.limits.records, self.limits.starts, tape.rows, np.zeros(COLUMNS),
-            np.zeros_like(self.watched),
+            self.ledger.held, self.watched, tape.books, tape.sums, tape.exposures, tape.exposed,
+            tape.projections, tape.loadings, plain(form.coefficients), plain(form.matrices),
+            plain(form.common), plain(form.specific), tape.diagonals, self.limits.records, self.limits.starts,
+            tape.rows, np.zeros(COLUMNS), np.zeros_like(self.watched),
         )  # fmt: skip
 
 

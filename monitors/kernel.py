@@ -1,66 +1,27 @@
 """The tick path: re-marks a quote's instruments, updates the books that hold them, and tests their limits.
 
-After each tick the arrays hold, up to rounding, what `tape.Tape.rebuild` computes from scratch:
+After each tick a book's sums hold, up to rounding, what `tape.Tape.rebuild` computes from scratch:
 
-    sums        = quantitiesᵀ · unit                    (sizes of the quantities, for the unsigned columns)
-    variance[b] = V[b] · Σ'(r) · V[b]ᵀ                   with Σ'(r) in the form of `models.provisional`
+    sums = quantitiesᵀ · unit        (sizes of the quantities, for the unsigned columns)
 
-A tick changes one element of V[b] and of Σ' s five loadings, so each book that it touches costs one pass
-over a row of the two matrices. Anything but an ordinary tick is handed back to Python untouched.
+`variance` does the same for its risk. Anything but an ordinary tick is handed back to Python untouched.
 
 Each loop over books first lists those concerned without a branch: which books hold a symbol is as good as
 random to the processor, and its wrong guesses would cost more than the arithmetic.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..models.arrays import Floats, Ints
-from ..models.provisional import loadings
 from .bounds import MAX_AMOUNT
-from .compiled import compiled, inlined, vectorised
-from .market import LARGEST_RATIO
+from .compiled import compiled, inlined
 from .readings import allowance, reading
+from .tape import Arrays
 from .valuation import COLUMNS, DRIVER, NO_QUOTE, PNL, RATE, SIGNED, SUMS, mark
-
-Loadings = tuple[float, float, float, float, float]
-
-
-class Arrays(NamedTuple):
-    """All that a tick reads or writes, for n factors and m common ones."""
-
-    quotes: Any
-    starts: Ints
-    dependents: Ints
-    """Quote q moves the instruments `dependents[starts[q]:starts[q + 1]]`."""
-    terms: Any
-    unit: Floats
-    quantities: Floats
-    """(instruments, books)"""
-    watched: Ints
-    """The books of this shard; the others wait for the next rebuild."""
-    books: Any
-    sums: Floats
-    """(books, SUMS)"""
-    exposures: Floats
-    """(books, n) V, padded as `tape.vector_rows` describes, as is `rows`."""
-    projections: Floats
-    """(books, 3 + m) V·y₀, V·y₁, V·y₂ and (V∘s₀)·L"""
-    loadings: Floats
-    """(5, n)"""
-    coefficients: Any
-    matrices: Floats
-    common: Floats
-    specific: Floats
-    limits: Any
-    limit_starts: Ints
-    """Book b has the limits `limits[limit_starts[b]:limit_starts[b + 1]]`."""
-    rows: Floats
-    """(2, n) scratch, as are the (COLUMNS,) `change` and the (books,) `chosen`."""
-    change: Floats
-    chosen: Ints
+from .variance import is_too_near, shift
 
 
 @compiled
@@ -71,7 +32,7 @@ def run_ticks(
     """Applies ticks from `start` while they are ordinary and timed in (`after`, `until`].
 
     `places[index[k]]` is tick k's quote, or −1. A `trusted` tick has been checked already. Returns the first
-    tick not applied, and whether it stopped because a limit left its band.
+    tick not applied, and whether it stopped because a limit may have left its band.
     """
     for k in range(start, len(time)):
         place = int(places[index[k]])
@@ -107,11 +68,11 @@ def _reprice(a: Arrays, place: int) -> None:
         term = a.terms[instrument]
         for leg, column in ((term.driver, DRIVER), (term.rate, RATE)):
             if leg != NO_QUOTE and a.quotes[leg].factor >= 0:
-                _shift(a, a.quotes[leg], instrument, a.change[column] * a.quotes[leg].beta)
+                shift(a, a.quotes[leg], instrument, a.change[column] * a.quotes[leg].beta)
                 stepped |= leg == place
     if not stepped and len(a.terms):
         # It is no instrument's price, but it may be the proxy of one.
-        _shift(a, a.quotes[place], 0, 0.0)
+        shift(a, a.quotes[place], 0, 0.0)
 
 
 @inlined
@@ -137,76 +98,8 @@ def _remark(a: Arrays, instrument: int) -> None:
 
 
 @inlined
-def _shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
-    """Adds quantity × `change` to each book's exposure to the quote's factor, and steps that factor."""
-    f, dense = quote.factor, len(a.matrices)
-    old = (a.loadings[0, f], a.loadings[1, f], a.loadings[2, f], a.loadings[3, f], a.loadings[4, f])
-    new = loadings(a.coefficients[f], _so_far(quote)) if quote.modelled else old
-    for k in range(dense):
-        _multiply(a.matrices[k, f], a.loadings[k], a.rows[k])
-    count = 0
-    for book in a.watched:
-        a.chosen[count] = book
-        count += (a.exposures[book, f] != 0.0) | (a.quantities[instrument, book] * change != 0.0)
-    for book in a.chosen[:count]:
-        before = a.exposures[book, f]
-        after = before + a.quantities[instrument, book] * change
-        first, second = _dots(a.rows, a.exposures[book]) if dense else (0.0, 0.0)
-        step = after * new[0] - before * old[0]
-        growth = a.specific[f] * step * (after * new[0] + before * old[0])
-        if dense > 0:
-            growth += step * (2 * first + step * a.matrices[0, f, f])
-        if dense > 1:
-            other = after * new[1] - before * old[1]
-            growth += other * (2 * second + other * a.matrices[1, f, f])
-        projections = a.projections[book]
-        growth += _project(projections, 0, after * new[2] - before * old[2])
-        growth += _project(projections, 1, after * new[3] - before * old[3])
-        growth += _project(projections, 2, after * new[4] - before * old[4])
-        for k in range(a.common.shape[1]):
-            growth += _project(projections, 3 + k, step * a.common[f, k])
-        a.exposures[book, f] = after
-        a.books[book].variance += growth
-        a.books[book].touched = True
-    for k in range(5):
-        a.loadings[k, f] = new[k]
-
-
-@inlined
-def _project(projections: Floats, k: int, move: float) -> float:
-    """Moves one projection, and returns the growth of its square."""
-    projections[k] += move
-    return move * (2 * projections[k] - move)
-
-
-@vectorised
-def _multiply(one: Floats, other: Floats, out: Floats) -> None:
-    for j in range(len(one)):
-        out[j] = one[j] * other[j]
-
-
-@vectorised
-def _dots(rows: Floats, exposures: Floats) -> tuple[float, float]:
-    first = second = 0.0
-    for j in range(len(exposures)):
-        first += rows[0, j] * exposures[j]
-        second += rows[1, j] * exposures[j]
-    return first, second
-
-
-@inlined
-def _so_far(quote: Any) -> float:
-    """As `Market.so_far`."""
-    if quote.absolute:
-        move = quote.price - quote.previous
-    else:
-        move = min(max(quote.price / quote.previous, 1 / LARGEST_RATIO), LARGEST_RATIO) - 1
-    return min(max(move, -quote.cap), quote.cap)
-
-
-@inlined
 def _test_limits(a: Arrays) -> bool:
-    """Whether a limit of any book just touched has left the band in which its state cannot change."""
+    """Whether a limit of any book just touched may have left the band in which its state cannot change."""
     crossed, count = False, 0
     for place in a.watched:
         a.chosen[count] = place
@@ -219,6 +112,7 @@ def _test_limits(a: Arrays) -> bool:
             limit = a.limits[number]
             value, most = reading(limit, book, a.sums, a.quantities, a.unit), allowance(limit, a.sums)
             crossed |= value > limit.high * most or value <= limit.low * most
+            crossed |= book.coasting and is_too_near(limit, book, value, most)
     return crossed
 
 

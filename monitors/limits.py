@@ -161,6 +161,7 @@ class Limits:
     def _set(self, number: int, status: Status) -> None:
         before, self.statuses[number] = self.statuses[number], status
         self.records["low"][number], self.records["high"][number] = band(self.limits[number], status)
+        self.records["calm"][number] = status.state == "ok" and status.over_since is None
         if any(one.over_since is not None or one.temporary_until is not None for one in (before, status)):
             ends = [one.temporary_until for one in self.statuses if one.temporary_until is not None]
             self.next_timer = min(*ends, *map(self._lasted_at, range(len(self.limits))), LATEST)

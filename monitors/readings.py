@@ -20,6 +20,8 @@ BOOK = np.dtype(
         ("es_fixed", np.float64),
         ("peak", np.float64),  # the highest P&L since the start, less that of earlier periods
         ("ceiling", np.float64),  # on the peak, while a suspect close is part of the P&L; else infinite
+        ("drift", np.float64),  # while it coasts, the most that √variance can have moved; see `variance`
+        ("coasting", np.bool_),
         ("touched", np.bool_),
     ],
     align=True,
@@ -34,6 +36,7 @@ LIMIT = np.dtype(
         ("slope", np.float64),
         ("low", np.float64),  # its state stands while low < value / allowance ≤ high
         ("high", np.float64),
+        ("calm", np.bool_),  # its state is "ok", and no breach is waiting to last
     ],
     align=True,
 )

@@ -46,7 +46,6 @@ def restore(firm: Firm, period: State, state: State) -> None:
     firm.market.restore(state["market"])
     firm.instruments.restore(state["instruments"])
     firm.ledger.restore(period["ledger"], state["ledger"])
-    firm.tape.restore(state["tape"])
     firm.history, firm.factors = History.restore(period["history"]), np.array(period["factors"])
     for name, forecaster in firm.forecasters.items():
         forecaster.restore(
@@ -61,3 +60,4 @@ def restore(firm: Firm, period: State, state: State) -> None:
     firm.limits.restore(state["limits"])
     firm.set_allowances()
     firm.set_form()
+    firm.tape.restore(state["tape"], firm.form)

@@ -68,13 +68,13 @@ def _symbols(firm: Firm, outlook: Outlook | None) -> dict[str, SymbolView]:
 
 
 class _Books:
-    """The shard's books. Analytic figures are the kernel's, which the alerts came from; others are fresh."""
+    """The shard's books. Figures that the kernel keeps are those the alerts came from; the rest are fresh."""
 
     def __init__(self, firm: Firm, positions: int, started: bool) -> None:
         self._firm = firm
         self.holdings: Holdings = firm.holdings(firm.watched)
         self.outlook = outlook = firm.outlook()
-        self._sums, records = firm.tape.sums[firm.watched], firm.tape.books[firm.watched]
+        self._sums, self._records = firm.tape.sums[firm.watched], firm.tape.books.copy()
         self._risk: Risk = unknown_risk(len(firm.watched), len(firm.factors))
         self._horizon: Floats = np.full((2, len(firm.watched)), np.nan)
         self._stress = scenario_losses(firm.portfolio()) if outlook and firm.desk.scenarios else {}
@@ -83,8 +83,11 @@ class _Books:
             self._horizon = horizon_tails(
                 firm.forecaster.committed(firm.history, firm.factors), self.holdings, self._risk
             )
+            coasting = self._records["coasting"][firm.watched]
+            self._records["variance"][firm.watched[coasting]] = self._risk.variance[coasting]
         if outlook and firm.kernel_has_tails:
-            variance, caution = np.maximum(records["variance"], 0.0), self._sums[:, CAUTION]
+            variance = np.maximum(self._records["variance"][firm.watched], 0.0)
+            caution = self._sums[:, CAUTION]
             self._risk = replace(self._risk, variance=variance, caution=caution)
         self._blind = firm.doubts.blind(self.holdings.quantities)
         self._flags = book_flags(firm, self.holdings, outlook, self._risk)
@@ -176,7 +179,7 @@ class _Books:
             which, readings = standings.read(self.holdings, self._risk, lambda: losses)
         else:
             which = np.flatnonzero(np.isin(firm.limits.records["book"], firm.watched))
-            readings = firm.readings()[which]
+            readings = firm.readings(self._records)[which]
         views: dict[str, list[LimitView]] = {name: [] for name in self.holdings.names}
         blind = {name for name, unseen in zip(self.holdings.names, self._blind, strict=True) if unseen}
         for number, (value, most) in zip(which.tolist(), readings.tolist(), strict=True):
