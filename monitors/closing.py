@@ -39,8 +39,7 @@ def close_period(firm: Firm, time: int, partial: bool = False) -> None:
     firm.locked_hypothetical = result.hypothetical.copy()
     forecast_next(firm, frozen_at, step=priced, traded=traded)
 
-    firm.stop_coasting(everywhere=True)
-    before = firm.readings()[:, 0]
+    before = firm.exact_readings()[:, 0]
     write_rows(firm, result, verdicts, book_flags(firm, *firm.rebuild()), partial)
     firm.report_doubts(settled=True)
     for name, forecaster in firm.forecasters.items():

@@ -28,7 +28,7 @@ from .portfolio import Portfolio
 from .reconfigure import check_change, reconfigure
 from .snapshot import Snapshot, Trade, WhatIf
 from .times import DAY, LATEST, NEVER, duration, iso
-from .variance import stop_coasting
+from .variance import catch_up
 from .views import snapshot
 from .workflow import take_ack, take_limit_change
 
@@ -132,7 +132,7 @@ class Engine:
         """Fits the first model and compiles the kernel now, so that the first tick need not wait."""
         none = np.zeros(0, dtype=np.int64)
         run_ticks(self._firm.arrays(), none, none.astype(np.int32), none, np.zeros(0), 0, NEVER, NEVER, False)
-        stop_coasting(self._firm.arrays()._replace(watched=none), False)
+        catch_up(self._firm.arrays()._replace(watched=none))
 
     @property
     def started(self) -> bool:

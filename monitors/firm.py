@@ -31,7 +31,7 @@ from .tape import NO_MODEL, Arrays, Tape
 from .timeline import Timeline
 from .times import NEVER, iso
 from .valuation import COLUMNS
-from .variance import stop_coasting
+from .variance import catch_up
 
 
 class Firm:
@@ -213,13 +213,18 @@ class Firm:
         read_limits(self.limits.records, books, self.tape.sums, self.ledger.held, self.instruments.unit, out)
         return out
 
-    def stop_coasting(self, everywhere: bool = False) -> None:
+    def exact_readings(self) -> Floats:
+        self.tape.books["drift"] = np.inf
+        self._catch_up()
+        return self.readings()
+
+    def _catch_up(self) -> None:
         if self.tape.books["coasting"].any():
-            stop_coasting(self.arrays(), everywhere)
+            catch_up(self.arrays())
 
     def review(self, time: int | None = None, causes: Causes | None = None) -> None:
         time = self.timeline.now if time is None else time
-        self.stop_coasting()
+        self._catch_up()
         self.limits.review(time, self.readings(), self.doubts.blocks, causes or self._causes)
 
     def _causes(self, number: int, value: float) -> dict[str, float]:

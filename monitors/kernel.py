@@ -21,7 +21,10 @@ from .compiled import compiled, inlined
 from .readings import allowance, reading
 from .tape import Arrays
 from .valuation import COLUMNS, DRIVER, NO_QUOTE, PNL, RATE, SIGNED, SUMS, mark
-from .variance import is_too_near, shift
+from .variance import catch_up, is_too_near, shift
+
+# What a tick finds: a coasting book may be near a limit, or a limit has left the band of its state.
+NOTHING, NEAR, CROSSED = range(3)
 
 
 @compiled
@@ -34,19 +37,32 @@ def run_ticks(
     `places[index[k]]` is tick k's quote, or −1. A `trusted` tick has been checked already. Returns the first
     tick not applied, and whether it stopped because a limit may have left its band.
     """
+    # Catching up is kept out of the inner loop, whose registers a call would cost.
+    while True:
+        start, found = _run(a, places, index, time, price, start, after, until, trusted)
+        if found != NEAR or catch_up(a):
+            return start, found != NOTHING
+
+
+@compiled
+def _run(
+    a: Arrays, places: Ints, index: Ints, time: Ints, price: Floats, start: int, after: int, until: int,
+    trusted: bool,
+) -> tuple[int, int]:  # fmt: skip
     for k in range(start, len(time)):
         place = int(places[index[k]])
         if not trusted and not (place >= 0 and after < time[k] <= until):
-            return k, False
+            return k, NOTHING
         quote = a.quotes[place]
         if not trusted and not _is_ordinary(quote, time[k], price[k]):
-            return k, False
+            return k, NOTHING
         quote.price, quote.time, quote.seen = price[k], time[k], True
         quote.version += 1
         _reprice(a, place)
-        if _test_limits(a):
-            return k + 1, True
-    return len(time), False
+        found = _test_limits(a)
+        if found != NOTHING:
+            return k + 1, found
+    return len(time), NOTHING
 
 
 @inlined
@@ -98,9 +114,9 @@ def _remark(a: Arrays, instrument: int) -> None:
 
 
 @inlined
-def _test_limits(a: Arrays) -> bool:
-    """Whether a limit of any book just touched may have left the band in which its state cannot change."""
-    crossed, count = False, 0
+def _test_limits(a: Arrays) -> int:
+    """Those of the books just touched."""
+    crossed, near, count = False, False, 0
     for place in a.watched:
         a.chosen[count] = place
         count += a.books[place].touched
@@ -112,8 +128,8 @@ def _test_limits(a: Arrays) -> bool:
             limit = a.limits[number]
             value, most = reading(limit, book, a.sums, a.quantities, a.unit), allowance(limit, a.sums)
             crossed |= value > limit.high * most or value <= limit.low * most
-            crossed |= book.coasting and is_too_near(limit, book, value, most)
-    return crossed
+            near |= book.coasting and is_too_near(limit, book, value, most)
+    return max(CROSSED * crossed, NEAR * near)
 
 
 def plain(array: Any, dtype: Any = None) -> Any:

@@ -21,6 +21,7 @@ BOOK = np.dtype(
         ("peak", np.float64),  # the highest P&L since the start, less that of earlier periods
         ("ceiling", np.float64),  # on the peak, while a suspect close is part of the P&L; else infinite
         ("drift", np.float64),  # while it coasts, the most that √variance can have moved; see `variance`
+        ("coasted", np.int64),  # the steps in that drift
         ("coasting", np.bool_),
         ("touched", np.bool_),
     ],

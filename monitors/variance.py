@@ -3,8 +3,9 @@
 A tick changes one element of V[b] and of Σ' s five loadings. The exact change in the variance costs a pass
 over a row of the two matrices, which a book far from its VaR and ES limits is spared: it *coasts*. σ is a
 norm of the loaded exposures, so a tick moves it by no more than the norm of that tick's own step, and the
-book adds those up as its `drift`. If σ plus the drift could reach a limit, the variance is worked out afresh
-and then kept exact until the next rebuild. So a limit changes state on the same tick either way.
+book adds those up as its `drift`. If σ plus the drift could reach a limit, the variance is worked out afresh,
+and where that happens too often it is kept exact until the next rebuild. A limit changes state on the same
+tick either way.
 """
 
 import math
@@ -39,6 +40,7 @@ def shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
         if book.coasting:
             own = a.diagonals[f, 0] * steps[0] ** 2 + a.diagonals[f, 1] * steps[1] ** 2
             book.drift += math.sqrt(own + steps[2] ** 2 + steps[3] ** 2 + steps[4] ** 2)
+            book.coasted += 1
         else:
             for k in range(0 if has_rows else dense):
                 _multiply(a.matrices[k, f], a.loadings[k], a.rows[k])
@@ -53,7 +55,7 @@ def shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
 @inlined
 def is_too_near(limit: Any, book: Any, value: float, most: float) -> bool:
     """Whether a limit needs its book's exact variance, given the `value` read from the last exact one."""
-    if limit.measure != VAR and limit.measure != ES:
+    if limit.measure not in (VAR, ES):
         return False
     multiple = book.var_multiple if limit.measure == VAR else book.es_multiple
     highest = value + abs(multiple) * math.sqrt(book.scale) * book.drift
@@ -61,39 +63,56 @@ def is_too_near(limit: Any, book: Any, value: float, most: float) -> bool:
 
 
 @compiled
-def _catch_up(a: Arrays, place: int) -> None:
-    """Works out a coasting book's variance from scratch. It is exact from here on."""
-    book, exposures, projections = a.books[place], a.exposures[place], a.projections[place]
-    book.coasting, book.drift, book.variance = False, 0.0, 0.0
+def catch_up(a: Arrays) -> bool:
+    """Works out afresh the coasting books that are too near a limit. Returns whether any stopped coasting.
+
+    A book coasts on if it then has room, and the last stretch saved more than catching up cost.
+    """
+    stopped = False
+    for place in a.watched:
+        book = a.books[place]
+        if book.coasting and _needs_exact(a, place):
+            paid = book.coasted > 2 * _work_out(a, place)
+            book.drift, book.coasted = 0.0, 0
+            book.coasting = paid and not _needs_exact(a, place)
+            stopped |= not book.coasting
+    return stopped
+
+
+@inlined
+def _needs_exact(a: Arrays, place: int) -> bool:
+    for limit in a.limits[a.limit_starts[place] : a.limit_starts[place + 1]]:
+        if limit.measure in (VAR, ES):
+            value = reading(limit, a.books[place], a.sums, a.quantities, a.unit)
+            if is_too_near(limit, a.books[place], value, allowance(limit, a.sums)):
+                return True
+    return False
+
+
+@inlined
+def _work_out(a: Arrays, place: int) -> int:
+    """Sets a book's variance and projections from scratch, and returns the passes over a row that took."""
+    exposures, projections = a.exposures[place], a.projections[place]
+    variance, passes = 0.0, 0
     for k in range(len(projections)):
         projections[k] = 0.0
     for f in range(a.loadings.shape[1]):
         if exposures[f] == 0.0:
             continue
+        passes += 1
         for k in range(len(a.matrices)):
             _multiply(a.matrices[k, f], a.loadings[k], a.rows[k])
         first, second = _dots(a.rows, exposures) if len(a.matrices) else (0.0, 0.0)
         loaded = exposures[f] * a.loadings[0, f]
-        book.variance += loaded * (first + a.specific[f] * loaded) + exposures[f] * a.loadings[1, f] * second
+        variance += loaded * (first + a.specific[f] * loaded) + exposures[f] * a.loadings[1, f] * second
         for k in range(3):
             projections[k] += exposures[f] * a.loadings[2 + k, f]
         for k in range(a.common.shape[1]):
             projections[3 + k] += loaded * a.common[f, k]
     for projection in projections:
-        book.variance += projection * projection
-
-
-@compiled
-def stop_coasting(a: Arrays, everywhere: bool) -> None:
-    """Catches up every coasting book, or those that a limit has come too near since their last tick."""
-    for place in a.watched:
-        book, needed = a.books[place], everywhere
-        for limit in a.limits[a.limit_starts[place] : a.limit_starts[place + 1]]:
-            if limit.measure == VAR or limit.measure == ES:
-                value = reading(limit, book, a.sums, a.quantities, a.unit)
-                needed |= is_too_near(limit, book, value, allowance(limit, a.sums))
-        if book.coasting and needed:
-            _catch_up(a, place)
+        variance += projection * projection
+    a.books[place].variance = variance
+    return passes
 
 
 @inlined

@@ -108,6 +108,13 @@ def test_a_breach_that_lasts_one_tick_is_caught_on_a_coasting_book():
     assert run.alerts("var")[0].value == pytest.approx(peak, rel=1e-12)
 
 
+def test_a_book_that_runs_out_of_room_catches_up_and_coasts_on():
+    run = wide_desk(4500)(moves(*[100.005, 99.995] * 5000))
+    (book,) = run.engine._firm.tape.books
+    assert (book["coasting"], book["coasted"] < 5000, run.alerts("var")) == (True, True, [])
+    assert run(moves(104, 108, 112, first=10_000)).alerts("var")[0].state == "breach"
+
+
 def test_a_limit_cut_below_a_coasting_books_var_breaches_at_once_with_the_present_figure():
     run = wide_desk(1e9)
     opening = run.book().var
