@@ -106,7 +106,7 @@ def _one_factor_returns(periods: int, size: int) -> Floats:
 
 def _in_fresh_process(spec: ModelSpec, returns: Floats) -> tuple[float, float]:
     """CPU seconds, imports included, and the peak resident megabytes of a process that only fits."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(_measured_fit, spec, returns).result()
 
 

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -19,7 +19,8 @@ from tests.streams.servers import ROOT, Kafka, Monitor, Redis, wait_for, worker
 from . import desks
 from .figure import Figure
 from .live_desk import GRACE, LiveDesk
-from .live_latency import p99, webhook
+from .live_latency import fsync_p99, p99, webhook
+from .soak_modes import visitors
 
 TOPIC, PARTITIONS = "tailwatch.events", 10
 MESSAGES = 400_000
@@ -63,9 +64,14 @@ def _embedded(name: str, desk: LiveDesk) -> Iterator[Figure]:
         rate(20_000)
         top = rate(MESSAGES // 2)
         yield Figure(f"embedded, {name} desk, posts of {BODY_TICKS} ticks", top, "ticks/s")
-        yield from _latencies(f"embedded, {name} desk", 10, top, lambda load: p99(desk, post, arrivals, load))
+        what, disk = f"embedded, {name} desk", fsync_p99(state)
+        yield _latency(f"{what}, idle", p99(desk, post, arrivals, 0), 10, disk)
+        yield _latency(f"{what}, half the top rate", p99(desk, post, arrivals, top / 2), 10, disk)
 
         if name == "large":
+            with visitors([monitor]):
+                visited = p99(desk, post, arrivals, top / 2)
+            yield _latency("the same with two pages and a scraper", visited, None, disk)
             monitor.kill()
             started = time.perf_counter()
             monitor.start().ready()
@@ -79,9 +85,10 @@ def _kafka(name: str, desk: LiveDesk) -> Iterator[Figure]:
         baseline = one.idle_agent_rate()
         what = f"Kafka, one tick a message, {name} desk"
         yield Figure(what, top, "ticks/s", baseline, "10 × a do-nothing Faust agent", top >= 10 * baseline)
-        yield from _latencies(
-            f"Kafka, {name} desk", 50, top, lambda load: p99(desk, one.send, arrivals, load)
-        )
+        what = f"Kafka, {name} desk"
+        yield _latency(f"{what}, idle", p99(desk, one.send_at_once, arrivals, 0), 50)
+        yield _latency(f"{what}, 10,000 ticks/s", p99(desk, one.send, arrivals, 10_000), None)
+        yield _latency(f"{what}, half the top rate", p99(desk, one.send, arrivals, top / 2), 50)
     if name == "large":
         with _Deployment(desk, 2) as two:
             yield Figure(
@@ -89,12 +96,9 @@ def _kafka(name: str, desk: LiveDesk) -> Iterator[Figure]:
             )
 
 
-def _latencies(what: str, bound: int, top: float, measure: Callable[[float], float]) -> Iterator[Figure]:
-    for load, rate in (("idle", 0.0), ("half the top rate", top / 2)):
-        value = measure(rate)
-        yield Figure(
-            f"tick to alert p99, {what}, {load}", value, "ms", None, f"under {bound} ms", value < bound
-        )
+def _latency(what: str, value: float, bound: int | None, baseline: float | None = None) -> Figure:
+    target, met = (f"under {bound} ms", value < bound) if bound else ("", None)
+    return Figure(f"tick to alert p99, {what}", value, "ms", baseline, target, met)
 
 
 class _Deployment(ExitStack):
@@ -119,18 +123,21 @@ class _Deployment(ExitStack):
             self._producer = self._kafka.producer(
                 **{"queue.buffering.max.messages": MESSAGES, "linger.ms": LINGER_MS}
             )
+            self._eager = self._kafka.producer(**{"linger.ms": 0})
             for each in self._workers:
                 each.ready().until(lambda each=each: "is watched here" in each.log, "a shard")
             self.push(stack.pop_all())
         return self
 
     def send(self, ticks: list[bytes]) -> None:
-        """Each symbol has its partition, which keeps its ticks in order."""
         for tick in ticks:
-            symbol = tick.split(b'"', 8)[7]
-            partition = self._partitions.setdefault(symbol, len(self._partitions) % PARTITIONS)
-            self._producer.produce(TOPIC, tick, partition=partition)
+            self._producer.produce(TOPIC, tick, partition=self._partition_of(tick))
         self._producer.poll(0)
+        self._sent += len(ticks)
+
+    def send_at_once(self, ticks: list[bytes]) -> None:
+        for tick in ticks:
+            self._eager.produce(TOPIC, tick, partition=self._partition_of(tick))
         self._sent += len(ticks)
 
     def top_rate(self) -> float:
@@ -152,6 +159,10 @@ class _Deployment(ExitStack):
     def idle_agent_rate(self) -> float:
         command = [sys.executable, "-m", "benchmarks.idle_agent", self._kafka.url, TOPIC]
         return float(subprocess.run(command, cwd=ROOT, capture_output=True, check=True, timeout=120).stdout)
+
+    def _partition_of(self, tick: bytes) -> int:
+        """Each symbol has its own, which keeps its ticks in order."""
+        return self._partitions.setdefault(tick.split(b'"', 8)[7], len(self._partitions) % PARTITIONS)
 
     def _fill(self, ticks: list[bytes]) -> None:
         self.send(ticks)

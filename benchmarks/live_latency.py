@@ -1,10 +1,12 @@
 """Tick to alert, from outside: from when a tick is due to be sent until a webhook has its alert."""
 
 import gc
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from threading import Thread
 
 import numpy as np
@@ -35,6 +37,19 @@ def webhook() -> Iterator[tuple[str, list[float]]]:
         Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}/", arrivals
         server.shutdown()
+
+
+def fsync_p99(folder: Path) -> float:
+    """Milliseconds to make one page durable, which the embedded service cannot beat."""
+    seconds = []
+    with (folder / "fsync").open("wb", buffering=0) as file:
+        for _ in range(PROBES):
+            time.sleep(BEAT_SECONDS)
+            start = time.perf_counter()
+            file.write(bytes(4096))
+            os.fsync(file.fileno())
+            seconds.append(time.perf_counter() - start)
+    return 1000 * float(np.quantile(seconds, 0.99))
 
 
 def p99(desk: LiveDesk, send: Callable[[list[bytes]], None], arrivals: list[float], rate: float) -> float:

@@ -13,7 +13,8 @@ from .figure import Figure
 def figures() -> list[Figure]:
     measured = []
     for is_huge in (False, True):
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        # A spawned child would inherit this process's peak memory; the fork server's is small.
+        with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
             measured.append(pool.submit(_measure, is_huge).result())
     base, scaled = measured
     return [
