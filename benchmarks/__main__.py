@@ -14,13 +14,13 @@ from rich.table import Table
 importlib.import_module("tailwatch.cli")
 
 SPEED = ("engine", "replay", "live", "fitting", "scale")
-ACCURACY = ("calibration", "likelihood", "backtests")
+ON_REQUEST = ("largest", "calibration", "likelihood", "backtests")
 
 
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice([*SPEED, *ACCURACY]))
+@click.argument("names", nargs=-1, type=click.Choice([*SPEED, *ON_REQUEST]))
 def main(names: tuple[str, ...]) -> None:
-    """Runs the named benchmarks; by default, all those of speed."""
+    """Runs the named benchmarks; by default, those of speed."""
     console = Console(width=130)
     console.print(_hardware())
     for name in names or SPEED:

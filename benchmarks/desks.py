@@ -69,6 +69,18 @@ def huge() -> Workload:
     )
 
 
+def largest_dense() -> Workload:
+    """The most instruments that the default model serves, in 200 books."""
+    return _workload(instruments=2000, books=200, positions=100, desks=10)
+
+
+def largest() -> Workload:
+    """10,000 instruments and 1,000 books in all, on the factor model."""
+    return _workload(
+        instruments=10_000, books=959, positions=100, desks=40, model=ModelSpec(covariance="factor")
+    )
+
+
 def _workload(
     instruments: int, books: int, positions: int, desks: int, model: ModelSpec | None = None
 ) -> Workload:

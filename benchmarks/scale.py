@@ -2,29 +2,36 @@
 
 import resource
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-from .desks import huge, large
+from tailwatch.streams.live.sealing import seal
+
+from .desks import Workload, huge, large
 from .engine import close_seconds, ready, seconds, tick_rate
 from .figure import Figure
 
+Measures = dict[tuple[str, str], float]
+"""By what was measured, and its unit."""
+
 
 def figures() -> list[Figure]:
-    measured = []
-    for is_huge in (False, True):
-        # A spawned child would inherit this process's peak memory; the fork server's is small.
-        with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-            measured.append(pool.submit(_measure, is_huge).result())
-    base, scaled = measured
+    base = measured(large)
     return [
         Figure(f"5,000 instruments: {what}", value, unit, base[what, unit])
-        for (what, unit), value in scaled.items()
+        for (what, unit), value in measured(huge).items()
     ]
 
 
-def _measure(is_huge: bool) -> dict[tuple[str, str], float]:
-    workload = huge() if is_huge else large()
+def measured(workload: Callable[[], Workload]) -> Measures:
+    # A spawned child would inherit this process's peak memory; the fork server's is small.
+    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+        return pool.submit(_measure, workload).result()
+
+
+def _measure(make: Callable[[], Workload]) -> Measures:
+    workload = make()
     start = time.perf_counter()
     engine = ready(workload)
     return {
@@ -32,5 +39,6 @@ def _measure(is_huge: bool) -> dict[tuple[str, str], float]:
         ("every tick checked", "ticks/s"): tick_rate(engine, workload.ticks(500_000)),
         ("snapshot", "ms"): 1e3 * min(seconds(engine.snapshot) for _ in range(3)),
         ("close", "ms"): 1e3 * close_seconds(engine, workload),
+        ("checkpoint", "MB"): (len(seal(engine.save_period())) + len(seal(engine.save_intraday()))) / 1e6,
         ("peak memory", "MB"): resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }

@@ -48,7 +48,8 @@ async def write_embedded(folder, events):
         await play(service, events[330:])
         expected = {"stored": stored, "rest": events[330:], "daily": await service.daily()}
         expected["alerts"] = [alert for _, alert in await service.alerts("")]
-        origin = Origin(1, 2, await service.read(lambda engine: engine.desk))
+        running_desk = await service.read(lambda engine: engine.desk)
+        origin = Origin(1, 2, msgspec.structs.replace(running_desk, history=("history.csv",)))
     (SAMPLE / f"{database.FILE}.gz").write_bytes(gzip.compress((folder / "copy").read_bytes(), mtime=0))
     (SAMPLE / "expected.json.gz").write_bytes(gzip.compress(msgspec.json.encode(expected), mtime=0))
     (SAMPLE / "origin.json").write_bytes(msgspec.json.encode(origin))
