@@ -3,11 +3,13 @@
 import asyncio
 import secrets
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+import msgspec
 
 from ..models.errors import InputError
 from .client import NotNow, Refused, request
@@ -16,13 +18,15 @@ from .reading_options import reading_options
 
 if TYPE_CHECKING:
     from ..monitors.clock import Clock
-    from ..monitors.desk import Reading
+    from ..monitors.desk import Desk, Reading
     from ..monitors.events import Event
     from ..streams.feeds import FeedItem
 
 _REFUSALS_SHOWN = 5
 _FIRST_PATIENCE_SECONDS = 5.0
 """For an address that has never answered, and so is more likely wrong than restarting."""
+_APPLYING_SECONDS = 60.0
+"""How long to wait for the engine to catch up. Other senders may never let its backlog reach zero."""
 
 
 @click.command("feed")
@@ -34,7 +38,9 @@ _FIRST_PATIENCE_SECONDS = 5.0
     help="Times as fast as the events happened; as fast as the service takes them if not given.",
 )
 @click.option(
-    "--desk", type=click.Path(path_type=Path), help="Read times and symbols as this desk file does."
+    "--desk",
+    type=click.Path(path_type=Path),
+    help="Read times and symbols as this desk file does; over HTTP, by default as the service's desk does.",
 )
 @click.option("--topic", default="tailwatch.events", show_default=True, help="For kafka://.")
 @click.option("--close", is_flag=True, help="Close the last period at the end, as a replay does.")
@@ -59,15 +65,26 @@ def command(
     from ..monitors.times import SECOND
     from ..streams.desk_file import load_desk
     from ..streams.feeds import read_feeds
+    from ..streams.files.source import check_file
     from ..streams.pacing import paced
 
-    loaded = load_desk(desk) if desk else Desk()
-    clock, tally = Clock(loaded.clock), _Tally()
-    events = paced(tally.sendable(read_feeds(feeds, loaded, reading), clock, close), speed, clock.instant)
+    for path in feeds:
+        check_file(path)
+    loaded = load_desk(desk) if desk else None
+    seconds, tally = patience / SECOND, _Tally()
+
+    def events(read_as: Desk) -> "AsyncIterator[Event]":
+        clock = Clock(read_as.clock)
+        return paced(tally.sendable(read_feeds(feeds, read_as, reading), clock, close), speed, clock.instant)
+
     if to.startswith("kafka://"):
-        asyncio.run(_to_kafka(events, to, topic, patience / SECOND))
+        if not (loaded or reading.timezone):
+            click.echo("Note: without --desk or --timezone, times that name no zone are UTC.", err=True)
+        asyncio.run(_to_kafka(events(loaded or Desk()), to, topic, seconds))
+        click.echo("Note: `tailwatch status` counts any events that the workers go on to refuse.", err=True)
     else:
-        asyncio.run(_to_service(events, to, patience / SECOND, tally))
+        asyncio.run(_greet(to, seconds))
+        asyncio.run(_to_service(events(loaded or asyncio.run(_desk_of(to, seconds))), to, seconds, tally))
     click.echo(f"Sent {tally.sent:,} events to {to}; {tally.refused:,} rows or events were refused.")
 
 
@@ -105,13 +122,26 @@ class _Tally:
         self.refused += count
 
 
-async def _to_service(events: "AsyncIterator[Event]", url: str, patience: float, tally: _Tally) -> None:
-    from ..streams.live.bodies import send_in_bodies
-
+async def _greet(url: str, patience: float) -> None:
     first = await _persist(url, "/healthz", None, min(patience, _FIRST_PATIENCE_SECONDS))
     if not isinstance(first, dict) or "alive" not in first:
         raise InputError(f"{url} does not answer as a Tailwatch service does; check the address")
-    if (await _persist(url, "/v1/books", None, patience))["health"]["clock"] == "wall":
+
+
+async def _desk_of(url: str, patience: float) -> "Desk":
+    from ..monitors.desk import Desk
+
+    try:
+        return msgspec.convert(await _persist(url, "/v1/desk", None, patience), Desk)
+    except msgspec.ValidationError:
+        raise InputError("the service's desk is not that of this release of Tailwatch; give --desk") from None
+
+
+async def _to_service(events: "AsyncIterator[Event]", url: str, patience: float, tally: _Tally) -> None:
+    from ..streams.live.bodies import send_in_bodies
+
+    before = await _persist(url, "/v1/books", None, patience)
+    if before["health"]["clock"] == "wall":
         click.echo("Warning: the service runs on the wall clock, and refuses old prices as late.", err=True)
 
     async def post(body: bytes) -> None:
@@ -123,6 +153,26 @@ async def _to_service(events: "AsyncIterator[Event]", url: str, patience: float,
         tally.refuse([rejection["message"] for rejection in answer["rejected"]], answer["rejected_count"])
 
     await send_in_bodies(events, post)
+    # An accepted event is only journalled. The engine may still find it late, or a duplicate.
+    after = await _once_applied(url, patience)
+    if refused := Counter(after["rejected"]) - Counter(before["rejected"]):
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in sorted(refused.items()))
+        click.echo(
+            f"Refused by the engine meanwhile: {reasons}; `tailwatch export --rejected` lists them.", err=True
+        )
+        tally.refused += refused.total()
+    if waiting := after["health"]["lag"]:
+        click.echo(f"Note: {waiting:,} events still wait; `tailwatch status` counts any refused.", err=True)
+
+
+async def _once_applied(url: str, patience: float) -> Any:
+    """What `/v1/books` answers when no event is waiting, or after `_APPLYING_SECONDS`."""
+    deadline = time.monotonic() + min(patience, _APPLYING_SECONDS)
+    while True:
+        answer = await _persist(url, "/v1/books", None, patience)
+        if not answer["health"]["lag"] or time.monotonic() > deadline:
+            return answer
+        await asyncio.sleep(0.2)
 
 
 async def _persist(url: str, path: str, body: bytes | None, patience: float) -> Any:

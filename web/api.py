@@ -61,6 +61,7 @@ class Api:
             web.get("/readyz", self._ready),
             web.get("/metrics", self._metrics),
             web.get("/v1/books", self._books),
+            web.get("/v1/desk", self._desk),
             web.get("/v1/alerts", self._alerts),
             web.get("/v1/audit", self._audit),
             web.get("/v1/daily.csv", self._daily),
@@ -90,6 +91,9 @@ class Api:
     async def _books(self, _: web.Request) -> web.Response:
         snapshot = await self._snapshot()
         return json_reply({**msgspec.structs.asdict(snapshot), "health": self._service.health()})
+
+    async def _desk(self, _: web.Request) -> web.Response:
+        return json_reply(await self._service.read(lambda engine: engine.desk))
 
     async def _alerts(self, request: web.Request) -> web.Response:
         after = request.query.get("after")

@@ -52,7 +52,8 @@ def test_with_a_token_only_the_page_and_the_probes_are_open(stub):
             assert (
                 server.get(path, {"Authorization": f"Bearer {TOKEN}", "Host": "risk.example"}).status == 200
             )
-        assert server.get("/v1/stream").status == 401
+        for path in ("/v1/desk", "/v1/stream"):
+            assert server.get(path).status == 401
         for path in ("/v1/events", "/v1/ack", "/v1/whatif", "/v1/reload", "/v1/stress"):
             assert server.post(path, {}).status == 401
     assert (stub.bodies, stub.reloads) == ([], 0)
