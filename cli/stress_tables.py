@@ -21,14 +21,29 @@ def show(report: Report, *, in_detail: bool) -> None:
     for name, scenario in report.scenarios.items():
         screen.print(*_scenario(name, scenario, in_detail=in_detail), "", sep="\n")
     if len(report.scenarios) > 1 and report.worst:
-        table = new_table("Worst scenario", left=("Book", "Scenario"), right=("Loss",))
-        for book, worst in report.worst.items():
-            table.add_row(plain(book), plain(worst.scenario), amount(worst.loss))
-        screen.print(table, "")
+        screen.print(_worst_table(report), "")
     for part in analyses(report):
         screen.print(part, "")
     for note in report.notes:
         screen.print(plain(f"Note: {note}", "yellow"))
+
+
+def _worst_table(report: Report) -> RenderableType:
+    """A worst loss is no bound if a scenario has no figure or leaves positions out, so each row says so."""
+    gaps = {
+        book: [
+            name
+            for name, scenario in report.scenarios.items()
+            if (figures := scenario.books.get(book)) is None or figures.loss is None or figures.uncovered
+        ]
+        for book in report.worst
+    }
+    last = "Not fully valued in" if any(gaps.values()) else ""
+    table = new_table("Worst scenario", left=("Book", "Scenario"), right=("Loss",), last=last)
+    for book, worst in report.worst.items():
+        words = [plain(listed(gaps[book]), "yellow")] if last else []
+        table.add_row(plain(book), plain(worst.scenario), amount(worst.loss), *words)
+    return table
 
 
 def _scenario(name: str, scenario: ScenarioReport, *, in_detail: bool) -> Parts:

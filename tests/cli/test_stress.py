@@ -87,6 +87,11 @@ def test_the_tables_show_names_as_text_and_what_is_uncovered(desk):
     assert "Exposure left uncovered: firm 200,000" in output
 
 
+def test_the_worst_loss_names_the_scenarios_that_it_could_not_count(desk):
+    assert re.search(r"Not fully valued in.*firm +fall +20,000 +covid", stress(desk).output, re.DOTALL)
+    assert "Not fully valued" not in stress(desk, "--scenario", "fall", "--scenario", "spring").output
+
+
 def test_every_analysis_has_a_table(desk):
     output = stress(desk, *EVERYTHING.split()).output
     titles = ("Moves", "By position", "Risk by factor", "Regressions", "Checks of", "Child book", "A way out")
