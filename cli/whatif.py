@@ -1,5 +1,6 @@
 """`tailwatch whatif`."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     metavar="BOOK SYMBOL QUANTITY[@PRICE]",
     help="A proposed trade, at the mark unless it has a price. Sales are negative. May be repeated.",
 )
-@click.option("--url", help=f"Ask a live service; without DESK, the one at {client.DEFAULT_URL}.")
+@click.option("--url", help=f"Ask a live service; without DESK, TAILWATCH_URL or {client.DEFAULT_URL}.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @reading_options()
 def command(
@@ -48,13 +49,15 @@ def command(
     if desk_file and url:
         raise InputError("a live service has its own desk; leave out the files, or --url")
     if desk_file:
-        answer = _from_files(desk_file, feeds, reading, trades)
+        time, answer = _from_files(desk_file, feeds, reading, trades)
     else:
-        answer = msgspec.convert(client.request(url or client.DEFAULT_URL, "/v1/whatif", trades), WhatIf)
+        url = url or os.environ.get("TAILWATCH_URL") or client.DEFAULT_URL
+        reply = client.request(url, "/v1/whatif", trades)
+        time, answer = reply["time"], msgspec.convert(reply, WhatIf)
     if as_json:
-        click.echo(msgspec.json.format(msgspec.json.encode(answer)))
+        click.echo(msgspec.json.format(msgspec.json.encode({"time": time, **msgspec.structs.asdict(answer)})))
     else:
-        _show(answer)
+        _show(time, answer)
 
 
 def _trade(book: str, symbol: str, size: str) -> Trade:
@@ -67,7 +70,11 @@ def _trade(book: str, symbol: str, size: str) -> Trade:
         raise InputError(f"{size!r} is not a quantity; write such as 500, -200 or 500@180.25") from None
 
 
-def _from_files(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading", trades: list[Trade]) -> WhatIf:
+def _from_files(
+    desk_file: Path, feeds: tuple[Path, ...], reading: "Reading", trades: list[Trade]
+) -> tuple[str | None, WhatIf]:
+    """The event time that the answer holds for, if there has been an event, and the answer."""
+    from ..monitors.times import iso
     from ..streams.desk_file import load_desk
     from ..streams.feeds import read_feeds
     from ..streams.replay.session import Replay
@@ -83,11 +90,13 @@ def _from_files(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading", tr
         console(stderr=True).print(plain(notice, "yellow"))
     if replay.rejected:
         console(stderr=True).print(refusals(replay.rejected, replay.examples))
-    return answer
+    return None if replay.engine.now is None else iso(replay.engine.now), answer
 
 
-def _show(answer: WhatIf) -> None:
+def _show(time: str | None, answer: WhatIf) -> None:
     screen = console()
+    when = f"at {time[:19].replace('T', ' ')} UTC" if time else "as the history leaves them"
+    screen.print(plain(f"Positions and prices {when}"), "\n")
     table = new_table("", left=("Book", "Figure"), right=("Before", "After", "Limit"), last="Use")
     for name, book in answer.books.items():
         table.add_row(plain(name), "VaR", amount(book.before.var), amount(book.after.var))

@@ -179,8 +179,11 @@ def _time_columns(table: Table) -> tuple[int, ...]:
     ]
     if not candidates:
         example = f" {shown(table.sample(named[0])[0])} is not a time, and" if named else ""
+        holdings = not named and (find(table.header, "quantity") or find(table.header, "holding"))
+        hint = "; opening positions go under `positions` in the desk file, where `check` reads them"
         raise InputError(
             f"{table.path}:{example} no column holds dates or times such as 2024-03-01 or 2024-03-01T14:30:00"
+            f"{hint if holdings else ''}"
         )
     date = candidates[0]
     if any(":" in cell.removesuffix(" 00:00:00") for cell in table.sample(date)):

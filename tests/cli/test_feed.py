@@ -1,4 +1,4 @@
-"""`feed` into the embedded service."""
+"""`feed` into the embedded service, and `whatif` on what it was fed."""
 
 from pathlib import Path
 
@@ -26,7 +26,7 @@ def monitor(tmp_path, monkeypatch):
 
 def feed(monitor, name, text, *options):
     Path(name).write_text(text)
-    return run("feed", name, "--to", f"http://127.0.0.1:{monitor.port}", *options)
+    return run("feed", name, "--to", monitor.url, *options)
 
 
 def mark(monitor, symbol):
@@ -60,3 +60,9 @@ def test_what_the_engine_refuses_is_counted_once_and_named(monitor):
     assert "no book 'bonds'" in said.stderr
     assert "1 duplicate" in said.stderr
     assert "late" not in said.stderr
+
+
+def test_whatif_asks_the_service_that_the_environment_names(monitor, monkeypatch):
+    feed(monitor, "ticks.csv", "time,symbol,price\n2024-03-04 10:00,A,100.5\n")
+    monkeypatch.setenv("TAILWATCH_URL", monitor.url)
+    assert "at 2024-03-04 15:00:00 UTC" in run("whatif", "--trade", "equities", "A", "10").stdout

@@ -37,6 +37,8 @@ def test_inspect_gives_each_symbols_ends_in_time_order():
     [
         ("date,close\n01/02/2024,1.5", [], "--dates"),
         ("date,close\n2024-03-13,", [], "no usable row"),
+        ("book,symbol,quantity\nmain,A,100", [], "under `positions` in the desk file"),
+        ("symbol,position\nA,100", [], "under `positions` in the desk file"),
         ("date,close\n2024-03-13,1.5", ["--timezone", "America/NewYork"], "did you mean 'America/New_York'"),
         ("date,close\n2024-03-13,1.5", ["--encoding", "hex"], "no encoding 'hex'"),
     ],
@@ -89,6 +91,17 @@ def test_check_says_what_the_history_lacks():
     assert "no price for B; they do have C" in output
     Path("desk.toml").write_text(DESK.replace("measure", "mesure"))
     assert "desk.toml:12: limits[0].mesure" in run("check", "desk.toml", code=2).stderr
+
+
+def test_whatif_says_when_its_figures_hold():
+    Path("h.csv").write_text(wide())
+    Path("t.csv").write_text(f"time,symbol,price\n2024-03-04 10:00,A,{CLOSES[-1][0]}")
+    Path("desk.toml").write_text(f'history = ["h.csv"]\n{DESK}')
+    trade = ("--trade", "equities", "A", "10")
+    assert "as the history leaves them" in run("whatif", "desk.toml", *trade).stdout
+    assert "at 2024-03-04 10:00:00 UTC" in run("whatif", "desk.toml", "t.csv", *trade).stdout
+    answer = json.loads(run("whatif", "desk.toml", "t.csv", *trade, "--json").stdout)
+    assert answer["time"] == "2024-03-04T10:00:00.000Z"
 
 
 def test_the_demo_tells_2008_from_its_own_results():
