@@ -110,3 +110,22 @@ def test_a_trader_checks_a_trade_books_it_anyway_and_acknowledges_the_breach(pag
     page.keyboard.press("Enter")
     expect(page.locator("#alerts")).to_contain_text("Acknowledged by head-of-risk: client order")
     expect(page.locator("#audit")).to_contain_text("head-of-risk: client order")
+
+
+@pytest.mark.parametrize(
+    ("price", "before", "after"),
+    [
+        (98, "86% of the 2,326 forecast", "86% of the 2,326 forecast"),
+        # This loss of 2,400 lifts the next forecast to 97,600 × 2.326 × √(0.94 + 0.06 × 2.4²)% = 2,574.
+        (97.6, "Beyond VaR", "Exception The period has closed"),
+    ],
+)
+def test_a_closed_periods_loss_is_held_against_its_own_forecast(page, monitor, price, before, after):
+    from playwright.sync_api import expect
+
+    page.goto(f"{monitor.url}/#book=equities")
+    monitor.post("/v1/events", OPENING | {"time": "2024-03-04T10:00:00Z", "price": price})
+    expect(page.locator("#intraday-note")).to_contain_text(before)
+    monitor.post("/v1/events", {"type": "close", "time": "2024-03-04T10:00:01Z"})
+    expect(page.locator("#backtest")).to_be_visible()
+    expect(page.locator("#intraday-note")).to_contain_text(after)

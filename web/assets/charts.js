@@ -16,7 +16,7 @@ export function intradayChart(parent) {
     series: [
       { label: "P&L", colour: "accent", shape: "line", format: signed },
       { label: "VaR now", colour: "text", shape: "dotted", format: asLoss },
-      { label: "99% VaR at the last close", colour: "breach", shape: "dashed", format: asLoss },
+      { label: "99% VaR forecast", colour: "breach", shape: "dashed", format: asLoss },
     ],
     xScale: { time: true },
     xAxis: { space: 70, values: (_, ticks, __, ___, step) => ticks.map((tick) => label(tick, step)) },

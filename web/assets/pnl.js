@@ -24,18 +24,23 @@ export function showIntraday(state) {
   // A feed of closing prices has one point a period, which draws no line.
   const sparse = trail.length < 3;
   byId("intraday").hidden = sparse;
-  const hasRecent = sparse && rowsOf(state).date.length > 0;
+  const rows = rowsOf(state);
+  const hasRecent = sparse && rows.date.length > 0;
   byId("recent").hidden = !hasRecent;
-  if (hasRecent) drawRecent(recent(rowsOf(state), book, firm.period));
-  else drawIntraday(trail, book.var_forecast);
-  show(byId("intraday-note"), standing(book));
+  // After a close the book keeps that period's P&L, but its forecast is already the next period's.
+  const closed = firm.period !== null && firm.period === rows.date.at(-1);
+  const forecast = closed ? rows.var_99.at(-1) : book.var_forecast;
+  if (hasRecent) drawRecent(recent(rows, book, firm.period));
+  else drawIntraday(trail, forecast);
+  const verdict = closed && rows.exception.at(-1) && [pill("breach", "Exception"), " The period has closed."];
+  show(byId("intraday-note"), verdict || standing(book, forecast, closed));
 }
 
-function standing({ pnl, pnl_hypothetical: held, var_forecast: forecast }) {
+function standing({ pnl, pnl_hypothetical: held }, forecast, closed) {
   if (pnl === null || forecast === null) return "P&L or its VaR forecast is unknown.";
   const loss = -Math.min(pnl, held ?? pnl);
   if (loss <= 0) return `No loss, against a forecast of ${amount(forecast)}.`;
-  if (loss > forecast) return [pill("breach", "Beyond VaR"), " An exception if it closes here."];
+  if (loss > forecast && !closed) return [pill("breach", "Beyond VaR"), " An exception if it closes here."];
   return `The loss is ${percent(loss / forecast)} of the ${amount(forecast)} forecast.`;
 }
 
