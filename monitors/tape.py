@@ -36,7 +36,7 @@ class Arrays(NamedTuple):
     exposures: Floats
     """(books, n) V, padded as `vector_rows` describes, as is `rows`."""
     exposed: Bools
-    """(n, books) true wherever V is not zero."""
+    """(n, books) whether V is not zero."""
     projections: Floats
     """(books, 3 + m) V·y₀, V·y₁, V·y₂ and (V∘s₀)·L"""
     loadings: Floats

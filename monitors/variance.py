@@ -47,7 +47,7 @@ def shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
             has_rows = True
             book.variance += _growth(a, place, f, steps, before * old[0])
         a.exposures[place, f] = after
-        a.exposed[f, place] = book.touched = True
+        a.exposed[f, place], book.touched = after != 0.0, True
     for k in range(5):
         a.loadings[k, f] = new[k]
 

@@ -87,6 +87,20 @@ def test_batching_restores_and_shards_change_no_byte(coast):
     assert sorted(encoded(one for shard in shards for one in shard.outputs)) == sorted(encoded(whole.outputs))
 
 
+def test_a_restored_book_counts_the_same_steps_once_an_exposure_has_gone_to_zero(coast):
+    coast()
+    books = {"hedged": {"positions": {"A": 1, "NEW": -1}}, "other": {"positions": {"YOUNG": 1}}}
+    made = desk(books=books, instruments={"NEW": {"proxy": "A"}, "YOUNG": {"proxy": "A"}})
+    run = Run(made, history({"A": 100}))
+    run(ticks(*(("10:00:01", symbol, 100) for symbol in ("A", "NEW", "YOUNG"))))
+    run(ticks(("10:00:02", "NEW", 101), ("10:00:03", "NEW", 100)))
+    restored = Engine.restore(*copy.deepcopy((run.engine.save_period(), run.engine.save_intraday())))
+    for engine in (run.engine, restored):
+        engine.apply(ticks(("10:00:04", "YOUNG", 101)))
+    # The count decides when a book stops coasting, and so how its figures round.
+    assert [engine._firm.tape.books["coasted"].tolist() for engine in (run.engine, restored)] == [[2, 3]] * 2
+
+
 def wide_desk(most):
     symbols = {f"S{number}": 100.0 for number in range(tape.MOST_WITHOUT_COASTING + 6)}
     limit = {"name": "var", "book": "main", "measure": "var", "max": most, "hysteresis": 0}
