@@ -56,9 +56,9 @@ class Doubts:
             if one.calendar:
                 self._calendars.setdefault(one.calendar, []).append(symbol)
 
-    def overdue(self) -> Bools:
+    def overdue(self, time: int | None = None) -> Bools:
         """(symbols,) stale already, or silent for longer than allowed while its market is open."""
-        quotes, now = self._market.quotes, self._timeline.now
+        quotes, now = self._market.quotes, self._timeline.now if time is None else time
         since = self._timeline.prices_due_since()
         if since is None:
             return quotes["stale"].copy()
@@ -70,6 +70,16 @@ class Doubts:
 
     def flag_overdue(self) -> None:
         self._flag(self.overdue())
+
+    def flag_outage(self, time: int) -> None:
+        """Flags what heartbeats would have in the open period, had a live service been up until a time."""
+        timeline = self._timeline
+        start, end = max(timeline.now, timeline.period.start), min(time, timeline.period.end)
+        if timeline.listening_since is None or time - timeline.now <= MINUTE:
+            return
+        # A symbol with a calendar of its own is overdue only until its market shuts.
+        for moment in (*(range(start, end, MINUTE) if self._calendars else ()), end):
+            self._flag(self.overdue(moment))
 
     def flag_unclosed(self, day: date) -> None:
         """Flags what had no price all day, unless its own market was shut."""

@@ -19,6 +19,11 @@ def begin(firm: Firm, period: Period, time: int) -> None:
             "P&L starts at each symbol's first new price, and the models know nothing of the gap"
         )
         firm.market.outdate()
+    elif firm.history.periods and firm.clock.counts_sessions and timeline.period.end < period.start:
+        firm.board.notice(
+            f"The history ends on {timeline.period.label} and lacks the sessions from then to "
+            f"{period.label}, whose P&L and backtest will therefore hold the moves of them all"
+        )
     if not firm.clock.daily:
         firm.board.notice(
             f"Each period lasts {firm.desk.clock.period}, so VaR, the backtest and ten-period figures are "
@@ -67,10 +72,12 @@ def advance(firm: Firm, time: int, opens: bool = True) -> None:
         firm.report_doubts(settled=True)
     while time > timeline.period.end or (opens and not timeline.is_open):
         if timeline.is_open:
+            firm.doubts.flag_outage(time)
             _run_timers(firm, timeline.period.end)
             if counts(firm):
                 close_period(firm, timeline.period.end)
         open_period(firm, _following(firm, time))
+    firm.doubts.flag_outage(time)
     _run_timers(firm, time)
     timeline.now = max(timeline.now, time)
     if timeline.is_open and timeline.now > timeline.minute_end:

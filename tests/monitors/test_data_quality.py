@@ -106,6 +106,29 @@ def test_a_silent_feed_goes_stale_only_while_its_market_is_open():
     assert run(Heartbeat(time=at("14:46"))).states("stale-price") == ["warning"]
 
 
+@pytest.mark.parametrize("first", [Heartbeat(time=at("22:00")), ticks(("2024-03-05T15:00", "A", 99))])
+def test_a_day_whose_end_a_live_service_missed_closes_as_stale(first):
+    def row(*heartbeats):
+        run = holding({"A": 1}, clock={"calendar": "XNYS"})(*heartbeats, ticks(("15:00:01", "A", 101)), first)
+        return run.rows()[0].flags, run.states("stale-price")[:1]
+
+    assert row(Heartbeat(time=at("15:00"))) == ("stale", ["warning"])
+    assert row() == ("", [])  # A file may just have few prices.
+
+
+@pytest.mark.parametrize(("last", "flags"), [("15:00", ["stale"]), ("16:20", [])])
+def test_a_market_that_shut_while_a_live_service_was_down_leaves_a_stale_price(last, flags):
+    run = holding({"B": 1}, clock={"calendar": "XNYS"}, instruments={"B": {"calendar": "XLON"}})
+    run(Heartbeat(time=at(last)), ticks((last, "B", 101)), Heartbeat(time=at("18:00")))  # It shuts at 16:30.
+    assert list(run.book().flags) == flags
+
+
+@pytest.mark.parametrize(("day", "notices"), [("2024-03-04", 0), ("2024-03-06", 1)])
+def test_sessions_missing_between_the_history_and_the_feed_are_noticed(day, notices):
+    run = holding({"A": 1}, clock={"calendar": "XNYS"})(ticks((f"{day}T15:00", "A", 101)))
+    assert sum("lacks the sessions" in notice.message for notice in run.of(Notice)) == notices
+
+
 def test_a_holiday_is_no_zero_return_and_no_exception_and_its_own_calendar_excuses_it():
     books = {"main": {"positions": {"A": 100}}, "london": {"positions": {"B": 100}}}
     feed = [
