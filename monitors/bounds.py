@@ -1,7 +1,7 @@
 """The largest sizes that the engine supports. Anything beyond them is refused."""
 
 MAX_SYMBOLS = 20_000
-"""Distinct symbols in the feed, held or not."""
+"""Distinct symbols in the feed. Beyond them, only those that an instrument needs are taken on."""
 MAX_INSTRUMENTS = 10_000
 """Symbols that are held or declared."""
 MAX_BOOKS = 1_000

@@ -53,7 +53,7 @@ def take_action(firm: Firm, action: Action, time: int) -> None:
 
 
 def check_action(market: Market, action: Action) -> None:
-    place = market.place(action.symbol)
+    place = market.offered(action.symbol)
     quote = market.quotes[place]
     if isinstance(action, Split) and not 1 / _LARGEST_SPLIT <= action.ratio <= _LARGEST_SPLIT:
         raise Refused("bad-action", f"{action.ratio:g} is not a usable ratio of new shares to old")

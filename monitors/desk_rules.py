@@ -23,6 +23,7 @@ from .times import DAY, EARLIEST, LATEST, duration, utc_date
 def check_desk(desk: Desk) -> None:
     """Raises `DeskError` at the first fault."""
     _check_clock(desk.clock)
+    _check_currency("currency", desk.currency)
     _check_duration("data.stale_after", desk.data.stale_after)
     _check_duration("data.max_gap", desk.data.max_gap)
     for symbol, instrument in desk.instruments.items():
@@ -51,6 +52,12 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
 def _check_name(place: str, name: str) -> None:
     if not name.strip() or len(name) > MAX_NAME:
         raise DeskError(place, f"a name needs 1 to {MAX_NAME} characters")
+
+
+def _check_currency(place: str, code: str | None) -> None:
+    """Two codes make the symbol of their exchange rate, which must fit a name."""
+    if code is not None and len(code) > MAX_NAME // 4:
+        raise DeskError(place, f"a currency has at most {MAX_NAME // 4} characters")
 
 
 def _check_duration(place: str, text: str | None) -> None:
@@ -105,6 +112,8 @@ def _check_instrument(desk: Desk, symbol: str, instrument: Instrument) -> None:
     _check_known(f"{place}.calendar", "calendar", instrument.calendar, calendar_names)
     _check_duration(f"{place}.stale_after", instrument.stale_after)
     _check_date(f"{place}.expiry", instrument.expiry)
+    for key in ("currency", "base", "quote"):
+        _check_currency(f"{place}.{key}", getattr(instrument, key))
     if desk.class_weights:
         _check_known(f"{place}.class", "class weight", instrument.asset_class, lambda: desk.class_weights)
     if instrument.kind in ("fx", "forward"):

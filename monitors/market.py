@@ -85,14 +85,20 @@ class Market:
             self._describe(place)
         self.set_bounds()
 
+    def offered(self, symbol: str) -> int:
+        """`place` for a symbol that only the feed names, and which must not crowd out one that is traded."""
+        if len(self.symbols) >= MAX_SYMBOLS and symbol not in self.index:
+            message = f"beyond {MAX_SYMBOLS:,} symbols, only those that are held or declared are taken on"
+            raise Refused("too-many-symbols", message)
+        return self.place(symbol)
+
     def place(self, symbol: str) -> int:
         """The symbol's place in `quotes`, which is made if the symbol is new."""
         if symbol in self.index:
             return self.index[symbol]
         place = len(self.symbols)
-        if place == MAX_SYMBOLS or not 0 < len(symbol) <= MAX_NAME:
-            message = f"at most {MAX_SYMBOLS:,} symbols of 1 to {MAX_NAME} characters are supported"
-            raise Refused("too-many-symbols", message)
+        if not 0 < len(symbol) <= MAX_NAME:
+            raise Refused("too-many-symbols", f"only symbols of 1 to {MAX_NAME} characters are supported")
         if place == len(self._room):
             self._room = np.concatenate([self._room, np.zeros(place + 1, QUOTE)], dtype=QUOTE)
         self.symbols.append(symbol)

@@ -37,7 +37,7 @@ def take_prices(firm: Firm, event: Prices, time: int) -> None:
 def take_tick(firm: Firm, symbol: str, time: int, price: float) -> None:
     _check_period(firm, time, dated=False)
     _check(firm, symbol, time, price)
-    place = firm.market.place(symbol)
+    place = firm.market.offered(symbol)
     advance(firm, time)
     places, prices = np.array([place]), np.array([price])
     quote = firm.market.quotes[place]
@@ -112,7 +112,7 @@ def _usable(firm: Firm, row: dict[str, float], time: int) -> tuple[Ints, Floats]
         try:
             if not sound[at]:
                 _check(firm, symbol, time, row[symbol])
-                places[at], sound[at] = firm.market.place(symbol), True
+                places[at], sound[at] = firm.market.offered(symbol), True
         except Refused as refusal:
             price = row[symbol] if np.isfinite(row[symbol]) else str(row[symbol])
             firm.board.reject(refusal, {"time": iso(time), "symbol": symbol, "price": price})

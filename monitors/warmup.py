@@ -134,7 +134,7 @@ def _take(firm: Firm, step: Closes | Action) -> int:
     for at in np.flatnonzero(~sound).tolist():
         with suppress(Refused):
             market.check_price(step.symbols[at], step.prices[at])
-            places[at], sound[at] = market.place(step.symbols[at]), True
+            places[at], sound[at] = market.offered(step.symbols[at]), True
     market.set(places[sound], step.prices[sound], step.time)
     return len(sound) - int(sound.sum())
 
