@@ -1,6 +1,9 @@
 """One input partition as the journal shows it: how far it has got, and its events that must wait."""
 
+from bisect import insort
 from collections import deque
+from collections.abc import Collection
+from itertools import takewhile
 from typing import NamedTuple
 
 import msgspec
@@ -28,6 +31,8 @@ class Progress(msgspec.Struct, kw_only=True):
     """Event time."""
     doubtful: bool = False
     """The last event waiting is far beyond `reached`, and no other has yet borne it out."""
+    last: int = EARLIEST
+    """The turn of the last event queued."""
     quiet: int = 0
     """For how many nanoseconds it has been read to its end."""
     complete: int = EARLIEST
@@ -39,18 +44,14 @@ class Progress(msgspec.Struct, kw_only=True):
 class Source:
     def __init__(self, state: State | None = None) -> None:
         self.progress = msgspec.convert(state["progress"], Progress) if state else Progress()
-        self.waiting: deque[Held] = deque()
-        if state:
-            events = unpack(msgspec.msgpack.decode(state["events"], type=list[Packed]))
-            self.waiting.extend(map(Held._make, zip(events, state["turns"], strict=True)))
-        self.size = sum(len(held.turns) for held in self.waiting)
+        self.waiting = deque(_restored(state))
+        self.early = _restored(state and state.get("early"))
+        """Single events that those behind them may overtake, by turn."""
+        self.size = sum(len(held.turns) for held in (*self.waiting, *self.early))
 
     def state(self) -> State:
-        return {
-            "progress": msgspec.to_builtins(self.progress),
-            "events": msgspec.msgpack.encode(pack(held.event for held in self.waiting)),
-            "turns": [held.turns for held in self.waiting],
-        }
+        progress = msgspec.to_builtins(self.progress)
+        return {"progress": progress, **_stored(self.waiting), "early": _stored(self.early)}
 
     @property
     def unread(self) -> int:
@@ -67,34 +68,60 @@ class Source:
         elif progress.goal is None:
             progress.goal = wall, end
 
-    def add(self, event: Event, times: Ints, max_gap: int) -> None:
+    def add(self, event: Event, times: Ints, gap: int, defers: bool) -> None:
         """Queues an event.
 
-        A lone event more than `max_gap` ahead of both its neighbours takes its turn with them, for the
-        engine to refuse. Believing it would hold back this partition until the others had left it behind.
+        Believing a lone event more than `gap` ahead of both its neighbours would hold back this partition
+        until the others had left it behind. It takes its turn with them, for the engine to refuse, unless
+        the source `defers` it to its own time.
         """
-        self._settle_doubt(int(times[0]), max_gap)
-        progress = self.progress
-        if times.max() > progress.reached + max_gap:
-            before = np.maximum(np.concatenate([[progress.reached], times[:-1]]), progress.reached)
+        self._settle_doubt(int(times[0]), gap, defers)
+        self.size += len(times)
+        reached, start = self.progress.reached, 0
+        if times.max() > reached + gap:
+            before = np.maximum(np.concatenate([[reached], times[:-1]]), reached)
             after = np.concatenate([times[1:], times[-1:]])
-            times = np.where(times > np.maximum(before, after) + max_gap, progress.reached, times)
+            lone = times > np.maximum(before, after) + gap
+            if not defers:
+                times = np.where(lone, reached, times)
+            elif isinstance(event, Ticks):
+                for at in np.flatnonzero(lone).tolist():
+                    insort(self.early, Held(event[at : at + 1], times[at : at + 1]), key=_first_turn)
+                    if at > start:
+                        self._append(event[start:at], times[start:at], gap)
+                        self.progress.reached = self.progress.last
+                    start = at + 1
+                event = event[start:]
+        self._append(event, times[start:], gap)
+
+    def _append(self, event: Event, times: Ints, gap: int) -> None:
+        progress = self.progress
         turns = np.maximum.accumulate(np.maximum(times, progress.reached))
         last, before_last = int(turns[-1]), int(turns[-2]) if len(turns) > 1 else progress.reached
-        progress.doubtful = last > before_last + max_gap
+        progress.last, progress.doubtful = last, last > before_last + gap
         progress.reached = before_last if progress.doubtful else last
         if progress.doubtful and isinstance(event, Ticks) and len(event) > 1:
             self.waiting += [Held(event[:-1], turns[:-1]), Held(event[-1:], turns[-1:])]
         else:
             self.waiting.append(Held(event, turns))
-        self.size += len(turns)
+
+    def next_turn(self) -> int:
+        """The earliest by which some waiting event has gone on."""
+        return min(int(queue[0].turns[-1]) for queue in (self.waiting, self.early) if queue)
+
+    def take_early(self, through: int, closes_through: int) -> list[Held]:
+        """The deferred events whose turn has come."""
+        taken = list(takewhile(lambda held: _is_due(held, through, closes_through), self.early))
+        del self.early[: len(taken)]
+        self.size -= len(taken)
+        return taken
 
     def take(self, through: int, closes_through: int) -> list[Held]:
         """The events whose turn has come."""
         taken: list[Held] = []
         while self.waiting:
             event, turns = self.waiting[0]
-            if turns[-1] <= (closes_through if isinstance(event, Close) else through):
+            if _is_due(self.waiting[0], through, closes_through):
                 taken.append(self.waiting.popleft())
                 continue
             if isinstance(event, Ticks) and (due := int(np.searchsorted(turns, through, "right"))):
@@ -104,14 +131,39 @@ class Source:
         self.size -= sum(len(held.turns) for held in taken)
         return taken
 
-    def _settle_doubt(self, next_time: int, max_gap: int) -> None:
-        if not (self.progress.doubtful and self.waiting):
+    def _settle_doubt(self, next_time: int, gap: int, defers: bool) -> None:
+        progress = self.progress
+        if not progress.doubtful:
             return
-        event, (turn,) = self.waiting[-1]
-        if turn > next_time + max_gap:
-            self.waiting[-1] = Held(event, np.array([self.progress.reached]))
+        if not self.waiting:
+            # Where events are deferred, it can only have gone on because its time had come.
+            progress.reached = max(progress.reached, progress.last) if defers else progress.reached
+        elif (turn := _first_turn(self.waiting[-1])) <= next_time + gap:
+            progress.reached = turn
+        elif defers:
+            insort(self.early, self.waiting.pop(), key=_first_turn)
         else:
-            self.progress.reached = int(turn)
+            self.waiting[-1] = Held(self.waiting[-1].event, np.array([progress.reached]))
+
+
+def _is_due(held: Held, through: int, closes_through: int) -> bool:
+    return held.turns[-1] <= (closes_through if isinstance(held.event, Close) else through)
+
+
+def _first_turn(held: Held) -> int:
+    return int(held.turns[0])
+
+
+def _stored(queue: Collection[Held]) -> State:
+    events = msgspec.msgpack.encode(pack(held.event for held in queue))
+    return {"events": events, "turns": [held.turns for held in queue]}
+
+
+def _restored(state: State | None) -> list[Held]:
+    if not state:
+        return []
+    events = unpack(msgspec.msgpack.decode(state["events"], type=list[Packed]))
+    return list(map(Held._make, zip(events, state["turns"], strict=True)))
 
 
 def interleave(queues: list[list[Held]]) -> list[Event]:

@@ -35,7 +35,8 @@ class Watermarks:
 
     def __init__(self, desk: Desk, state: State | None = None) -> None:
         state = state or {}
-        self._clock = Clock(desk.clock)
+        # A reload can change the closures, and a shard restored after it must keep the others' order.
+        self._clock = Clock(msgspec.structs.replace(desk.clock, closures=()))
         self._max_gap: int = state.get("max_gap") or duration(desk.data.max_gap)
         self._frames = AsJournalled(state.get("frames"))
         self._pulse = msgspec.convert(state.get("pulse"), Pulse | None)
@@ -74,8 +75,10 @@ class Watermarks:
         events = [item for item in items if not isinstance(item, Rejection)]
         if events and source.progress.quiet:
             self._wake(source)
+        # An event that was in the future when it was written need not be so once a backlog has been read.
+        defers = self._pulse is not None and self._pulse.moves_time
         for event in events:
-            source.add(event, self._times(event), self._max_gap)
+            source.add(event, self._times(event), LEAD if defers else self._max_gap, defers)
         return [item for item in items if isinstance(item, Rejection)]
 
     def _note_pulse(self, pulse: Pulse) -> None:
@@ -102,12 +105,14 @@ class Watermarks:
         released = self._take(*self._horizons())
         while sum(source.size for source in self.sources.values()) > MAX_WAITING:
             log.warning("Over %d events wait for a slower partition; the earliest go on", MAX_WAITING)
-            turn = min(int(source.waiting[0].turns[-1]) for source in self.sources.values() if source.size)
+            turn = min(source.next_turn() for source in self.sources.values() if source.size)
             released += self._take(turn, turn)
         return released
 
     def _take(self, through: int, closes_through: int) -> list[Event]:
-        return interleave([self.sources[name].take(through, closes_through) for name in sorted(self.sources)])
+        sources = [self.sources[name] for name in sorted(self.sources)]
+        early = [source.take_early(through, closes_through) for source in sources if source.early]
+        return interleave([*early, *(source.take(through, closes_through) for source in sources)])
 
     def _horizons(self) -> tuple[int, int]:
         """The time through which events may go on, and the same for `close` events."""

@@ -1,7 +1,9 @@
+from datetime import date
+
 import numpy as np
 import pytest
 
-from tailwatch.monitors.desk import Desk
+from tailwatch.monitors.desk import ClockSpec, Desk
 from tailwatch.monitors.events import Close, Fill, Heartbeat, Split, Ticks
 from tailwatch.monitors.outputs import Rejection
 from tailwatch.monitors.times import DAY, MINUTE, SECOND
@@ -37,15 +39,16 @@ def flat(items):
 class Journal:
     """Plays intake and shard 0's pulses, and passes the state through a checkpoint at every step."""
 
-    def __init__(self, *sources, wall=None):
-        self.ordering = Watermarks(Desk())
+    def __init__(self, *sources, wall=None, desk=None):
+        self.desk = desk or Desk()
+        self.ordering = Watermarks(self.desk)
         self.ends = dict.fromkeys(sources, 0)
         self.moves_time, self.wall = wall is not None, wall or 0
         self.heartbeats = []
         self.wait(0.5)
 
     def take(self, entry):
-        self.ordering = Watermarks(Desk(), unseal(seal(self.ordering.state())))
+        self.ordering = Watermarks(self.desk, unseal(seal(self.ordering.state())))
         items = self.ordering.take(decode_entry(encode_entry(entry)))
         self.heartbeats += [item.time for item in items if isinstance(item, Heartbeat)]
         return flat(items)
@@ -146,8 +149,9 @@ def test_on_the_wall_clock_an_event_within_the_period_waits_for_nothing():
     assert journal.send("a", ticks("X", journal.wall), fill) == [("X", journal.wall), ("Fill", journal.wall)]
 
 
-def test_on_the_wall_clock_a_close_waits_for_the_grace_and_a_straggler_gets_in_before_it():
-    journal = Journal("a", "b", wall=MIDNIGHT)
+@pytest.mark.parametrize("closures", [(), (date(2024, 3, 3),)], ids=["", "whatever a reload made of the day"])
+def test_on_the_wall_clock_a_close_waits_for_the_grace_and_a_straggler_gets_in_before_it(closures):
+    journal = Journal("a", "b", wall=MIDNIGHT, desk=Desk(clock=ClockSpec(closures=closures)))
     assert journal.send("a", ticks("X", MIDNIGHT + 1)) + journal.wait(3) == []
     assert journal.send("b", ticks("Y", MIDNIGHT - 5)) == [("Y", MIDNIGHT - 5)]
     assert journal.wait(3) == [("X", MIDNIGHT + 1)]
@@ -158,6 +162,29 @@ def test_on_the_wall_clock_a_close_comes_at_once_when_every_partition_has_passed
     journal.send("a", ticks("X", MIDNIGHT - 9, MIDNIGHT + 1))
     released = journal.send("b", ticks("Y", MIDNIGHT - 5, MIDNIGHT + 2))
     assert released == [("Y", MIDNIGHT - 5), ("X", MIDNIGHT + 1), ("Y", MIDNIGHT + 2)]
+
+
+@pytest.mark.parametrize("frame_ends_at", [1, 2, 3, 4])
+def test_in_a_backlog_an_event_from_past_the_close_lets_the_rest_of_the_day_go_first(frame_ends_at):
+    times = [NOON, NOON + 9 * MINUTE, MIDNIGHT + MINUTE, NOON + 20 * MINUTE, NOON + 30 * MINUTE]
+    journal = Journal("a", wall=NOON)
+    released = journal.wait(DAY / SECOND, step=DAY / SECOND, unread="a")
+    released += journal.send("a", ticks("X", *times[:frame_ends_at]))
+    released += journal.send("a", ticks("X", *times[frame_ends_at:]))
+    assert released + journal.wait(1) == [("X", time) for time in sorted(times)]
+    assert journal.ordering.sources["a"].size == 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_sparse_backlog_with_lone_events_ahead_comes_out_once_and_in_time_order(seed):
+    random = np.random.default_rng(seed)
+    times = NOON + np.cumsum(random.integers(1, 90 * MINUTE, 40))
+    times[3:-1:5] += random.integers(DAY // 2, DAY, len(times[3:-1:5]))
+    journal = Journal("a", wall=NOON)
+    released = journal.wait(5 * DAY / SECOND, step=5 * DAY / SECOND, unread="a")
+    for part in np.split(times, np.unique(random.integers(1, 40, 12))):
+        released += journal.send("a", ticks("X", *part))
+    assert released + journal.wait(1) == [("X", time) for time in sorted(times)]
 
 
 def test_time_passes_on_a_silent_feed_but_not_over_a_partition_that_is_unread():
