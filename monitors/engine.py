@@ -155,6 +155,10 @@ class Engine:
         firm = self._firm
         return time >= firm.timeline.period.end and any(one.pending for one in firm.forecasters.values())
 
+    def new_symbols(self, symbols: tuple[str, ...]) -> int:
+        """How many it has yet to meet. A symbol's first tick costs as much as a thousand others."""
+        return int(np.count_nonzero(self._places_of(symbols) < 0)) if self.started else len(symbols)
+
     def save_period(self) -> State:
         desk = {"desk": msgspec.to_builtins(self.desk), "changes": self._changes}
         if self._steps is not None:

@@ -22,6 +22,7 @@ from ...models.errors import InputError
 from ...monitors.outputs import Alert, DailyRow, Rejection
 from ..live.admission import Names, Rules
 from ..live.frames import Entry, Pulse, encode_entry
+from ..live.health import BEHIND_SECONDS, trails_the_clock
 from ..live.refits import FitProcess
 from ..live.runner import Runner
 from ..live.store import Result
@@ -42,7 +43,6 @@ FIGURES_SHARE = 0.01
 
 _INBOX_BYTES = 32 * 2**20
 _BATCH_BYTES = 2**18
-_BEHIND_SECONDS = 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,8 +108,9 @@ class Shard:
     def report(self, runner: Runner) -> Report:
         sources = _ordering(runner).sources
         behind = max(time.monotonic() - self._level_at, _ordering(runner).intake_delay())
+        level = behind < BEHIND_SECONDS and not trails_the_clock(runner, self._around.rules)
         return Report(
-            caught_up=runner is self.runner and behind < _BEHIND_SECONDS,
+            caught_up=runner is self.runner and level,
             backlog=self.lag(),
             names=Names.of(runner.engine.desk),
             seen={name: source.progress.seen or 0 for name, source in sources.items()},

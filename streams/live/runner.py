@@ -33,6 +33,8 @@ CHECKPOINT_SHARE = 0.01
 """Of the time. A desk so large that checkpoints would take more gets them less often, but once a minute."""
 
 _SLICE = 8192
+_SHORT_SLICE = 128
+"""For ticks of more new symbols than this, which would keep probes and heartbeats waiting for seconds."""
 _TURN_SECONDS = 0.005
 """How long the engine keeps the event loop before requests get a turn."""
 _QUIET_SECONDS = 10.0
@@ -169,7 +171,8 @@ class Runner:
             yield event, self._clock.period_at(instant).end if isinstance(event, Close) else instant
             return
         while len(event):
-            times = event.time[:_SLICE]
+            slow = len(event) > _SHORT_SLICE and self.engine.new_symbols(event.symbols) > _SHORT_SLICE
+            times = event.time[: _SHORT_SLICE if slow else _SLICE]
             beyond = times > self._clock.period_at(int(times[0])).end
             if beyond.any():
                 times = times[: beyond.argmax()]

@@ -31,7 +31,7 @@ class FitsInPlace:
 @asynccontextmanager
 async def running(desk_file, folder, fits=None, **rules):
     with database.owning(folder) as state:
-        service = Embedded(desk_file, load_desk(desk_file), state, Rules(clock="feed", **rules))
+        service = Embedded(desk_file, load_desk(desk_file), state, Rules(**{"clock": "feed"} | rules))
         task = asyncio.create_task(service.run(fits or FitsInPlace()))
         try:
             async with asyncio.timeout(PATIENCE):

@@ -1,14 +1,17 @@
 import asyncio
 import sqlite3
 from contextlib import closing
+from datetime import UTC, datetime
 
 import pytest
 
 from tailwatch.models.errors import InputError
+from tailwatch.monitors import Engine
+from tailwatch.monitors.times import SECOND
 from tailwatch.streams.live import database
 from tailwatch.streams.service import BacklogFull
 from tests.streams.live.in_process import FitsInPlace, play, running
-from tests.streams.trading import lines, trading_days, write_desk
+from tests.streams.trading import lines, stamp, trading_days, write_desk
 
 EVENTS = trading_days(days=4, ticks_a_day=300)
 FILL = EVENTS[0] | {"type": "fill", "book": "macro", "symbol": "DDD", "quantity": 7}
@@ -168,3 +171,30 @@ def test_alerts_are_paged_by_cursor_and_a_destinations_place_survives_a_restart(
             return await service.delivered("webhook")
 
     assert asyncio.run(scenario()) == alerts[1][0]
+
+
+def test_after_an_outage_the_old_figures_are_in_doubt_until_time_has_caught_up(desk, tmp_path):
+    async def main():
+        async with running(desk, tmp_path) as service:
+            await play(service, EVENTS[:20])
+            assert service.health().problem is None
+        async with running(desk, tmp_path, clock="wall", grace=3600 * SECOND) as service:
+            assert (service.health().ready, "catch up" in service.health().problem) == (True, True)
+            await play(service, [EVENTS[0] | {"time": stamp(datetime.now(UTC))}] * 2)
+            assert "catch up" not in (service.health().problem or "")
+
+    asyncio.run(main())
+
+
+def test_a_flood_of_new_symbols_goes_to_the_engine_in_short_turns(desk, tmp_path, monkeypatch):
+    sizes, apply = [], Engine.apply
+    monkeypatch.setattr(Engine, "apply", lambda self, event: sizes.append(len(event)) or apply(self, event))
+    flood = [EVENTS[0] | {"symbol": f"Z{number}"} for number in range(400)]
+
+    async def main():
+        async with running(desk, tmp_path) as service:
+            await play(service, flood)
+            await play(service, flood)
+
+    asyncio.run(main())
+    assert sizes == [128, 128, 128, 16, 400]
