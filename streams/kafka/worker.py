@@ -135,7 +135,12 @@ class Worker:
 
     async def reload(self) -> None:
         self._check_started()
-        await self._change_desk(await asyncio.to_thread(load_desk, self._desk_file))
+        desk = await asyncio.to_thread(load_desk, self._desk_file)
+        await self._change_desk(desk)
+        # A fill for a new book may follow the answer at once.
+        names, deadline = Names.of(desk), time.monotonic() + SEND_SECONDS
+        while self._names() != names and time.monotonic() < deadline:
+            await asyncio.sleep(0.05)
 
     async def wait_for_alerts(self, after: str, timeout: float) -> None:
         await self._redis.wait_for_alerts(after, timeout)

@@ -207,8 +207,10 @@ def test_on_the_wall_clock_a_spare_worker_serves_the_firm_and_a_gap_in_the_journ
         json.loads(answer)["books"]["macro"]["after"]["var"] > spare.get("/v1/books")["books"]["macro"]["var"]
     )
 
-    desk.write_text(text.replace("max = 90000", "max = 9000"))
+    desk.write_text(text.replace("max = 90000", "max = 9000") + "[books.new]\n")
     assert spare.request("/v1/reload", {})[0] == 200
+    trade = {"book": "new", "symbol": "AAA", "quantity": 1, "price": 100.5}
+    assert spare.post({"type": "fill", "time": stamp(datetime.now(UTC)), **trade})["accepted"] == 1
     spare.until(lambda: ("hedges-gross", "") in rules(), "the new limit to bind on the other worker")
     assert [owner.stop(), spare.stop()] == [0, 0]
 
