@@ -26,6 +26,8 @@ def close_period(firm: Firm, time: int, partial: bool = False) -> None:
     result = period_result(firm)
     firm.instruments.terms["closed_pnl"] = firm.instruments.unit[:, PNL]
     verdicts = judge(firm, result)
+    for record in firm.forecaster.records.values():
+        record.closed_var_99 = record.var_99
     traded = np.asarray((firm.ledger.held != firm.ledger.opening).any(axis=0))
 
     priced = bool(firm.market.quotes["seen"].any())

@@ -84,7 +84,9 @@ class BookView(View, frozen=True, kw_only=True):
     pnl_hypothetical: float | None
     sigma: float | None
     var_forecast: float | None
-    """The 99% VaR forecast at the last close: a loss beyond it is an exception."""
+    """The 99% VaR forecast for the period that `pnl` is of: a loss beyond it is an exception."""
+    var_at_close: float | None
+    """`var` as the last close left it."""
     var_10d: float | None
     """By the square-root rule, as is `es_10d`."""
     es_10d: float | None

@@ -32,6 +32,8 @@ class Forecast(NamedTuple):
 class TrackRecord:
     def __init__(self) -> None:
         self.forecast: Forecast | None = None
+        self.closed_var_99 = math.nan
+        """The forecast for the period that closed last."""
         self.standardised: Floats = np.zeros(0)
         """Past losses, each over the σ forecast for it."""
         self.days = 0
@@ -44,6 +46,10 @@ class TrackRecord:
     @property
     def window_days(self) -> int:
         return len(self._outcomes)
+
+    @property
+    def var_99(self) -> float:
+        return self.forecast.var_99 if self.forecast else math.nan
 
     def judge(self, forecast: Forecast, hypothetical: float, actual: float, noise: float) -> bool:
         """Records a period and returns whether it is an exception, as one with no VaR or no P&L is.
@@ -106,6 +112,7 @@ class TrackRecord:
     def state(self) -> State:
         return {
             "forecast": self.forecast and np.array(self.forecast),
+            "closed_var_99": self.closed_var_99,
             "standardised": self.standardised,
             "days": self.days,
             "exceptions": self.exceptions,
@@ -117,6 +124,7 @@ class TrackRecord:
     def restore(cls, state: State, significance: float) -> "TrackRecord":
         record = cls()
         record.forecast = None if state["forecast"] is None else Forecast(*state["forecast"].tolist())
+        record.closed_var_99 = state["closed_var_99"]
         record.standardised, record._outcomes = state["standardised"], state["outcomes"]
         record.days, record.exceptions = state["days"], state["exceptions"]
         record._charges = {name: values.tolist() for name, values in state["charges"].items()}

@@ -71,7 +71,7 @@ class _Books:
     """The shard's books. Figures that the kernel keeps are those the alerts came from; the rest are fresh."""
 
     def __init__(self, firm: Firm, positions: int, started: bool) -> None:
-        self._firm = firm
+        self._firm, self._closed = firm, started and not firm.timeline.is_open
         self.holdings: Holdings = firm.holdings(firm.watched)
         self.outlook = outlook = firm.outlook()
         self._sums, self._records = firm.tape.sums[firm.watched], firm.tape.books.copy()
@@ -116,7 +116,8 @@ class _Books:
             net=known(sums[NET]),
             pnl_hypothetical=known(seen * self._hypothetical[book]),
             sigma=known(seen * sigma),
-            var_forecast=known(record.forecast.var_99) if record.forecast else None,
+            var_forecast=known(record.closed_var_99 if self._closed else record.var_99),
+            var_at_close=known(record.forecast.var) if record.forecast else None,
             var_10d=known(var * math.sqrt(HORIZON)),
             es_10d=known(es * math.sqrt(HORIZON)),
             var_10d_model=known(seen * self._horizon[0, at]),

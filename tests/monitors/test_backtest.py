@@ -132,6 +132,14 @@ def test_a_parents_var_comes_from_its_netted_positions():
     assert run.book("firm").var == pytest.approx(0.4 * run.book("long").var)
 
 
+def test_a_closed_periods_loss_stays_beside_its_own_forecast_until_the_next_opens():
+    run = Run(desk(books=BOOKS), history({"A": 100}))(ticks(("15:00", "A", 96)), Close(**when("16:00")))
+    (row,), closed = run.rows(), run.book()
+    assert (closed.var_forecast, closed.var_at_close) == (row.var, row.var_next)
+    assert -closed.pnl > row.var and row.var_next > 1.2 * row.var
+    assert run(ticks(("2024-03-05T15:00", "A", 96))).book().var_forecast == row.var_next
+
+
 def test_closing_again_does_nothing_and_an_unfinished_day_is_partial():
     run = Run(desk(books=BOOKS, clock={"calendar": "XNYS"}), history({"A": 100}))(ticks(("15:00", "A", 101)))
     closed = run(Close(**when("21:00"))).book()

@@ -47,7 +47,8 @@ def backtest(exceptions=6):
 
 AMOUNTS = {
     "var": 90.0, "es": 110.0, "pnl": -12.0, "gross": 5000.0, "net": -700.0, "pnl_hypothetical": -13.0,
-    "sigma": 38.0, "var_forecast": 85.0, "var_10d": 284.0, "es_10d": 347.0, "var_10d_model": 270.0,
+    "sigma": 38.0, "var_at_close": 86.0,
+    "var_forecast": 85.0, "var_10d": 284.0, "es_10d": 347.0, "var_10d_model": 270.0,
     "es_10d_model": 330.0, "capital": 995.0, "stressed_var": 240.0, "capital_basel25": 3650.0,
     "capital_frtb": 610.0,
 }  # fmt: skip

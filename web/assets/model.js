@@ -86,10 +86,10 @@ function challengers(book, firm) {
       .filter((name) => results[name].failed)
       .map(testName);
   // The live model's own `var` moves with each tick; its last forecast is the like of a challenger's.
-  const live = { ...book, var: firm.confidence === 0.99 ? book.var_forecast : undefined };
+  const live = { ...book, var: book.var_at_close };
   const columns = [
     ["Model", "", ([name]) => name],
-    ["VaR at the last close", "number", ([, model]) => model.var !== undefined && figure(model.var)],
+    ["VaR at the last close", "number", ([, model]) => figure(model.var)],
     ["Capital", "number optional", ([, model]) => figure(model.capital)],
     ["Exceptions", "number", ([, { backtest }]) => `${backtest.exceptions_250} in ${backtest.window_days}`],
     ["Basel", "", ([, { backtest }]) => backtest.days > 0 && pill(backtest.zone)],

@@ -27,16 +27,14 @@ export function showIntraday(state) {
   const rows = rowsOf(state);
   const hasRecent = sparse && rows.date.length > 0;
   byId("recent").hidden = !hasRecent;
-  // After a close the book keeps that period's P&L, but its forecast is already the next period's.
   const closed = firm.period !== null && firm.period === rows.date.at(-1);
-  const forecast = closed ? rows.var_99.at(-1) : book.var_forecast;
   if (hasRecent) drawRecent(recent(rows, book, firm.period));
-  else drawIntraday(trail, forecast);
+  else drawIntraday(trail, book.var_forecast);
   const verdict = closed && rows.exception.at(-1) && [pill("breach", "Exception"), " The period has closed."];
-  show(byId("intraday-note"), verdict || standing(book, forecast, closed));
+  show(byId("intraday-note"), verdict || standing(book, closed));
 }
 
-function standing({ pnl, pnl_hypothetical: held }, forecast, closed) {
+function standing({ pnl, pnl_hypothetical: held, var_forecast: forecast }, closed) {
   if (pnl === null || forecast === null) return "P&L or its VaR forecast is unknown.";
   const loss = -Math.min(pnl, held ?? pnl);
   if (loss <= 0) return `No loss, against a forecast of ${amount(forecast)}.`;
