@@ -157,8 +157,10 @@ def test_one_shard_gives_the_replays_results_through_outages_of_redis_and_the_br
     monitor.until(lambda: "Redis lost writes" in monitor.log, "the loss to be noticed")
     monitor.ready()
 
-    send(4000, 5000)
+    send(4000, 4500)
+    producer.flush()  # The mock would store twice a batch that was sent again for want of an answer.
     kafka.command("down")
+    send(4500, 5000)
     monitor.until(lambda: "Kafka at" in problem(), "the outage of Kafka to show")
     kafka.command("up")
     producer.flush()
