@@ -148,3 +148,9 @@ class Desk(Table, frozen=True, kw_only=True):
     books: dict[str, Book] = {}
     limits: tuple[Limit, ...] = ()
     scenarios: dict[str, Scenario] = {}
+
+
+def instruments_of(desk: Desk) -> list[str]:
+    """The symbols that it declares or holds, each once and in the order of the file."""
+    held = (symbol for book in desk.books.values() for symbol in book.positions)
+    return list(dict.fromkeys([*desk.instruments, *held]))

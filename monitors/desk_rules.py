@@ -14,7 +14,7 @@ from .alerts import is_built_in
 from .bounds import MAX_BOOKS, MAX_INSTRUMENTS, MAX_NAME
 from .calendars import calendar_names
 from .clock import time_of_day
-from .desk import ClockSpec, Desk, DeskError, Instrument, Limit
+from .desk import ClockSpec, Desk, DeskError, Instrument, Limit, instruments_of
 from .kinds import COMMON_KEYS, KINDS, QUOTED_KINDS, absolute_symbols, currency_pair, declared
 from .scenario import check_scenarios, scenario_names
 from .times import DAY, EARLIEST, LATEST, duration, utc_date
@@ -152,7 +152,7 @@ def _check_books(desk: Desk) -> None:
             if parent in line:
                 raise DeskError(f"books.{name}.parent", f"a circle of parents: {' → '.join([*line, parent])}")
             line.append(parent)
-    count = len(_symbols(desk))
+    count = len(instruments_of(desk))
     if count > MAX_INSTRUMENTS:
         raise DeskError("books", f"{count:,} instruments are more than the {MAX_INSTRUMENTS:,} supported")
 
@@ -180,12 +180,8 @@ def _check_limit(desk: Desk, place: str, limit: Limit) -> None:
 
 
 def _check_model(desk: Desk, place: str, spec: ModelSpec) -> None:
-    factors = sum(declared(desk, symbol).kind in QUOTED_KINDS for symbol in _symbols(desk))
+    factors = sum(declared(desk, symbol).kind in QUOTED_KINDS for symbol in instruments_of(desk))
     try:
         check_size(spec, factors)
     except InputError as error:
         raise DeskError(f"{place}.covariance", str(error)) from None
-
-
-def _symbols(desk: Desk) -> set[str]:
-    return set(desk.instruments).union(*(book.positions for book in desk.books.values()))

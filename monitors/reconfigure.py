@@ -8,7 +8,7 @@ from ..models.arrays import Floats
 from .alerts import Key, listed
 from .bounds import MAX_INSTRUMENTS
 from .clock import Clock
-from .desk import Desk, DeskError, Instrument
+from .desk import Desk, DeskError, Instrument, instruments_of
 from .firm import Firm
 from .forecaster import Forecaster
 from .kinds import absolute_symbols, declared
@@ -46,7 +46,7 @@ def check_change(firm: Firm, desk: Desk, started: bool) -> None:
             raise DeskError(
                 f"instruments.{symbol}", "it is held, so its terms cannot change; use a new symbol"
             )
-    if len({*firm.instruments.symbols, *_symbols(desk)}) > MAX_INSTRUMENTS:
+    if len({*firm.instruments.symbols, *instruments_of(desk)}) > MAX_INSTRUMENTS:
         problem = f"with those held before, there would be more than {MAX_INSTRUMENTS:,} instruments"
         raise DeskError("books", f"{problem}; {_AFRESH}")
     for name in old.books:
@@ -96,7 +96,7 @@ def reconfigure(firm: Firm, desk: Desk) -> None:
         else Forecaster(spec, firm.tree.names, firm.fitter)
         for name, spec in desk.challengers.items()
     }
-    firm.admit(_symbols(desk))
+    firm.admit(instruments_of(desk))
     instruments.mark(time)
     _move_books(firm, old)
     firm.wire(statuses)
@@ -107,10 +107,6 @@ def reconfigure(firm: Firm, desk: Desk) -> None:
     firm.board.audit(
         time, Key("", "desk"), "desk-changed", f"The desk file changed: {_differences(old, desk)}"
     )
-
-
-def _symbols(desk: Desk) -> list[str]:
-    return [*desk.instruments, *(symbol for book in desk.books.values() for symbol in book.positions)]
 
 
 def _is_obsolete(firm: Firm, desk: Desk, kept: dict[str, Status], key: Key) -> bool:

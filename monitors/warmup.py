@@ -13,6 +13,7 @@ from .bounds import MAX_AMOUNT
 from .clock import Clock, Period
 from .closing import forecast_next, longest_window
 from .corporate_actions import Action, adjust_quote, check_action
+from .desk import instruments_of
 from .events import Event, Prices, Ticks
 from .firm import Firm
 
@@ -81,7 +82,7 @@ def _by_period(history: Iterable[Event], clock: Clock) -> Iterator[tuple[int, di
 def warm(firm: Firm, steps: list[Step]) -> list[str]:
     """Takes on the opening positions and runs the history through. Returns what the user should know."""
     desk, market, timeline = firm.desk, firm.market, firm.timeline
-    firm.admit([*desk.instruments, *(symbol for book in desk.books.values() for symbol in book.positions)])
+    firm.admit(instruments_of(desk))
     for book, held in enumerate(desk.books.values()):
         rows = [firm.instruments.index[symbol] for symbol in held.positions]
         firm.ledger.own[rows, book] = list(held.positions.values())

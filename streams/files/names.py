@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from ...monitors.alerts import listed
-from ...monitors.desk import Desk
+from ...monitors.desk import Desk, instruments_of
 from ...monitors.kinds import QUOTED_KINDS, declared
 
 
@@ -34,7 +34,7 @@ class Spellings:
 def symbols_of(desk: Desk) -> set[str]:
     """Every symbol that the desk file names."""
     linked = {other for one in desk.instruments.values() for other in (one.underlying, one.proxy) if other}
-    return linked.union(desk.instruments, *(book.positions for book in desk.books.values()))
+    return linked.union(instruments_of(desk))
 
 
 def unpriced_note(desk: Desk, priced: Collection[str]) -> str | None:
