@@ -8,7 +8,7 @@ from rich.console import RenderableType
 from ..monitors.alerts import listed
 from ..monitors.stress.report import BayesianFit, BookStress, Contribution, Report, ScenarioReport
 from .stress_analysis_tables import MOST_ROWS, Parts, analyses, contributions_table, cut_short
-from .terminal import UNKNOWN, amount, console, new_table, plain
+from .terminal import UNKNOWN, amount, console, moment, new_table, plain
 
 _LARGEST = 3
 
@@ -16,7 +16,7 @@ _LARGEST = 3
 def show(report: Report, *, in_detail: bool) -> None:
     screen = console()
     if report.currency:
-        when = f" at {report.time[:19].replace('T', ' ')} UTC" if report.time else ""
+        when = f" at {moment(report.time)} UTC" if report.time else ""
         screen.print(plain(f"Positions and prices{when}; amounts in {report.currency}"), "\n")
     for name, scenario in report.scenarios.items():
         screen.print(*_scenario(name, scenario, in_detail=in_detail), "", sep="\n")

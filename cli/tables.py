@@ -11,7 +11,7 @@ from rich.text import Text
 from ..monitors.alerts import listed
 from ..monitors.outputs import Alert, Rejection
 from ..monitors.snapshot import BookView, Snapshot
-from .terminal import UNKNOWN, amount, new_table, plain
+from .terminal import UNKNOWN, amount, moment, new_table, plain
 
 if TYPE_CHECKING:
     from ..streams.coverage import Extent
@@ -25,7 +25,7 @@ _SEVERITY = ("ok", "warning", "breach")
 
 def books_table(snapshot: Snapshot) -> RenderableType:
     """Each book's figures, under its parent, and then any reason to doubt them."""
-    when = f" at {_moment(snapshot.time)} UTC" if snapshot.time else ""
+    when = f" at {moment(snapshot.time)} UTC" if snapshot.time else ""
     table = new_table(
         f"Books{when} ({snapshot.currency}, {snapshot.confidence * 100:g}% VaR and ES)",
         left=("Book",),
@@ -85,7 +85,7 @@ def alerts_table(title: str, alerts: Sequence[Alert], notes: Sequence[str] = ())
     table.columns[0].no_wrap = table.columns[1].no_wrap = True
     for place, alert in enumerate(alerts[:MOST_ALERTS]):
         message = f"{alert.message}{notes[place] if notes else ''}"
-        table.add_row(_moment(alert.time), styled(alert.state), plain(alert.rule), plain(message))
+        table.add_row(moment(alert.time), styled(alert.state), plain(alert.rule), plain(message))
     return table
 
 
@@ -131,7 +131,3 @@ def _limit_use(book: BookView) -> Text:
 
 def styled(word: str) -> Text:
     return Text(word, _STYLES.get(word, ""))
-
-
-def _moment(time: str) -> str:
-    return time[:19].replace("T", " ")

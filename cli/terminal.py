@@ -23,6 +23,11 @@ def console(*, stderr: bool = False) -> Console:
     return screen
 
 
+def moment(time: str) -> str:
+    """An ISO 8601 time, to the second and without its zone."""
+    return time[:19].replace("T", " ")
+
+
 def plain(text: str, style: str = "") -> Text:
     """Text from a file, with nothing in it that a terminal would obey."""
     return Text("".join(char if char.isprintable() else ascii(char)[1:-1] for char in text), style=style)

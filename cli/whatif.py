@@ -12,7 +12,7 @@ from ..monitors.snapshot import Headroom, LimitView, Trade, WhatIf
 from . import client
 from .reading_options import reading_options
 from .tables import styled
-from .terminal import UNKNOWN, amount, console, new_table, plain, progress_bar
+from .terminal import UNKNOWN, amount, console, moment, new_table, plain, progress_bar
 
 if TYPE_CHECKING:
     from ..monitors.desk import Reading
@@ -95,7 +95,7 @@ def _from_files(
 
 def _show(time: str | None, answer: WhatIf) -> None:
     screen = console()
-    when = f"at {time[:19].replace('T', ' ')} UTC" if time else "as the history leaves them"
+    when = f"at {moment(time)} UTC" if time else "as the history leaves them"
     screen.print(plain(f"Positions and prices {when}"), "\n")
     table = new_table("", left=("Book", "Figure"), right=("Before", "After", "Limit"), last="Use")
     for name, book in answer.books.items():

@@ -75,6 +75,10 @@ def fill(time, book, symbol, quantity, price, id=None):
     return Fill(**when(time), book=book, symbol=symbol, quantity=quantity, price=price, id=id)
 
 
+def encoded(outputs):
+    return [msgspec.json.encode(output) for output in outputs]
+
+
 class Run:
     """An engine, and all that it has put out."""
 

@@ -2,13 +2,12 @@
 
 import copy
 
-import msgspec
 import numpy as np
 import pytest
 
 from tailwatch.monitors import Alert, DailyRow, Engine, tape
 from tailwatch.monitors.events import LimitChange
-from tests.monitors.desks import Run, at, desk, history, ticks
+from tests.monitors.desks import Run, at, desk, encoded, history, ticks
 from tests.monitors.feeds import firm, past, random_feed, rebatched
 
 MORE_LIMITS = [
@@ -22,10 +21,6 @@ MODELS = ["ewma", "blend", "adcc", "factor", "pc-garch", "sample"]
 def coast(monkeypatch):
     """Call it to make even these small desks coast."""
     return lambda: monkeypatch.setattr(tape, "MOST_WITHOUT_COASTING", 0)
-
-
-def encoded(outputs):
-    return [msgspec.json.encode(output) for output in outputs]
 
 
 def assert_same_alerts(found, expected):

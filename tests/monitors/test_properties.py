@@ -3,13 +3,12 @@
 import copy
 from statistics import NormalDist
 
-import msgspec
 import numpy as np
 import pytest
 
 from tailwatch.monitors import Alert, DailyRow, Engine, Fill, Ticks, Trade
 from tailwatch.monitors.times import DAY, MINUTE, SECOND
-from tests.monitors.desks import Run, at, desk, history
+from tests.monitors.desks import Run, at, desk, encoded, history
 from tests.monitors.feeds import firm, past, random_feed, rebatched
 
 STRESS_LIMIT = {"name": "fall", "book": "firm", "measure": "stress", "max": 5500}
@@ -18,10 +17,6 @@ DESKS = {
     "default": firm(covariance="blend", method="calibrated", warmup=250, window=250, refit_every=1),
     "filtered": firm([STRESS_LIMIT], method="filtered"),
 }
-
-
-def encoded(outputs):
-    return [msgspec.json.encode(output) for output in outputs]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -28,7 +28,7 @@ export function showIntraday(state) {
   const hasRecent = sparse && rows.date.length > 0;
   byId("recent").hidden = !hasRecent;
   const closed = firm.period !== null && firm.period === rows.date.at(-1);
-  if (hasRecent) drawRecent(recent(rows, book, firm.period));
+  if (hasRecent) drawRecent(recent(rows, book, closed ? null : firm.period));
   else drawIntraday(trail, book.var_forecast);
   const verdict = closed && rows.exception.at(-1) && [pill("breach", "Exception"), " The period has closed."];
   show(byId("intraday-note"), verdict || standing(book, closed));
@@ -42,7 +42,7 @@ function standing({ pnl, pnl_hypothetical: held, var_forecast: forecast }, close
   return `The loss is ${percent(loss / forecast)} of the ${amount(forecast)} forecast.`;
 }
 
-/** The last closed periods, and the open one as it stands. */
+/** The last closed periods, and the open `period`, if there is one, as it stands. */
 function recent(rows, book, period) {
   const open = {
     date: period,
@@ -51,7 +51,6 @@ function recent(rows, book, period) {
     var_99: book.var_forecast,
     exception: 0,
   };
-  const isOpen = period !== null && period !== rows.date.at(-1);
-  const column = (name) => [...rows[name].slice(-RECENT_PERIODS), ...(isOpen ? [open[name]] : [])];
+  const column = (name) => [...rows[name].slice(-RECENT_PERIODS), ...(period !== null ? [open[name]] : [])];
   return Object.fromEntries(Object.keys(open).map((name) => [name, column(name)]));
 }
