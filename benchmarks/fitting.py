@@ -1,11 +1,7 @@
 """Time and memory of fitting: beside pymgarch, on 471 real stocks, and on 5,000 simulated instruments."""
 
-import multiprocessing
-import resource
-import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -18,6 +14,7 @@ from tailwatch.models.model import Fit, fit_model
 from tailwatch.models.spec import ModelSpec
 
 from .figure import Figure
+from .process import with_peak_memory
 from .stocks import not_run, stock_prices
 
 REPEATS = 3
@@ -31,13 +28,15 @@ def figures() -> list[Figure]:
         found += not_run("fit of 471 stocks")
     else:
         returns = prices.pct_change().to_numpy()[1:]
-        seconds, megabytes = _in_fresh_process(ModelSpec(window=len(returns)), returns)
+        seconds, megabytes = with_peak_memory(_fit_seconds, ModelSpec(window=len(returns)), returns)
         what = "default model, 471 stocks × 1,439 days"
         found.append(Figure(f"{what}: fit", seconds, "s", target="under 30 s", met=seconds < 30))
         found.append(
             Figure(f"{what}: peak memory", megabytes, "MB", target="under 1 GB", met=megabytes < 1000)
         )
-    seconds, megabytes = _in_fresh_process(ModelSpec(covariance="factor"), _one_factor_returns(1000, 5000))
+    seconds, megabytes = with_peak_memory(
+        _fit_seconds, ModelSpec(covariance="factor"), _one_factor_returns(1000, 5000)
+    )
     what = "factor model, 5,000 instruments × 1,000 days"
     return [*found, Figure(f"{what}: fit", seconds, "s"), Figure(f"{what}: peak memory", megabytes, "MB")]
 
@@ -104,14 +103,8 @@ def _one_factor_returns(periods: int, size: int) -> Floats:
     return shocks * volatility * generator.uniform(0.005, 0.02, size)
 
 
-def _in_fresh_process(spec: ModelSpec, returns: Floats) -> tuple[float, float]:
-    """CPU seconds, imports included, and the peak resident megabytes of a process that only fits."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_measured_fit, spec, returns).result()
-
-
-def _measured_fit(spec: ModelSpec, returns: Floats) -> tuple[float, float]:
+def _fit_seconds(spec: ModelSpec, returns: Floats) -> float:
+    """Of CPU time, imports included."""
     start = time.process_time()
     fit_model(spec, returns)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.process_time() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return time.process_time() - start

@@ -1,11 +1,7 @@
 """Replay of the large desk from CSV beside the NumPy baseline, its memory, and the readers alone."""
 
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from datetime import UTC
 from pathlib import Path
@@ -22,6 +18,7 @@ from tailwatch.streams.wire import decode_messages, encode
 from .desks import Workload, large
 from .engine import baseline, ready, seconds
 from .figure import Figure
+from .process import with_peak_memory
 
 FEW, MANY = 1_000_000, 10_000_000
 _PART = 200_000
@@ -34,7 +31,9 @@ def figures() -> list[Figure]:
         few, many = (_write(ticks[:count], Path(folder, f"{count}.csv")) for count in (FEW, MANY))
         reader = FEW / seconds(lambda: sum(map(count_of, read_feeds([few], Desk()))))
         base = baseline(workload)
-        (_, memory_of_few), (taken, memory_of_many) = (_in_a_fresh_process(path) for path in (few, many))
+        (_, memory_of_few), (taken, memory_of_many) = (
+            with_peak_memory(_replay, path) for path in (few, many)
+        )
     rate, growth = MANY / taken, memory_of_many / memory_of_few
     return [
         Figure(
@@ -60,14 +59,8 @@ def _write(ticks: Ticks, path: Path) -> Path:
     return path
 
 
-def _in_a_fresh_process(path: Path) -> tuple[float, float]:
-    # A spawned child would inherit this process's peak memory; the fork server's is small.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_replay, path).result()
-
-
-def _replay(path: Path) -> tuple[float, float]:
-    """Seconds from opening the file to the last close, and the peak memory in MB. Start-up is left out."""
+def _replay(path: Path) -> float:
+    """Seconds from opening the file to the last close. Start-up is left out."""
     workload = large()
     with closing(Folder(path.with_suffix(""))) as folder:
         replay = Replay(workload.desk, folder)
@@ -79,8 +72,7 @@ def _replay(path: Path) -> tuple[float, float]:
         taken = time.perf_counter() - start
     if replay.rejected:
         raise RuntimeError(f"the replay refused {dict(replay.rejected)}")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return taken, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return taken
 
 
 def _decoder_rate(workload: Workload, batch: int = 5000) -> float:

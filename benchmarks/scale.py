@@ -1,16 +1,14 @@
 """5,000 instruments and 500 books against the large desk, each in a process of its own."""
 
-import resource
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 from tailwatch.streams.live.sealing import seal
 
 from .desks import Workload, huge, large
 from .engine import close_seconds, ready, seconds, tick_rate
 from .figure import Figure
+from .process import with_peak_memory
 
 Measures = dict[tuple[str, str], float]
 """By what was measured, and its unit."""
@@ -25,9 +23,8 @@ def figures() -> list[Figure]:
 
 
 def measured(workload: Callable[[], Workload]) -> Measures:
-    # A spawned child would inherit this process's peak memory; the fork server's is small.
-    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-        return pool.submit(_measure, workload).result()
+    measures, megabytes = with_peak_memory(_measure, workload)
+    return measures | {("peak memory", "MB"): megabytes}
 
 
 def _measure(make: Callable[[], Workload]) -> Measures:
@@ -40,5 +37,4 @@ def _measure(make: Callable[[], Workload]) -> Measures:
         ("snapshot", "ms"): 1e3 * min(seconds(engine.snapshot) for _ in range(3)),
         ("close", "ms"): 1e3 * close_seconds(engine, workload),
         ("checkpoint", "MB"): (len(seal(engine.save_period())) + len(seal(engine.save_intraday()))) / 1e6,
-        ("peak memory", "MB"): resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }
