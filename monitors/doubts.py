@@ -74,9 +74,9 @@ class Doubts:
     def flag_outage(self, time: int) -> None:
         """Flags what heartbeats would have in the open period, had a live service been up until a time."""
         timeline = self._timeline
-        start, end = max(timeline.now, timeline.period.start), min(time, timeline.period.end)
         if timeline.listening_since is None or time - timeline.now <= MINUTE:
             return
+        start, end = max(timeline.now, timeline.period.start), min(time, timeline.period.end)
         # A symbol with a calendar of its own is overdue only until its market shuts.
         for moment in (*(range(start, end, MINUTE) if self._calendars else ()), end):
             self._flag(self.overdue(moment))

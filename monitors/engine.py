@@ -132,6 +132,7 @@ class Engine:
         """Fits the first model and compiles the kernel now, so that the first tick need not wait."""
         none = np.zeros(0, dtype=np.int64)
         run_ticks(self._firm.arrays(), none, none.astype(np.int32), none, np.zeros(0), 0, NEVER, NEVER, False)
+        # A cached kernel does not load this, which a review calls from Python.
         catch_up(self._firm.arrays()._replace(watched=none))
 
     @property

@@ -214,6 +214,7 @@ class Firm:
         return out
 
     def exact_readings(self) -> Floats:
+        """An endless drift makes every book with a VaR or ES limit catch up. A rebuild must follow."""
         self.tape.books["drift"] = np.inf
         self._catch_up()
         return self.readings()
