@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 
 from tailwatch.models.spec import ModelSpec
-from tailwatch.monitors.desk import Book, Desk
-from tailwatch.monitors.engine import Engine
-from tailwatch.monitors.events import Prices
+from tailwatch.monitors.desk.tables import Book, Desk
+from tailwatch.monitors.engine.engine import Engine
+from tailwatch.monitors.events.base import Prices
 from tailwatch.streams.comparison.candidates import Candidate
 from tailwatch.streams.comparison.replays import Replay
 from tailwatch.streams.comparison.results import compared

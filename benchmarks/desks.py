@@ -10,9 +10,9 @@ from msgspec.structs import replace
 from tailwatch.models.arrays import Floats
 from tailwatch.models.spec import ModelSpec
 from tailwatch.monitors import Desk, Prices, Ticks
-from tailwatch.monitors.desk import Book, Limit
-from tailwatch.monitors.ledger import Tree
-from tailwatch.monitors.times import DAY, SECOND, nanoseconds
+from tailwatch.monitors.base.times import DAY, SECOND, nanoseconds
+from tailwatch.monitors.books.ledger import Tree
+from tailwatch.monitors.desk.tables import Book, Limit
 
 FIRST_DAY = date(2024, 3, 4)
 START = nanoseconds(datetime(2024, 3, 4, 10, tzinfo=UTC))

@@ -7,8 +7,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from tailwatch.monitors import Close, Engine, Fill, Ticks, Trade
-from tailwatch.monitors.events import Reconfigure
-from tailwatch.monitors.times import DAY
+from tailwatch.monitors.base.times import DAY
+from tailwatch.monitors.events.base import Reconfigure
 
 from .desks import Workload, large, small
 from .figure import Figure

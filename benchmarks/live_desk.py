@@ -9,10 +9,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from tailwatch.monitors.desk import Book, ClockSpec, Limit
-from tailwatch.monitors.events import Ticks
-from tailwatch.monitors.times import MINUTE
-from tailwatch.streams import wire
+from tailwatch.monitors.base.times import MINUTE
+from tailwatch.monitors.desk.tables import Book, ClockSpec, Limit
+from tailwatch.monitors.events.base import Ticks
+from tailwatch.streams.wire import codec
 
 from .desks import Workload
 
@@ -44,14 +44,14 @@ class LiveDesk:
         ticks = self._workload.ticks(count)
         times = self._now + 1000 * np.arange(1, count + 1)
         self._now = int(times[-1])
-        return wire.encode(Ticks(ticks.symbols, ticks.index, times, ticks.price)).splitlines()
+        return codec.encode(Ticks(ticks.symbols, ticks.index, times, ticks.price)).splitlines()
 
     def probe(self) -> bytes:
         """A tick that changes the state of the probe's limit."""
         self._probe_is_high = not self._probe_is_high
         self._now += 1000
         price = np.array([100.1 if self._probe_is_high else 100.0])
-        return wire.encode(Ticks((PROBE,), np.zeros(1, np.int32), np.array([self._now]), price)).rstrip()
+        return codec.encode(Ticks((PROBE,), np.zeros(1, np.int32), np.array([self._now]), price)).rstrip()
 
     def _write_history(self, path: Path) -> None:
         history = self._workload.history

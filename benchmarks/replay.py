@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from tailwatch.monitors import Ticks
-from tailwatch.monitors.desk import Desk
-from tailwatch.streams.feeds import count_of, read_feeds
+from tailwatch.monitors.desk.tables import Desk
+from tailwatch.streams.feeds.files import count_of, read_feeds
 from tailwatch.streams.replay.folder import Folder
 from tailwatch.streams.replay.session import Replay
-from tailwatch.streams.wire import decode_messages, encode
+from tailwatch.streams.wire.codec import decode_messages, encode
 
 from .desks import Workload, large
 from .engine import baseline, ready, seconds

@@ -19,7 +19,7 @@ class NotNow(ConnectionError):
     """The service is out of reach, starting or busy. The same request may work later."""
 
 
-class Refused(InputError):
+class RequestFailed(InputError):
     """The service will not take this request. `answer` is what it said, decoded."""
 
     def __init__(self, message: str, answer: dict[str, Any]) -> None:
@@ -89,4 +89,4 @@ def _failure(shown: str, error: urllib.error.HTTPError) -> Exception:
     message = f"{shown}: {answer.get('error') or f'HTTP {error.code} {error.reason}'}"
     if error.code in (408, 429, 502, 503, 504):
         return NotNow(message)
-    return Refused(message, answer) if error.code < 500 else OSError(message)
+    return RequestFailed(message, answer) if error.code < 500 else OSError(message)

@@ -22,7 +22,7 @@ COMMANDS = {
     "compare": "Rank candidate models out of sample.",
     "backtest": "Test your own P&L and VaR series.",
 }
-"""Each is `command` in the module of the same name. The summaries are here so that `--help` imports none."""
+"""Each is `command` in its module of `commands`. The summaries are here so that `--help` imports none."""
 
 
 class _LazyGroup(click.Group):
@@ -32,7 +32,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f".{cmd_name}", __package__).command
+        return importlib.import_module(f".commands.{cmd_name}", __package__).command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

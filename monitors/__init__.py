@@ -7,11 +7,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .desk import Desk
-    from .engine import Engine
-    from .events import Ack, Close, Dividend, Fill, LimitChange, Position, Prices, Roll, Split, Ticks
-    from .outputs import Alert, Audit, DailyRow, Notice, Rejection
-    from .snapshot import Snapshot, Trade
+    from .desk.tables import Desk
+    from .engine.engine import Engine
+    from .events.base import Ack, Close, Dividend, Fill, LimitChange, Position, Prices, Roll, Split, Ticks
+    from .outputs.records import Alert, Audit, DailyRow, Notice, Rejection
+    from .outputs.snapshot import Snapshot, Trade
 
 __all__ = [
     "Ack", "Alert", "Audit", "Close", "DailyRow", "Desk", "Dividend", "Engine", "Fill", "LimitChange",
@@ -20,7 +20,11 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    for home in ("desk", "events", "outputs", "snapshot", "engine") if name in __all__ else ():
+    for home in (
+        ("outputs.records", "outputs.snapshot", "desk.tables", "events.base", "engine.engine")
+        if name in __all__
+        else ()
+    ):
         if found := getattr(importlib.import_module(f".{home}", __name__), name, None):
             return found
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable
 from typing import Any
 
-from ..monitors.outputs import DailyRow
+from ..monitors.outputs.records import DailyRow
 
 DAILY_COLUMNS = tuple(name for name in DailyRow.__struct_fields__ if name != "drivers")
 

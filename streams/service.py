@@ -5,9 +5,9 @@ from typing import Literal, Protocol, TypeVar
 
 import msgspec
 
-from ..monitors.engine import Engine
-from ..monitors.outputs import Alert, Audit, DailyRow, Rejection
-from ..monitors.snapshot import Snapshot
+from ..monitors.engine.engine import Engine
+from ..monitors.outputs.records import Alert, Audit, DailyRow, Rejection
+from ..monitors.outputs.snapshot import Snapshot
 
 T = TypeVar("T")
 

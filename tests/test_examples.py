@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tailwatch.monitors.kinds import KINDS
+from tailwatch.monitors.instruments.registry import KINDS
 from tests.cli.running import daily, json_lines, run
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "multi-asset"

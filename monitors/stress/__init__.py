@@ -1,1 +1,1 @@
-"""Stress tests and their explanation, on a `Portfolio`. `run.stress` answers a `Request` with a `Report`."""
+"""What a scenario loses, on a `Portfolio` that is detached from the engine."""

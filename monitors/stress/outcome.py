@@ -11,11 +11,11 @@ import numpy as np
 from ...models.arrays import Bools, Floats
 from ...models.stress.covariance import Covariance
 from ...models.tails import normal_tail
-from ..outlook import DESK_LEVEL
+from ..risk.forecast import DESK_LEVEL
 from .shocks import Shock, covariance_of
 
 if TYPE_CHECKING:
-    from ..portfolio import Portfolio
+    from .portfolio import Portfolio
 
 _HEDGED = 1e-6
 """A σ below this share of the undiversified one is rounding error."""

@@ -11,13 +11,13 @@ import numpy as np
 from ...models.arrays import Bools, Floats, Ints
 from ...models.errors import InputError
 from ...models.stress.covariance import Covariance, propagate, reverse
-from ..desk_rules import unknown
-from ..scenario import Kind, Scenario
-from .views import Beliefs, beliefs
-from .windows import window_moves
+from ..base.wording import unknown
+from ..desk.scenarios import Scenario, ScenarioKind
+from .bayesian import Beliefs, beliefs
+from .historical import window_moves
 
 if TYPE_CHECKING:
-    from ..portfolio import Portfolio
+    from .portfolio import Portfolio
 
 _REVERSE_SCALES = np.geomspace(1e-6, 1e3, 271)
 
@@ -172,7 +172,7 @@ def _bayesian(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock:
     return replace(shock, moves=_possible(portfolio, found.means), periods=periods, beliefs=found)
 
 
-_MOVERS: dict[Kind, Callable[[Portfolio, Scenario, Shock], Shock]] = {
+_MOVERS: dict[ScenarioKind, Callable[[Portfolio, Scenario, Shock], Shock]] = {
     "historical": _historical,
     "hypothetical": _hypothetical,
     "reverse": _reverse,

@@ -7,9 +7,11 @@ import msgspec
 
 from ...models.errors import InputError
 from ...models.spec import ModelSpec
-from ...monitors.desk import Desk, DeskError
-from ...monitors.desk_rules import check_desk, unknown
-from ..desk_keys import checked
+from ...monitors.base.errors import DeskError
+from ...monitors.base.wording import unknown
+from ...monitors.desk.checks import check_desk
+from ...monitors.desk.tables import Desk
+from ..desk.keys import checked
 
 USUAL = (
     "blend/calibrated", "dcc/calibrated", "ccc/calibrated", "factor/calibrated", "portfolio/calibrated",

@@ -12,11 +12,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ...models.errors import InputError
-from ...monitors.desk import Desk, Reading
-from ...monitors.engine import Engine
-from ...monitors.events import Event, Fill, Position
-from ...monitors.outputs import Alert, DailyRow, Notice, Output, Rejection
-from ..feeds import Progress, read_feeds, read_history
+from ...monitors.desk.tables import Desk, Reading
+from ...monitors.engine.engine import Engine
+from ...monitors.events.base import Event, Fill, Position
+from ...monitors.outputs.records import Alert, DailyRow, Notice, Output, Rejection
+from ..feeds.files import Progress, read_feeds, read_history
 
 _READING_SHARE = 0.05
 _POLL_SECONDS = 0.2

@@ -4,7 +4,7 @@ from collections.abc import Container, Mapping, Sequence
 
 from msgspec.structs import replace
 
-from ...monitors.snapshot import Snapshot
+from ...monitors.outputs.snapshot import Snapshot
 
 UNWATCHED = "unwatched"
 

@@ -20,7 +20,7 @@ from ..live.frames import TOPICS, Frame, Span, encode_entry
 from ..live.waiting import run_together
 from .broker import ERRORS, Broker, Gap, Outgoing, source_name, stop_client
 from .messages import Fetched, Packer
-from .redis_state import Report
+from .redis_state import ShardReport
 from .settings import Cluster
 from .trouble import Watchdog
 from .watermarks import MAX_WAITING
@@ -36,7 +36,11 @@ _FRAME_SECONDS = 0.01
 
 class Intake(ConsumerRebalanceListener):
     def __init__(
-        self, cluster: Cluster, broker: Broker, packer: Packer, report: Callable[[], Awaitable[Report | None]]
+        self,
+        cluster: Cluster,
+        broker: Broker,
+        packer: Packer,
+        report: Callable[[], Awaitable[ShardReport | None]],
     ) -> None:
         self._cluster = cluster
         self._broker = broker

@@ -9,8 +9,7 @@ import msgspec
 import numpy as np
 
 from ...models.errors import InputError
-from ...monitors.outputs import Rejection
-from .. import wire
+from ...monitors.outputs.records import Rejection
 from ..live.admission import Admission, fewer_rejections
 from ..live.frames import (
     POSTED,
@@ -25,6 +24,7 @@ from ..live.frames import (
     encode_entry,
     pack,
 )
+from ..wire import codec
 from .broker import Stored
 
 MAX_MESSAGE = 900_000
@@ -115,7 +115,7 @@ class Packer:
         values = [value for part in fetched for value in part.values]
 
         def decode(start: int, stop: int) -> list[Item]:
-            items = wire.decode_messages(
+            items = codec.decode_messages(
                 values[start:stop],
                 self._admission.zone,
                 self._fields,

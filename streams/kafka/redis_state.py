@@ -13,9 +13,9 @@ from redis.asyncio import Redis
 from redis.exceptions import AuthenticationError, RedisError
 
 from ...models.errors import InputError
-from ...monitors.desk import Desk
-from ...monitors.outputs import Alert, Audit, DailyRow
-from ...monitors.snapshot import Snapshot
+from ...monitors.desk.tables import Desk
+from ...monitors.outputs.records import Alert, Audit, DailyRow
+from ...monitors.outputs.snapshot import Snapshot
 from ..live.admission import Names
 from ..live.results import bad_cursor
 from ..live.sealing import FORMAT, check_format
@@ -69,7 +69,7 @@ class Origin(msgspec.Struct, frozen=True):
         return hashlib.sha256(msgspec.json.encode(positions, order="sorted")).hexdigest()[:16]
 
 
-class Report(msgspec.Struct, frozen=True, kw_only=True):
+class ShardReport(msgspec.Struct, frozen=True, kw_only=True):
     """A shard's sign of life."""
 
     caught_up: bool
@@ -143,10 +143,10 @@ class RedisState:
         flat = [word for command in commands for word in (len(command), *command)]
         return bool(await self.outage.retry(lambda: self.client.eval(_FENCED, 1, key, before, after, *flat)))
 
-    async def reports(self) -> list[Report | None]:
+    async def reports(self) -> list[ShardReport | None]:
         keys = [self.key("report", shard) for shard in range(self._cluster.shards)]
         stored = await self.outage.retry(lambda: self.client.mget(keys))
-        return [msgspec.json.decode(report, type=Report) if report else None for report in stored]
+        return [msgspec.json.decode(report, type=ShardReport) if report else None for report in stored]
 
     async def figures(self, shard: int) -> Snapshot | None:
         with self.asking():
@@ -243,7 +243,7 @@ class ShardStore:
                 commands += _appending(self._key("daily", result.book), json, ROWS_KEPT)
         await self._write(commands)
 
-    async def report(self, report: Report, figures: Snapshot | None) -> None:
+    async def report(self, report: ShardReport, figures: Snapshot | None) -> None:
         key = self._key("report", self._shard)
         commands: list[Command] = [("SET", key, msgspec.json.encode(report), "EX", REPORT_SECONDS)]
         if figures is not None:

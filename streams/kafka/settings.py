@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ...models.errors import InputError
-from ..wire import check_mapping
+from ..wire.codec import check_mapping
 
 MAX_SHARDS = 64
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")

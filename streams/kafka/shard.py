@@ -19,7 +19,7 @@ import msgspec
 from aiokafka import TopicPartition
 
 from ...models.errors import InputError
-from ...monitors.outputs import Alert, DailyRow, Rejection
+from ...monitors.outputs.records import Alert, DailyRow, Rejection
 from ..live.admission import Names, Rules
 from ..live.frames import Entry, Pulse, encode_entry
 from ..live.health import BEHIND_SECONDS, trails_the_clock
@@ -29,7 +29,7 @@ from ..live.store import Result
 from ..live.waiting import Signal, run_together
 from .broker import Broker, Outgoing, Stored, journal_gap, source_name
 from .messages import from_message
-from .redis_state import Fenced, Origin, RedisState, Report, ShardStore
+from .redis_state import Fenced, Origin, RedisState, ShardReport, ShardStore
 from .settings import Cluster
 from .trouble import Watchdog
 from .watermarks import Watermarks
@@ -105,11 +105,11 @@ class Shard:
         before = sum(each.unread + each.size for each in _ordering(self.runner).sources.values())
         return max(self._journal_end - self.runner.position, 0) + (0 if self.index else before)
 
-    def report(self, runner: Runner) -> Report:
+    def report(self, runner: Runner) -> ShardReport:
         sources = _ordering(runner).sources
         behind = max(time.monotonic() - self._level_at, _ordering(runner).intake_delay())
         level = behind < BEHIND_SECONDS and not trails_the_clock(runner, self._around.rules)
-        return Report(
+        return ShardReport(
             caught_up=runner is self.runner and level,
             backlog=self.lag(),
             names=Names.of(runner.engine.desk),
@@ -215,7 +215,7 @@ class Shard:
             await asyncio.sleep(PULSE_SECONDS)
 
     async def _tell_redis(self, runner: Runner, store: ShardStore) -> None:
-        told: Report | None = None
+        told: ShardReport | None = None
         shown, next_figures, next_report = -1, 0.0, 0.0
         while True:
             now, figures = time.monotonic(), None

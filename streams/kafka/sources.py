@@ -10,12 +10,12 @@ import msgspec
 import numpy as np
 
 from ...models.arrays import Ints, State
-from ...monitors.events import Close, Event, Ticks
-from ...monitors.times import EARLIEST
+from ...monitors.base.times import EARLIEST
+from ...monitors.events.base import Close, Event, Ticks
 from ..live.frames import Packed, pack, runs, unpack
 
 
-class Held(NamedTuple):
+class Waiting(NamedTuple):
     """An event, and for each of its ticks the time at which its turn comes. Turns never go back."""
 
     event: Event
@@ -86,7 +86,7 @@ class Source:
                 times = np.where(lone, reached, times)
             elif isinstance(event, Ticks):
                 for at in np.flatnonzero(lone).tolist():
-                    insort(self.early, Held(event[at : at + 1], times[at : at + 1]), key=_first_turn)
+                    insort(self.early, Waiting(event[at : at + 1], times[at : at + 1]), key=_first_turn)
                     if at > start:
                         self._append(event[start:at], times[start:at], gap)
                         self.progress.reached = self.progress.last
@@ -101,32 +101,32 @@ class Source:
         progress.last, progress.doubtful = last, last > before_last + gap
         progress.reached = before_last if progress.doubtful else last
         if progress.doubtful and isinstance(event, Ticks) and len(event) > 1:
-            self.waiting += [Held(event[:-1], turns[:-1]), Held(event[-1:], turns[-1:])]
+            self.waiting += [Waiting(event[:-1], turns[:-1]), Waiting(event[-1:], turns[-1:])]
         else:
-            self.waiting.append(Held(event, turns))
+            self.waiting.append(Waiting(event, turns))
 
     def next_turn(self) -> int:
         """The earliest by which some waiting event has gone on."""
         return min(int(queue[0].turns[-1]) for queue in (self.waiting, self.early) if queue)
 
-    def take_early(self, through: int, closes_through: int) -> list[Held]:
+    def take_early(self, through: int, closes_through: int) -> list[Waiting]:
         """The deferred events whose turn has come."""
         taken = list(takewhile(lambda held: _is_due(held, through, closes_through), self.early))
         del self.early[: len(taken)]
         self.size -= len(taken)
         return taken
 
-    def take(self, through: int, closes_through: int) -> list[Held]:
+    def take(self, through: int, closes_through: int) -> list[Waiting]:
         """The events whose turn has come."""
-        taken: list[Held] = []
+        taken: list[Waiting] = []
         while self.waiting:
             event, turns = self.waiting[0]
             if _is_due(self.waiting[0], through, closes_through):
                 taken.append(self.waiting.popleft())
                 continue
             if isinstance(event, Ticks) and (due := int(np.searchsorted(turns, through, "right"))):
-                taken.append(Held(event[:due], turns[:due]))
-                self.waiting[0] = Held(event[due:], turns[due:])
+                taken.append(Waiting(event[:due], turns[:due]))
+                self.waiting[0] = Waiting(event[due:], turns[due:])
             break
         self.size -= sum(len(held.turns) for held in taken)
         return taken
@@ -143,30 +143,30 @@ class Source:
         elif defers:
             insort(self.early, self.waiting.pop(), key=_first_turn)
         else:
-            self.waiting[-1] = Held(self.waiting[-1].event, np.array([progress.reached]))
+            self.waiting[-1] = Waiting(self.waiting[-1].event, np.array([progress.reached]))
 
 
-def _is_due(held: Held, through: int, closes_through: int) -> bool:
+def _is_due(held: Waiting, through: int, closes_through: int) -> bool:
     return held.turns[-1] <= (closes_through if isinstance(held.event, Close) else through)
 
 
-def _first_turn(held: Held) -> int:
+def _first_turn(held: Waiting) -> int:
     return int(held.turns[0])
 
 
-def _stored(queue: Collection[Held]) -> State:
+def _stored(queue: Collection[Waiting]) -> State:
     events = msgspec.msgpack.encode(pack(held.event for held in queue))
     return {"events": events, "turns": [held.turns for held in queue]}
 
 
-def _restored(state: State | None) -> list[Held]:
+def _restored(state: State | None) -> list[Waiting]:
     if not state:
         return []
     events = unpack(msgspec.msgpack.decode(state["events"], type=list[Packed]))
-    return list(map(Held._make, zip(events, state["turns"], strict=True)))
+    return list(map(Waiting._make, zip(events, state["turns"], strict=True)))
 
 
-def interleave(queues: list[list[Held]]) -> list[Event]:
+def interleave(queues: list[list[Waiting]]) -> list[Event]:
     """The events of several sources by turn. Equal turns keep the order of the sources."""
     everything = [held for queue in queues for held in queue]
     if sum(map(bool, queues)) < 2:

@@ -11,11 +11,11 @@ import msgspec
 import numpy as np
 
 from ...models.arrays import Ints, State
-from ...monitors.clock import Clock
-from ...monitors.desk import Desk
-from ...monitors.events import Close, Dividend, Event, Heartbeat, Position, Roll, Split, Ticks
-from ...monitors.outputs import Rejection
-from ...monitors.times import EARLIEST, LATEST, SECOND, duration
+from ...monitors.base.times import EARLIEST, LATEST, SECOND, duration
+from ...monitors.desk.clock import Clock
+from ...monitors.desk.tables import Desk
+from ...monitors.events.base import Close, Dividend, Event, Heartbeat, Position, Roll, Split, Ticks
+from ...monitors.outputs.records import Rejection
 from ..live.frames import POSTED, SERVICE, Entry, Item, Pulse, Span, cut
 from ..live.ordering import AsJournalled
 from .sources import Source, interleave

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TypeVar
 
 from ...models.errors import InputError
-from ...monitors.desk import Desk
-from ...monitors.engine import Engine
-from ...monitors.outputs import Alert, Audit, DailyRow
-from ...monitors.snapshot import Snapshot
-from ..desk_file import load_desk
+from ...monitors.desk.tables import Desk
+from ...monitors.engine.engine import Engine
+from ...monitors.outputs.records import Alert, Audit, DailyRow
+from ...monitors.outputs.snapshot import Snapshot
+from ..desk.loading import load_desk
 from ..live.admission import Admission, Names, Rules
 from ..live.checkpoints import Checkpoints, first_checkpoint
 from ..live.desk_changes import change_of_desk
@@ -29,7 +29,7 @@ from .faust_app import JournalApp
 from .firm import combine
 from .intake import Intake
 from .messages import MAX_MESSAGE, Packer, posted_messages, to_message
-from .redis_state import Origin, RedisState, Report, ShardStore
+from .redis_state import Origin, RedisState, ShardReport, ShardStore
 from .settings import Cluster
 from .shard import Shard, Surroundings
 
@@ -54,7 +54,7 @@ class Worker:
         self._assigned: set[int] | None = None
         self._changed = Signal()
         self._shards: dict[int, Shard] = {}
-        self._reports: list[Report | None] = [None] * cluster.shards
+        self._reports: list[ShardReport | None] = [None] * cluster.shards
         self._last_names = Names.of(desk)
 
     async def run(self, fits: FitProcess) -> None:
@@ -234,11 +234,11 @@ class Worker:
             self._names()
             await asyncio.sleep(0.25)
 
-    async def _first_report(self) -> Report | None:
+    async def _first_report(self) -> ShardReport | None:
         """Shard 0's report, fresh."""
         return self._report(0) if 0 in self._runners() else (await self._redis.reports())[0]
 
-    def _report(self, index: int) -> Report | None:
+    def _report(self, index: int) -> ShardReport | None:
         shard = self._shards.get(index)
         return shard.report(shard.runner) if shard and shard.runner else self._reports[index]
 

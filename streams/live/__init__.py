@@ -1,1 +1,1 @@
-"""The live runner, and the embedded service that puts it on SQLite."""
+"""What both live services share: admission, the journal's entries, the runner and its checkpoints."""

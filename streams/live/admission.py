@@ -9,13 +9,13 @@ import msgspec
 import numpy as np
 
 from ...models.errors import InputError
-from ...monitors.clock import Clock
-from ...monitors.desk import Desk
-from ...monitors.events import Fill, LimitChange, Position, Record, Ticks
-from ...monitors.outputs import Rejection
-from ...monitors.times import DAY, SECOND, iso
-from .. import wire
+from ...monitors.base.times import DAY, SECOND, iso
+from ...monitors.desk.clock import Clock
+from ...monitors.desk.tables import Desk
+from ...monitors.events.base import Fill, LimitChange, Position, Record, Ticks
+from ...monitors.outputs.records import Rejection
 from ..service import Receipt
+from ..wire import codec
 from .frames import Item, count, runs
 
 MAX_KEY = 200
@@ -57,7 +57,7 @@ class Admission:
         """What to journal for a posted body, and what to tell its sender. Raises `InputError`."""
         if key is not None and not (0 < len(key) <= MAX_KEY and key.isascii()):
             raise InputError(f"an idempotency key must be 1 to {MAX_KEY} ASCII characters")
-        items = [_with_known_names(item, names) for item in self.timely(wire.decode(body, self.zone))]
+        items = [_with_known_names(item, names) for item in self.timely(codec.decode(body, self.zone))]
         rejected = [item for item in items if isinstance(item, Rejection)]
         return fewer_rejections(items), Receipt(count(items) - len(rejected), rejected)
 
@@ -117,4 +117,4 @@ def _from_future(instant: int, event: object) -> Rejection:
 
 
 def _shown(record: Record) -> object:
-    return msgspec.json.decode(wire.encode(record))
+    return msgspec.json.decode(codec.encode(record))

@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 
-from ...monitors.events import Event, Ticks
-from .. import wire
+from ...monitors.events.base import Event, Ticks
+from ..wire import codec
 from .waiting import Signal, run_together
 
 BODY_BYTES = 2**18
@@ -43,6 +43,6 @@ async def send_in_bodies(events: AsyncIterator[Event], send: Callable[[bytes], A
 def _lines(event: Event) -> Iterator[bytes]:
     if isinstance(event, Ticks):
         for start in range(0, len(event), _TICKS_AT_ONCE):
-            yield wire.encode(event[start : start + _TICKS_AT_ONCE])
+            yield codec.encode(event[start : start + _TICKS_AT_ONCE])
     else:
-        yield wire.encode(event)
+        yield codec.encode(event)

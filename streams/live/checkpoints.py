@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeVar
 
 from ...models.arrays import State
 from ...models.errors import InputError
-from ...monitors.desk import Desk
-from ...monitors.engine import Engine
-from ...monitors.outputs import Notice, Rejection
-from ..feeds import read_history
+from ...monitors.desk.tables import Desk
+from ...monitors.engine.engine import Engine
+from ...monitors.outputs.records import Notice, Rejection
+from ..feeds.files import read_history
 from .sealing import Damaged, checksum, seal, unseal
 from .store import Store
 

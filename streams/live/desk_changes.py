@@ -5,10 +5,11 @@ import time
 import msgspec
 
 from ...models.errors import InputError
-from ...monitors.desk import Desk, DeskError
-from ...monitors.engine import Engine
-from ...monitors.events import Reconfigure
-from ...monitors.times import EARLIEST
+from ...monitors.base.errors import DeskError
+from ...monitors.base.times import EARLIEST
+from ...monitors.desk.tables import Desk
+from ...monitors.engine.engine import Engine
+from ...monitors.events.base import Reconfigure
 from .frames import SERVICE, Frame
 
 

@@ -6,8 +6,8 @@ import msgspec
 import numpy as np
 
 from ...models.arrays import Ints
-from ...monitors.events import Event, Record, Ticks
-from ...monitors.outputs import Rejection
+from ...monitors.events.base import Event, Record, Ticks
+from ...monitors.outputs.records import Rejection
 
 Item = Event | Rejection
 
@@ -28,13 +28,13 @@ class PackedTicks(msgspec.Struct, frozen=True, tag="ticks"):
     price: bytearray
 
 
-class Refused(msgspec.Struct, frozen=True, tag="refused"):
+class PackedRejection(msgspec.Struct, frozen=True, tag="refused"):
     """A `Rejection` as JSON, which holds any number that a sender can write; MessagePack does not."""
 
     json: bytes
 
 
-Packed = PackedTicks | Refused | Record
+Packed = PackedTicks | PackedRejection | Record
 
 
 class Span(msgspec.Struct, frozen=True):
@@ -115,7 +115,7 @@ def runs(labels: Ints) -> Iterator[slice]:
 
 def _pack_one(item: Item) -> Packed:
     if isinstance(item, Rejection):
-        return Refused(msgspec.json.encode(item))
+        return PackedRejection(msgspec.json.encode(item))
     if not isinstance(item, Ticks):
         return item
     symbols, index = item.symbols, item.index
@@ -131,7 +131,7 @@ def _pack_one(item: Item) -> Packed:
 
 
 def _unpack_one(item: Packed) -> Item:
-    if isinstance(item, Refused):
+    if isinstance(item, PackedRejection):
         return msgspec.json.decode(item.json, type=Rejection)
     if not isinstance(item, PackedTicks):
         return item

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal
 
-from ...monitors.times import SECOND
+from ...monitors.base.times import SECOND
 from ..service import LATENCY_BUCKETS, Health
 from .admission import Rules
 from .runner import Runner

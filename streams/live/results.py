@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ...models.errors import InputError
-from ...monitors.outputs import DailyRow
+from ...monitors.outputs.records import DailyRow
 
 
 def in_desk_order(rows: Iterable[DailyRow], books: Iterable[str]) -> list[DailyRow]:

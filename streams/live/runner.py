@@ -13,12 +13,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
 from ...models.arrays import State
-from ...monitors.clock import Clock
-from ...monitors.desk import Desk
-from ...monitors.engine import Engine
-from ...monitors.events import Close, Event, Ticks
-from ...monitors.outputs import Alert, Audit, Notice, Output, Rejection
-from ...monitors.snapshot import Snapshot
+from ...monitors.desk.clock import Clock
+from ...monitors.desk.tables import Desk
+from ...monitors.engine.engine import Engine
+from ...monitors.events.base import Close, Event, Ticks
+from ...monitors.outputs.records import Alert, Audit, Notice, Output, Rejection
+from ...monitors.outputs.snapshot import Snapshot
 from ..service import LATENCY_BUCKETS
 from .checkpoints import Checkpoints
 from .frames import SERVICE, Entry, Frame, Item

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from ...monitors.outputs import Alert, Audit, DailyRow, Rejection
+from ...monitors.outputs.records import Alert, Audit, DailyRow, Rejection
 
 Result = Alert | DailyRow | Audit | Rejection
 

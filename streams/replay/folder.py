@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from ...models.errors import InputError
-from ...monitors.outputs import Alert, Audit, DailyRow, Output, Rejection
+from ...monitors.outputs.records import Alert, Audit, DailyRow, Output, Rejection
 from ..results import daily_csv
 
 _STREAMS: dict[type, str] = {

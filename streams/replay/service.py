@@ -8,12 +8,12 @@ from itertools import chain
 from typing import TypeVar
 
 from ...models.errors import InputError
-from ...monitors.clock import Clock
-from ...monitors.engine import Engine
-from ...monitors.outputs import Alert, Audit, DailyRow, Notice, Rejection
-from ...monitors.snapshot import Snapshot
-from ..feeds import FeedItem
-from ..pacing import paced
+from ...monitors.desk.clock import Clock
+from ...monitors.engine.engine import Engine
+from ...monitors.outputs.records import Alert, Audit, DailyRow, Notice, Rejection
+from ...monitors.outputs.snapshot import Snapshot
+from ..feeds.files import FeedItem
+from ..feeds.pacing import paced
 from ..service import Health, Receipt, Unavailable
 from .session import Replay
 

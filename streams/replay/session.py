@@ -7,11 +7,11 @@ from pathlib import Path
 import msgspec
 
 from ...models.errors import InputError
-from ...monitors.alerts import listed
-from ...monitors.desk import Desk
-from ...monitors.engine import Engine
-from ...monitors.outputs import Alert, Audit, DailyRow, Notice, Output, Rejection
-from ..feeds import FeedItem, read_history
+from ...monitors.base.wording import listed
+from ...monitors.desk.tables import Desk
+from ...monitors.engine.engine import Engine
+from ...monitors.outputs.records import Alert, Audit, DailyRow, Notice, Output, Rejection
+from ..feeds.files import FeedItem, read_history
 from .folder import Folder
 
 _EXAMPLES = 3

@@ -6,14 +6,14 @@ from typing import Any
 
 import msgspec
 
-from ...monitors.outputs import DailyRow, Zone
-from ...monitors.snapshot import Snapshot
+from ...monitors.outputs.records import DailyRow, Zone
+from ...monitors.outputs.snapshot import Snapshot
 from .session import Replay
 
 _ZONES: tuple[Zone, ...] = ("green", "amber", "red")
 
 
-class Record(msgspec.Struct, frozen=True, kw_only=True):
+class BookSummary(msgspec.Struct, frozen=True, kw_only=True):
     """One book over the whole replay. A figure is None if no period gives it."""
 
     periods: int
@@ -27,7 +27,7 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
     limit_breaches: int
 
 
-def records_of(replay: Replay) -> dict[str, Record]:
+def records_of(replay: Replay) -> dict[str, BookSummary]:
     """By book, in the desk's order."""
     rows: defaultdict[str, list[DailyRow]] = defaultdict(list)
     for row in replay.daily:
@@ -63,10 +63,10 @@ def summary_of(replay: Replay, snapshot: Snapshot, feeds: Sequence[str]) -> dict
     }
 
 
-def _record(rows: list[DailyRow], warnings: int, breaches: int) -> Record:
+def _record(rows: list[DailyRow], warnings: int, breaches: int) -> BookSummary:
     rows = rows if any(row.var is not None for row in rows) else []
     exceptions = sum(row.exception for row in rows)
-    return Record(
+    return BookSummary(
         periods=len(rows),
         exceptions=exceptions,
         exception_rate=exceptions / len(rows) if rows else None,

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from tailwatch.monitors import Alert, DailyRow, Desk, Engine, Fill, Prices, Rejection, Ticks
-from tailwatch.monitors.times import nanoseconds
+from tailwatch.monitors.base.times import nanoseconds
 
 QUICK_MODEL = {"covariance": "ewma", "method": "normal", "warmup": 100}
 DAY = "2024-03-04"

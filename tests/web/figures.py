@@ -2,8 +2,8 @@
 
 from datetime import date, timedelta
 
-from tailwatch.monitors import snapshot as views
-from tailwatch.monitors.outputs import Alert, DailyRow
+from tailwatch.monitors.outputs import snapshot as views
+from tailwatch.monitors.outputs.records import Alert, DailyRow
 
 MARKUP = '<img src=x><b>"R&D"</b></script>'
 """A name that would show as bold text and a broken image if it were ever taken for HTML."""

@@ -1,7 +1,7 @@
 """Snapshots with every figure filled in, each with a number of its own, and alerts."""
 
-from tailwatch.monitors import snapshot as views
-from tailwatch.monitors.outputs import Alert
+from tailwatch.monitors.outputs import snapshot as views
+from tailwatch.monitors.outputs.records import Alert
 from tailwatch.streams.service import Health
 
 HEALTH = Health(mode="embedded", clock="wall", ready=True, last_event=1e9, last_checkpoint=1e9 - 5)

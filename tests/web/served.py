@@ -10,7 +10,7 @@ from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 from tailwatch.streams.service import Health, Receipt, Unavailable
-from tailwatch.web.server import serving
+from tailwatch.web.api.server import serving
 from tests.web import figures
 
 DEADLINE = 60

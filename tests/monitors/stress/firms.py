@@ -6,8 +6,8 @@ import msgspec
 import numpy as np
 from scipy.stats import norm
 
-from tailwatch.monitors.stress.request import Request
-from tailwatch.monitors.stress.run import stress
+from tailwatch.monitors.analysis.request import Request
+from tailwatch.monitors.analysis.run import stress
 from tests.monitors.desks import Run, desk, prices, walk, weekdays
 
 LAST = {"A": 100.0, "B": 50.0, "C": 20.0}

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2, norm
 
 from tailwatch.models.errors import InputError
-from tailwatch.monitors.desk import DeskError
+from tailwatch.monitors.base.errors import DeskError
 from tests.monitors.desks import at, fill, prices, ticks
 from tests.monitors.stress.firms import (
     BOOKS,

@@ -6,12 +6,12 @@ import json
 import pytest
 from aiokafka import TopicPartition
 
-from tailwatch.monitors.desk import Desk
+from tailwatch.monitors.desk.tables import Desk
 from tailwatch.streams.kafka import intake
 from tailwatch.streams.kafka.broker import Broker, Gap
 from tailwatch.streams.kafka.intake import Intake
 from tailwatch.streams.kafka.messages import Packer
-from tailwatch.streams.kafka.redis_state import Report
+from tailwatch.streams.kafka.redis_state import ShardReport
 from tailwatch.streams.kafka.settings import Cluster, kafka_at
 from tailwatch.streams.kafka.trouble import Stalled
 from tailwatch.streams.live.admission import Admission, Names, Rules
@@ -33,7 +33,7 @@ def run_intake(kafka, script, waiting=None, **settings):
         producer.flush()
 
     async def report():
-        return Report(caught_up=True, backlog=0, names=Names([], []), seen={}, waiting=waiting or {})
+        return ShardReport(caught_up=True, backlog=0, names=Names([], []), seen={}, waiting=waiting or {})
 
     async def main():
         cluster = Cluster(kafka_at(kafka.url), "", **settings)

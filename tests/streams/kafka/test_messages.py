@@ -4,9 +4,9 @@ import random
 import pytest
 
 from tailwatch.models.errors import InputError
-from tailwatch.monitors.desk import Desk
-from tailwatch.monitors.events import Ticks
-from tailwatch.monitors.outputs import Rejection
+from tailwatch.monitors.desk.tables import Desk
+from tailwatch.monitors.events.base import Ticks
+from tailwatch.monitors.outputs.records import Rejection
 from tailwatch.streams.kafka import messages
 from tailwatch.streams.kafka.broker import Stored
 from tailwatch.streams.kafka.messages import Fetched, Packer, from_message, posted_messages

@@ -4,8 +4,8 @@ from contextlib import aclosing
 import pytest
 
 from tailwatch.models.errors import InputError
-from tailwatch.monitors.desk import Desk
-from tailwatch.monitors.outputs import Alert
+from tailwatch.monitors.desk.tables import Desk
+from tailwatch.monitors.outputs.records import Alert
 from tailwatch.streams.kafka.redis_state import Fenced, RedisState, ShardStore
 from tailwatch.streams.kafka.settings import Cluster, kafka_at
 from tests.streams.servers import Redis

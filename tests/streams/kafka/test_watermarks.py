@@ -3,10 +3,10 @@ from datetime import date
 import numpy as np
 import pytest
 
-from tailwatch.monitors.desk import ClockSpec, Desk
-from tailwatch.monitors.events import Close, Fill, Heartbeat, Split, Ticks
-from tailwatch.monitors.outputs import Rejection
-from tailwatch.monitors.times import DAY, MINUTE, SECOND
+from tailwatch.monitors.base.times import DAY, MINUTE, SECOND
+from tailwatch.monitors.desk.tables import ClockSpec, Desk
+from tailwatch.monitors.events.base import Close, Fill, Heartbeat, Split, Ticks
+from tailwatch.monitors.outputs.records import Rejection
 from tailwatch.streams.kafka import watermarks
 from tailwatch.streams.kafka.watermarks import Watermarks
 from tailwatch.streams.live.frames import TOPICS, Frame, Pulse, Span, decode_entry, encode_entry, pack

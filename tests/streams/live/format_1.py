@@ -15,15 +15,16 @@ from pathlib import Path
 
 import msgspec
 
-from tailwatch.monitors.desk import Desk
+from tailwatch.monitors.desk.tables import Desk
+from tailwatch.streams.embedded import database
 from tailwatch.streams.kafka.messages import Fetched, Packer, to_message
 from tailwatch.streams.kafka.redis_state import Origin
 from tailwatch.streams.kafka.watermarks import Watermarks
-from tailwatch.streams.live import database, runner
+from tailwatch.streams.live import runner
 from tailwatch.streams.live.admission import Admission, Rules
 from tailwatch.streams.live.frames import Pulse, decode_entry
 from tailwatch.streams.live.sealing import seal
-from tests.streams.live.in_process import play, running
+from tests.streams.embedded.in_process import play, running
 from tests.streams.trading import DESK, lines, trading_days, write_desk
 
 SAMPLE = Path(__file__).with_name("samples") / "format-1"

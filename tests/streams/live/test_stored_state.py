@@ -14,17 +14,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailwatch.models.errors import InputError
-from tailwatch.monitors.desk import Desk
+from tailwatch.monitors.desk.tables import Desk
+from tailwatch.streams.embedded import database
 from tailwatch.streams.kafka.broker import Stored
 from tailwatch.streams.kafka.messages import from_message
 from tailwatch.streams.kafka.redis_state import Origin
 from tailwatch.streams.kafka.watermarks import Watermarks
-from tailwatch.streams.live import database
 from tailwatch.streams.live.ordering import AsJournalled
 from tailwatch.streams.live.runner import Runner
 from tailwatch.streams.live.sealing import Damaged, seal, unseal
+from tests.streams.embedded.in_process import FitsInPlace, play, running
 from tests.streams.live.format_1 import SAMPLE
-from tests.streams.live.in_process import FitsInPlace, play, running
 from tests.streams.trading import write_desk
 
 

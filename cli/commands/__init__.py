@@ -1,0 +1,1 @@
+"""One module a command, each with its `command`. `main.COMMANDS` lists them."""

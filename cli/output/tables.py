@@ -1,0 +1,133 @@
+"""The tables that `replay`, `demo`, `check`, `inspect` and `status` print."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from ...monitors.base.wording import listed
+from ...monitors.outputs.records import Alert, Rejection
+from ...monitors.outputs.snapshot import BookView, Snapshot
+from .terminal import UNKNOWN, amount, moment, new_table, plain
+
+if TYPE_CHECKING:
+    from ...streams.feeds.coverage import Extent
+    from ...streams.replay.summary import BookSummary
+
+MOST_ALERTS = 10
+
+_STYLES = {"green": "green", "amber": "yellow", "red": "bold red", "warning": "yellow", "breach": "bold red"}
+_SEVERITY = ("ok", "warning", "breach")
+
+
+def books_table(snapshot: Snapshot) -> RenderableType:
+    """Each book's figures, under its parent, and then any reason to doubt them."""
+    when = f" at {moment(snapshot.time)} UTC" if snapshot.time else ""
+    table = new_table(
+        f"Books{when} ({snapshot.currency}, {snapshot.confidence * 100:g}% VaR and ES)",
+        left=("Book",),
+        right=("VaR", "ES", "P&L", "Limit use", "Exc.", "Zone", "Capital"),
+    )
+    doubts: defaultdict[str, list[str]] = defaultdict(list)
+    for name, label, book in _tree(snapshot):
+        test = book.backtest
+        table.add_row(
+            plain(f"{label}{' *' if book.flags else ''}"),
+            amount(book.var),
+            amount(book.es),
+            amount(book.pnl, signed=True),
+            _limit_use(book),
+            f"{test.exceptions_250}/{test.window_days}",
+            Text(f"{test.zone} {test.multiplier:.2f}", _STYLES[test.zone]) if test.window_days else UNKNOWN,
+            amount(book.capital),
+        )
+        for sentence in book.flags.values():
+            doubts[sentence].append(name)
+    notes = [plain(f"* {listed(books)}: {sentence}", "yellow") for sentence, books in doubts.items()]
+    return Group(table, *notes)
+
+
+def records_table(snapshot: Snapshot, records: Mapping[str, "BookSummary"], title: str) -> Table:
+    """Each book over a whole replay."""
+    right = ("Periods", "Exceptions", "Worst zone", "Worst P&L", "Peak capital", "Breaches")
+    table = new_table(title, left=("Book",), right=right)
+    for name, label, _ in _tree(snapshot):
+        record = records[name]
+        rate = "" if record.exception_rate is None else f" ({record.exception_rate:.1%})"
+        table.add_row(
+            plain(label),
+            f"{record.periods:,}",
+            f"{record.exceptions:,}{rate}",
+            styled(record.worst_zone or UNKNOWN),
+            amount(record.worst_pnl, signed=True),
+            amount(record.peak_capital),
+            f"{record.limit_breaches:,}",
+        )
+    return table
+
+
+def open_alerts_table(snapshot: Snapshot) -> Table:
+    """Breaches first."""
+    entries = sorted(snapshot.alerts, key=lambda entry: entry.alert.state != "breach")
+    notes = [
+        f" (acknowledged by {entry.acknowledged_by})" if entry.acknowledged_by else "" for entry in entries
+    ]
+    return alerts_table("Open alerts", [entry.alert for entry in entries], notes)
+
+
+def alerts_table(title: str, alerts: Sequence[Alert], notes: Sequence[str] = ()) -> Table:
+    """The first few."""
+    more = f" ({MOST_ALERTS} of {len(alerts):,})" if len(alerts) > MOST_ALERTS else ""
+    table = new_table(f"{title}{more}", left=("Time (UTC)", "State", "Rule", "Message"))
+    table.columns[0].no_wrap = table.columns[1].no_wrap = True
+    for place, alert in enumerate(alerts[:MOST_ALERTS]):
+        message = f"{alert.message}{notes[place] if notes else ''}"
+        table.add_row(moment(alert.time), styled(alert.state), plain(alert.rule), plain(message))
+    return table
+
+
+def symbols_table(symbols: Mapping[str, "Extent"], most: int | None = None) -> Table:
+    table = new_table("", left=("Symbol",), right=("Prices", "First", "Price", "Last", "Price"))
+    for symbol, extent in list(symbols.items())[:most]:
+        first, last = (f"{price:.10g}" for price in (extent.first_price, extent.last_price))
+        table.add_row(plain(symbol), f"{extent.count:,}", extent.first_time, first, extent.last_time, last)
+    if most is not None and len(symbols) > most:
+        table.add_row(f"and {len(symbols) - most:,} more")
+    return table
+
+
+def refusals(counts: Mapping[str, int], examples: Sequence[Rejection]) -> RenderableType:
+    """How many rows were refused and why, with a few examples."""
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in sorted(counts.items()))
+    lines = [f"  {f'{example.source}: ' if example.source else ''}{example.message}" for example in examples]
+    return Group(Text(f"Refused: {reasons}", "yellow"), *map(plain, lines))
+
+
+def _tree(snapshot: Snapshot) -> Iterator[tuple[str, str, BookView]]:
+    """Each book's name, its name indented by its depth, and its figures; parents first."""
+    children: defaultdict[str | None, list[str]] = defaultdict(list)
+    for name, book in snapshot.books.items():
+        children[book.parent if book.parent in snapshot.books else None].append(name)
+    waiting = [(name, 0) for name in reversed(children[None])]
+    while waiting:
+        name, depth = waiting.pop()
+        yield name, f"{'  ' * min(depth, 8)}{name}", snapshot.books[name]
+        waiting += [(child, depth + 1) for child in reversed(children[name])]
+
+
+def _limit_use(book: BookView) -> Text:
+    """Of the book's most pressed limit."""
+    if not book.limits:
+        return Text("none")
+    limit = max(
+        book.limits, key=lambda one: (_SEVERITY.index(one.state), one.value is None, one.utilization or 0)
+    )
+    use = UNKNOWN if limit.utilization is None else f"{limit.utilization:.0%}"
+    return Text(use if limit.state == "ok" else f"{use} {limit.state}", _STYLES.get(limit.state, ""))
+
+
+def styled(word: str) -> Text:
+    return Text(word, _STYLES.get(word, ""))

@@ -1,0 +1,1 @@
+"""Questions about a `Portfolio` that change nothing. `run.stress` answers a `Request` with a `Report`."""

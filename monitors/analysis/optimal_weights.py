@@ -1,0 +1,102 @@
+"""A book's gross exposure, shared out again for the least variance, VaR or ES. Nothing trades."""
+
+import msgspec
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from ...models.errors import InputError
+from ...models.simulation import scenario_moves
+from ...models.stress.covariance import Covariance
+from ...models.stress.weights import least_es, least_var, least_variance
+from ...models.tails import empirical_tails
+from ..base.wording import unknown
+from ..stress.outcome import Outcome
+from ..stress.portfolio import Portfolio
+from ..stress.shocks import covariance_of, related_factors
+from .report import Allocation, Optimum
+from .request import WeightBounds
+
+MAX_POSITIONS = 500
+
+
+def optimum(outcome: Outcome, scenario: str | None, book: int, bounds: WeightBounds) -> Optimum:
+    """Each position counts in its own direction, so a short's weight is positive too.
+
+    σ is by today's covariance, VaR under the outcome's scenario, and ES over the window's filtered moves.
+    """
+    portfolio = outcome.portfolio
+    which, left_out = _candidates(outcome, book)
+    symbols, held = [portfolio.symbols[at] for at in which], portfolio.quantities[book, which]
+    units = np.sign(held) / portfolio.unit_gross[which]  # The quantity that makes one unit of gross exposure.
+    gross = float((held / units).sum())
+
+    def among_positions(covariance: Covariance, leg_exposures: Floats) -> Floats:
+        loadings = np.zeros((len(which), len(portfolio.factors) + 1))  # The last column is for no leg.
+        cells = np.arange(len(which))[:, np.newaxis], portfolio.legs[which]
+        np.add.at(loadings, cells, leg_exposures[which] * units[:, np.newaxis])
+        return covariance.times(loadings[:, :-1]) @ loadings[:, :-1].T
+
+    today = among_positions(covariance_of(portfolio), portfolio.leg_exposures)
+    stressed = among_positions(outcome.covariance, outcome.leg_exposures)
+    mean, multiple = outcome.unit_pnl[which] * units, float(outcome.multiples[0, book])
+    returns, level = _filtered_pnl(portfolio, which) * units, portfolio.desk.model.confidence
+
+    def allocation(weights: Floats) -> Allocation:
+        sigma, stressed_sigma = (float(max(weights @ each @ weights, 0)) ** 0.5 for each in (today, stressed))
+        return Allocation(
+            weights=dict(zip(symbols, weights.tolist(), strict=True)),
+            trades=dict(zip(symbols, np.round(gross * weights * units - held, 6).tolist(), strict=True)),
+            sigma=gross * sigma,
+            var=gross * float(multiple * stressed_sigma - weights @ mean),
+            es=gross * float(empirical_tails(-returns @ weights, [level])[1][0]),
+        )
+
+    lower, upper = _bounds(bounds, symbols)
+    weights = {
+        "current": held / units / gross,
+        "min-variance": least_variance(today, lower, upper),
+        "min-var": least_var(mean, stressed, multiple, lower, upper),
+        "min-es": least_es(returns, level, lower, upper),
+    }
+    return Optimum(
+        book=portfolio.books[book],
+        scenario=scenario,
+        gross=gross,
+        allocations={name: allocation(found) for name, found in weights.items()},
+        left_out=[portfolio.symbols[at] for at in left_out],
+    )
+
+
+def _candidates(outcome: Outcome, book: int) -> tuple[Ints, Ints]:
+    """The positions to share out, and the rest: one whose risk is unknown would draw all the weight."""
+    portfolio = outcome.portfolio
+    if outcome.shock.problem:
+        raise InputError(f"there can be no optimum under this scenario: {outcome.shock.problem}")
+    related = np.append(related_factors(portfolio), True)[portfolio.legs].all(axis=1)
+    usable = outcome.covered & related & (portfolio.unit_gross > 0)
+    held = portfolio.quantities[book] != 0
+    which = np.flatnonzero(held & usable)
+    if not 2 <= len(which) <= MAX_POSITIONS:
+        raise InputError(
+            f"weights need 2 to {MAX_POSITIONS} positions with a price, a model and a move in the scenario, "
+            f"and {portfolio.books[book]} has {len(which)}; name another book"
+        )
+    return which, np.flatnonzero(held & ~usable)
+
+
+def _filtered_pnl(portfolio: Portfolio, which: Ints) -> Floats:
+    """(paths, which) one unit's P&L on the window's moves, each rescaled to today's volatility."""
+    outlook = portfolio.outlook
+    spec = msgspec.structs.replace(outlook.spec, method="filtered")
+    moves = scenario_moves(spec, outlook.model, outlook.window, outlook.form, outlook.so_far)
+    return portfolio.holdings.marks.unit_pnl(moves, which, delta_gamma=False)
+
+
+def _bounds(bounds: WeightBounds, symbols: list[str]) -> tuple[Floats, Floats]:
+    for symbol in bounds.by_symbol:
+        if symbol not in symbols:
+            raise InputError(f"bounds: {unknown('weighted position', symbol, symbols)}")
+    lower, upper = np.array(
+        [bounds.by_symbol.get(name, (bounds.min, bounds.max)) for name in symbols], float
+    ).T
+    return lower, upper

@@ -1,0 +1,158 @@
+"""The smallest reductions that end every breach that trading can end. Nothing trades."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.stress.reductions import MARGIN, Tangent, smallest_cuts
+from ..desk.tables import Limit
+from ..instruments.valuation import SIGNED
+from ..limits.readings import ES, LARGEST, LARGEST_SHARE, VAR
+from ..limits.status import easing
+from ..outputs.snapshot import LimitView
+from ..stress.losses import live_outcome
+from ..stress.portfolio import Portfolio
+from .contributions import gradients
+from .report import LimitOutcome, Reduction, WayOut
+
+_SUNK = ("loss", "drawdown", "capital", "exceptions")
+"""Measures of what has already happened, which no trade today takes back."""
+_ROUNDING = 1e-9
+
+
+def way_out(portfolio: Portfolio) -> WayOut:
+    before = _views(portfolio)
+    breached = [limit for limit in portfolio.desk.limits if _is_breached(before[limit.name])]
+    if not breached:
+        return WayOut(trades=[], limits=[], message="No limit is in breach.")
+
+    search = _Search(portfolio, before)
+    changes = search.changes()
+    after = _views(portfolio.traded(changes))
+    limits = [
+        LimitOutcome(
+            name=limit.name,
+            book=limit.book,
+            measure=limit.measure,
+            max=before[limit.name].max,
+            before=before[limit.name].value,
+            after=after[limit.name].value,
+            restored=not _is_breached(after[limit.name]),
+        )
+        for limit in breached
+    ]
+    trades = [
+        Reduction(
+            book=portfolio.books[book],
+            symbol=portfolio.symbols[at],
+            quantity=float(changes[book, at]),
+            held=float(portfolio.own[book, at]),
+            amount=float(abs(changes[book, at]) * portfolio.unit_gross[at]),
+        )
+        for book, at in np.argwhere(changes)
+    ]
+    return WayOut(
+        trades=sorted(trades, key=lambda trade: -trade.amount), limits=limits, message=_verdict(limits)
+    )
+
+
+def _views(portfolio: Portfolio) -> dict[str, LimitView]:
+    return {view.name: view for views in portfolio.limits.values() for view in views}
+
+
+def _is_breached(view: LimitView) -> bool:
+    """Over the limit counts even before it has lasted long enough to alert."""
+    return view.state == "breach" or (view.value is not None and view.value > view.max)
+
+
+def _target(limit: Limit, view: LimitView) -> float:
+    """Low enough for an alert to end, since a limit that is whole now may break between two of the trades."""
+    clear = view.max * easing(limit)
+    return clear if _is_breached(view) else max(clear, (view.value or 0.0) * (1 + _ROUNDING))
+
+
+def _verdict(limits: list[LimitOutcome]) -> str:
+    standing = [limit for limit in limits if not limit.restored]
+    if not standing:
+        return "These trades, at today's marks, end every breach and cause none."
+    sunk = [limit.name for limit in standing if limit.measure in _SUNK]
+    stuck = [limit.name for limit in standing if limit.measure not in _SUNK]
+    sentences = []
+    if sunk:
+        sentences.append(f"No trade undoes {', '.join(sunk)}, which measure what has already happened.")
+    if stuck:
+        sentences.append(f"No reductions were found that restore {', '.join(stuck)}.")
+    return " ".join(sentences)
+
+
+class _Search:
+    """Over the share kept of each position that a book itself holds."""
+
+    def __init__(self, portfolio: Portfolio, views: dict[str, LimitView]) -> None:
+        self._portfolio = portfolio
+        self._books, self._instruments = np.nonzero(portfolio.own * ~portfolio.unpriced)
+        self._held = portfolio.own[self._books, self._instruments]
+        standings = portfolio.standings
+        self._targets = [
+            (limit, measure, _target(limit, view))
+            for limit, measure in zip(standings.limits, standings.records["measure"].tolist(), strict=True)
+            if limit.measure not in _SUNK and (view := views[limit.name]).value is not None
+        ]
+
+    def changes(self) -> Floats:
+        """(books, instruments) quantities to trade; zeros if no way was found."""
+        sizes = np.abs(self._held) * self._portfolio.unit_gross[self._instruments]
+        # An option with no delta has no gross exposure, but must not look free to trade.
+        kept = smallest_cuts(sizes + 1e-6 * sizes.mean(), self._broken) if sizes.any() else None
+        if kept is None:
+            return np.zeros_like(self._portfolio.own)
+        cuts = np.where(kept < 1 - _ROUNDING, np.abs(self._held) * (1 - kept), 0.0)
+        lots = np.where(self._held % 1 == 0, np.ceil(cuts - _ROUNDING), cuts)
+        # Rounding a hedge's cut up can break a limit again, and then the exact quantities stand.
+        fits = not self._broken(1 - lots / np.abs(self._held))
+        return self._spread(-np.sign(self._held) * (lots if fits else cuts))
+
+    def _spread(self, quantities: Floats) -> Floats:
+        changes = np.zeros_like(self._portfolio.own)
+        changes[self._books, self._instruments] = quantities
+        return changes
+
+    def _broken(self, kept: Floats) -> list[Tangent]:
+        traded = self._portfolio.traded(self._spread(self._held * (kept - 1)))
+        views = _views(traded)
+        tangents = []
+        for limit, measure, target in self._targets:
+            if (views[limit.name].value or 0.0) <= target:
+                continue
+            book = traded.tree.index[limit.book]
+            counted = self._held * traded.tree.within[self._books, book]
+            for per_unit, bound in _tangents(traded, limit, measure, target):
+                tangents.append(Tangent(per_unit[self._instruments] * counted, bound))
+        return tangents
+
+
+def _tangents(portfolio: Portfolio, limit: Limit, measure: int, target: float) -> Iterator[Tangent]:
+    """A broken limit as linear bounds on the book's (instruments,) quantities.
+
+    Every measure but a share grows in proportion to the positions, so it is its gradient's product with them.
+    """
+    book, aim = portfolio.tree.index[limit.book], target * (1 - MARGIN)
+    quantities = portfolio.quantities[book]
+    if measure in (VAR, ES):
+        yield Tangent(gradients(portfolio, book)[1 if measure == VAR else 2], aim)
+    elif limit.measure == "stress":
+        for name, scenario in portfolio.desk.scenarios.items():
+            # A reverse scenario loses its amount whatever its book holds.
+            if limit.scenario in (None, name) and scenario.book != limit.book:
+                outcome = live_outcome(portfolio, scenario)
+                if outcome.loss[book] > target:
+                    yield Tangent(outcome.unit_loss(book), aim)
+    elif measure in (LARGEST, LARGEST_SHARE):
+        gross, is_share = np.sign(quantities) * portfolio.unit_gross, measure == LARGEST_SHARE
+        for at in np.flatnonzero(gross * quantities > target * (gross @ quantities if is_share else 1)):
+            alone = np.where(np.arange(len(gross)) == at, gross, 0.0)
+            yield Tangent(alone - aim * gross, 0.0) if is_share else Tangent(alone, aim)
+    else:
+        per_unit = portfolio.holdings.marks.unit[:, measure]
+        yield Tangent(per_unit * np.sign(per_unit @ quantities if measure < SIGNED else quantities), aim)

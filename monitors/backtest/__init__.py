@@ -1,0 +1,1 @@
+"""How each book's forecasts have turned out: exceptions, tests, and the capital that follows."""

@@ -1,0 +1,1 @@
+"""Units, bounds, errors and words that every other package uses. It knows nothing of desks."""

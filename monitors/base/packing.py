@@ -1,0 +1,29 @@
+"""Arrays in the plain forms that a checkpoint holds."""
+
+import numpy as np
+
+from ...models.arrays import Floats, State
+
+
+def columns(records: np.ndarray) -> State:
+    """A record array field by field, so that a later release can add a field."""
+    return {name: records[name].copy() for name in records.dtype.names or ()}
+
+
+def records(state: State, dtype: np.dtype) -> np.ndarray:
+    restored = np.zeros(len(next(iter(state.values()))), dtype)
+    for name, values in state.items():
+        restored[name] = values
+    return restored
+
+
+def sparse(array: Floats) -> State:
+    """An array that is mostly zeros, as books' holdings are."""
+    places = np.flatnonzero(array)
+    return {"shape": list(array.shape), "places": places, "values": array.ravel()[places]}
+
+
+def dense(state: State) -> Floats:
+    array = np.zeros(state["shape"])
+    array.ravel()[state["places"]] = state["values"]
+    return array

@@ -1,0 +1,181 @@
+"""The rules of a desk that span several keys. Each fault names its place and, if it can, the nearest name."""
+
+from collections.abc import Callable, Iterable
+from datetime import date
+from zoneinfo import ZoneInfo, available_timezones
+
+import msgspec
+
+from ...models.errors import InputError
+from ...models.model import check_size
+from ...models.spec import ModelSpec
+from ..base.capacity import MAX_BOOKS, MAX_INSTRUMENTS, MAX_NAME
+from ..base.errors import DeskError
+from ..base.times import DAY, EARLIEST, LATEST, duration, utc_date
+from ..base.wording import unknown
+from ..instruments.registry import COMMON_KEYS, KINDS, QUOTED_KINDS, absolute_symbols, currency_pair, declared
+from ..outputs.alert_board import is_built_in
+from .calendars import calendar_names
+from .clock import time_of_day
+from .scenarios import check_scenarios, scenario_names
+from .tables import ClockSpec, Desk, Instrument, Limit, instruments_of
+
+
+def check_desk(desk: Desk) -> None:
+    """Raises `DeskError` at the first fault."""
+    _check_clock(desk.clock)
+    _check_currency("currency", desk.currency)
+    _check_duration("data.stale_after", desk.data.stale_after)
+    _check_duration("data.max_gap", desk.data.max_gap)
+    for symbol, instrument in desk.instruments.items():
+        _check_instrument(desk, symbol, instrument)
+    _check_books(desk)
+    check_scenarios(desk)
+    names: set[str] = set()
+    for number, limit in enumerate(desk.limits):
+        _check_limit(desk, f"limits[{number}]", limit)
+        if limit.name in names:
+            raise DeskError(f"limits[{number}].name", f"another limit is named {limit.name!r}; rename one")
+        names.add(limit.name)
+    _check_model(desk, "model", desk.model)
+    for name, spec in desk.challengers.items():
+        _check_name(f"challengers.{name}", name)
+        _check_model(desk, f"challengers.{name}", spec)
+
+
+def _check_name(place: str, name: str) -> None:
+    if not name.strip() or len(name) > MAX_NAME:
+        raise DeskError(place, f"a name needs 1 to {MAX_NAME} characters")
+
+
+def _check_currency(place: str, code: str | None) -> None:
+    """Two codes make the symbol of their exchange rate, which must fit a name."""
+    if code is not None and len(code) > MAX_NAME // 4:
+        raise DeskError(place, f"a currency has at most {MAX_NAME // 4} characters")
+
+
+def _check_duration(place: str, text: str | None) -> None:
+    try:
+        if text is not None:
+            duration(text)
+    except ValueError as error:
+        raise DeskError(place, str(error)) from None
+
+
+def _check_date(place: str, day: date | None) -> None:
+    if day is not None and not utc_date(EARLIEST) <= day < utc_date(LATEST):
+        raise DeskError(place, f"must lie between {utc_date(EARLIEST)} and {utc_date(LATEST)}")
+
+
+def _check_known(place: str, what: str, name: str | None, known: Callable[[], Iterable[str]]) -> None:
+    if name is not None and name not in known():
+        raise DeskError(place, unknown(what, name, known()))
+
+
+def _check_clock(clock: ClockSpec) -> None:
+    _check_known("clock.calendar", "calendar", clock.calendar, calendar_names)
+    try:
+        if clock.timezone is not None:
+            ZoneInfo(clock.timezone)
+    except (KeyError, ValueError, OSError):
+        problem = unknown("time zone", clock.timezone or "", sorted(available_timezones()))
+        raise DeskError("clock.timezone", problem) from None
+    for key, text in (("open", clock.open), ("close", clock.close)):
+        try:
+            if text is not None:
+                time_of_day(text)
+        except ValueError:
+            raise DeskError(f"clock.{key}", f'{text!r} is not a time of day such as "16:00"') from None
+    _check_duration("clock.period", clock.period)
+    if duration(clock.period) > DAY:
+        raise DeskError("clock.period", 'a period is at most a day: write "1d", or such as "1h" or "5m"')
+
+
+def _check_instrument(desk: Desk, symbol: str, instrument: Instrument) -> None:
+    place = f"instruments.{symbol}"
+    _check_name(place, symbol)
+    kind = KINDS[instrument.kind]
+    allowed = (*COMMON_KEYS, *kind.required, *kind.optional)
+    for field in msgspec.structs.fields(Instrument):
+        key, given = field.encode_name, getattr(instrument, field.name) != field.default
+        if given and key not in allowed:
+            problem = f"kind {instrument.kind!r} does not take this key; it takes {', '.join(allowed)}"
+            raise DeskError(f"{place}.{key}", problem)
+        if not given and key in kind.required:
+            raise DeskError(place, f"kind {instrument.kind!r} needs the key {key!r}")
+    _check_known(f"{place}.calendar", "calendar", instrument.calendar, calendar_names)
+    _check_duration(f"{place}.stale_after", instrument.stale_after)
+    _check_date(f"{place}.expiry", instrument.expiry)
+    for key in ("currency", "base", "quote"):
+        _check_currency(f"{place}.{key}", getattr(instrument, key))
+    if desk.class_weights:
+        _check_known(f"{place}.class", "class weight", instrument.asset_class, lambda: desk.class_weights)
+    if instrument.kind in ("fx", "forward"):
+        pair = currency_pair(symbol, instrument)
+        if pair is None or pair[0] == pair[1] or bool(instrument.base) != bool(instrument.quote):
+            raise DeskError(place, 'name two currencies, as in base = "EUR" and quote = "USD"')
+    if instrument.reference_yield is not None and instrument.price is None:
+        raise DeskError(f"{place}.yield", "is the yield at `price`; give `price` too")
+    if instrument.pricing == "black-76" and instrument.carry:
+        raise DeskError(f"{place}.carry", "black-76 prices an option on a future, which has no carry")
+    for key, other in (("underlying", instrument.underlying), ("proxy", instrument.proxy)):
+        if other is None:
+            continue
+        _check_name(f"{place}.{key}", other)
+        if other == symbol or declared(desk, other).kind not in QUOTED_KINDS:
+            raise DeskError(f"{place}.{key}", "must be another symbol, of kind spot, future or fx")
+    if instrument.proxy:
+        absolute = absolute_symbols(desk)
+        if (symbol in absolute) != (instrument.proxy in absolute):
+            raise DeskError(f"{place}.proxy", f"{symbol} and {instrument.proxy} must have the same `shocks`")
+
+
+def _check_books(desk: Desk) -> None:
+    if not desk.books:
+        raise DeskError("books", "there is no book; add one, as in [books.main] positions = { AAPL = 100 }")
+    if len(desk.books) > MAX_BOOKS:
+        raise DeskError("books", f"{len(desk.books):,} books are more than the {MAX_BOOKS:,} supported")
+    for name, book in desk.books.items():
+        _check_name(f"books.{name}", name)
+        _check_known(f"books.{name}.parent", "book", book.parent, lambda: desk.books)
+        for symbol in book.positions:
+            _check_name(f"books.{name}.positions", symbol)
+    for name in desk.books:
+        line = [name]
+        while (parent := desk.books[line[-1]].parent) is not None:
+            if parent in line:
+                raise DeskError(f"books.{name}.parent", f"a circle of parents: {' → '.join([*line, parent])}")
+            line.append(parent)
+    count = len(instruments_of(desk))
+    if count > MAX_INSTRUMENTS:
+        raise DeskError("books", f"{count:,} instruments are more than the {MAX_INSTRUMENTS:,} supported")
+
+
+def _check_limit(desk: Desk, place: str, limit: Limit) -> None:
+    _check_name(f"{place}.name", limit.name)
+    if is_built_in(limit.name):
+        raise DeskError(f"{place}.name", f"{limit.name!r} is the name of a built-in alert; choose another")
+    _check_known(f"{place}.book", "book", limit.book, lambda: desk.books)
+    if (limit.max is None) == (limit.share is None):
+        raise DeskError(place, "give either `max`, an amount, or `share`, a share of the book's equity")
+    if limit.share is not None and desk.books[limit.book].equity is None:
+        raise DeskError(f"{place}.share", f"is a share of equity; set `equity` in [books.{limit.book}]")
+    if limit.share is not None and limit.since is not None:
+        raise DeskError(f"{place}.since", "goes with `max`; equity already moves with P&L")
+    if limit.measure == "exceptions" and (limit.share is not None or limit.since is not None):
+        raise DeskError(place, "a limit on exceptions is a count: give `max` alone")
+    _check_date(f"{place}.since", limit.since)
+    _check_duration(f"{place}.for", limit.lasts)
+    if limit.scenario is not None and limit.measure != "stress":
+        raise DeskError(f"{place}.scenario", 'goes only with measure = "stress"')
+    _check_known(f"{place}.scenario", "scenario", limit.scenario, lambda: scenario_names(desk))
+    if limit.measure == "stress" and not scenario_names(desk):
+        raise DeskError(f"{place}.measure", "a stress limit needs a [scenarios.NAME] table")
+
+
+def _check_model(desk: Desk, place: str, spec: ModelSpec) -> None:
+    factors = sum(declared(desk, symbol).kind in QUOTED_KINDS for symbol in instruments_of(desk))
+    try:
+        check_size(spec, factors)
+    except InputError as error:
+        raise DeskError(f"{place}.covariance", str(error)) from None

@@ -1,0 +1,133 @@
+"""A desk's periods: which one holds a time, and when an event with a bare date takes effect."""
+
+from datetime import date, datetime, time, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from ..base.times import DAY, duration, iso, moment, nanoseconds, utc_date
+from ..events.base import Close, Fill, Prices, Timed
+from .calendars import Session, calendar
+from .tables import ClockSpec
+
+_ONE_DAY = timedelta(1)
+
+
+class Period(NamedTuple):
+    """The times after `start`, up to and including `end`. Trading begins at `open`."""
+
+    label: str
+    start: int
+    open: int
+    end: int
+
+
+def time_of_day(text: str) -> time:
+    """Reads "16:00" or "9:30". Raises ValueError."""
+    text = text.strip()
+    parsed = time.fromisoformat("00:00" if text == "24:00" else text.zfill(5))
+    if parsed.tzinfo or ":" not in text:
+        raise ValueError(text)
+    return parsed
+
+
+class Clock:
+    """A close at midnight falls on the day's last nanosecond, so that 00:00 belongs to the new day."""
+
+    def __init__(self, spec: ClockSpec) -> None:
+        self.calendar = calendar(spec.calendar) if spec.calendar else None
+        if spec.timezone:
+            self.zone = ZoneInfo(spec.timezone)
+        else:
+            self.zone = self.calendar.zone if self.calendar else ZoneInfo("UTC")
+        self._length = duration(spec.period)
+        self.daily = self._length == DAY
+        self.counts_sessions = self.daily and self.calendar is not None
+        """Every session is a period, whether it has prices or not."""
+        self._open = time_of_day(spec.open) if spec.open else None
+        self._close = time_of_day(spec.close) if spec.close else None
+        self._closures = frozenset(spec.closures)
+        self._latest = Period("", 0, 0, 0)
+
+    def instant(self, event: Timed) -> int:
+        """When an event takes effect.
+
+        With a bare date, prices are the day's closes, fills come just before them, and the rest come
+        before the day's first price.
+        """
+        if not event.dated:
+            return event.time
+        day = utc_date(event.time)
+        if isinstance(event, Prices | Close):
+            return self.day_close(day)
+        if isinstance(event, Fill):
+            return self.day_close(day) - 1
+        return max(self._dawn(day), self.day_close(day - _ONE_DAY) + 1)
+
+    def day_close(self, day: date) -> int:
+        """The day's close, or what it would be if the day had a session."""
+        return self._hours(day).close
+
+    def period_at(self, when: int) -> Period:
+        if not self._latest.start < when <= self._latest.end:
+            day = self._day_at(when)
+            self._latest = day if self.daily else self._part_of(day, when)
+        return self._latest
+
+    def on_the_day(self, period: Period, when: int) -> bool:
+        """Whether a time is on the period's own day, not in the evening or the weekend before it."""
+        if not self.daily:
+            return when > period.start
+        return when > period.start and when >= self._dawn(date.fromisoformat(period.label))
+
+    def periods_a_day(self, period: Period) -> float:
+        day = self._day_at(period.end)
+        return 1.0 if self.daily else max(1.0, (day.end - day.open) / self._length)
+
+    def _day_at(self, when: int) -> Period:
+        day = moment(when).astimezone(self.zone).date() - _ONE_DAY
+        while not self._trades(day) or self.day_close(day) < when:
+            day += _ONE_DAY
+        before = day - _ONE_DAY
+        while not self._trades(before) or self.day_close(before) >= when:
+            before -= _ONE_DAY
+        start, hours = self.day_close(before), self._hours(day)
+        return Period(day.isoformat(), start, max(start, hours.open), hours.close)
+
+    def _part_of(self, day: Period, when: int) -> Period:
+        """Intraday periods count from the open; the first takes in the night and the last may be short."""
+        number = max(0, (when - day.open - 1) // self._length)
+        opens = day.open + number * self._length
+        end = min(opens + self._length, day.end)
+        return Period(iso(end + end % 2), opens if number else day.start, opens, end)
+
+    def _trades(self, day: date) -> bool:
+        return day not in self._closures and (not self.calendar or self.calendar.session(day) is not None)
+
+    def _hours(self, day: date) -> Session:
+        session = self.calendar and (self.calendar.session(day) or self.calendar.regular_hours(day))
+        if session is None:
+            opens, closes = self._own_close(day - _ONE_DAY), self._own_close(day)
+        else:
+            opens, closes = session.open, session.close
+            if self._close is not None:
+                closes = min(closes, self._own_close(day)) if session.closes_early else self._own_close(day)
+            elif moment(closes).astimezone(self.zone).time() == time():
+                closes -= 1
+        if self._open is not None:
+            opens = self._at(day, self._open)
+            if opens >= closes:
+                opens = self._at(day - _ONE_DAY, self._open)
+        return Session(min(opens, closes - 1), closes)
+
+    def _own_close(self, day: date) -> int:
+        if self._close in (None, time()):
+            return self._at(day + _ONE_DAY, time()) - 1
+        return self._at(day, self._close)
+
+    def _dawn(self, day: date) -> int:
+        """The midnight that begins a day where its market is."""
+        zone = self.calendar.zone if self.calendar and self._close is None else self.zone
+        return nanoseconds(datetime.combine(day, time(), zone))
+
+    def _at(self, day: date, hour: time) -> int:
+        return nanoseconds(datetime.combine(day, hour, self.zone))

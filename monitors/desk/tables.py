@@ -1,0 +1,146 @@
+"""The desk file as frozen values. `desk_rules.check_desk` holds the rules that span several keys."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from ...models.spec import ModelSpec
+from .scenarios import Scenario
+
+Positive = Annotated[float, Meta(gt=0, le=1e18)]
+Amount = Annotated[float, Meta(ge=-1e18, le=1e18)]
+Rate = Annotated[float, Meta(gt=-1, lt=1)]
+Duration = str
+"""A whole number and a unit: "30s", "5m", "1h", "2d"."""
+
+Measure = Literal[
+    "var", "es", "loss", "drawdown", "gross", "net", "concentration", "notional",
+    "delta", "gamma", "vega", "dv01", "stress", "capital", "exceptions",
+]  # fmt: skip
+
+
+class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A table of the desk file."""
+
+
+class ClockSpec(Table, frozen=True, kw_only=True):
+    """When periods open and close."""
+
+    calendar: str | None = None
+    timezone: str | None = None
+    """Defaults to the calendar's zone, else UTC."""
+    open: str | None = None
+    close: str | None = None
+    period: Duration = "1d"
+    closures: tuple[date, ...] = ()
+
+
+class DataSpec(Table, frozen=True, kw_only=True):
+    """How far the feed is trusted."""
+
+    stale_after: Duration = "15m"
+    jump: Positive = 0.05
+    jump_sigmas: Positive = 8.0
+    max_gap: Duration = "14d"
+    min_history: Annotated[int, Meta(ge=2)] = 60
+    default_volatility: Positive = 0.05
+
+
+class Reading(Table, frozen=True, kw_only=True):
+    """What a data file leaves unsaid. Each key is also a flag of the commands that read files."""
+
+    dates: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    timezone: str | None = None
+    symbol: str | None = None
+    column: str | None = None
+    """The column that holds the price, by name or by number from 1."""
+    sheet: str | None = None
+
+
+class Instrument(Table, frozen=True, kw_only=True):
+    """Something that can be held or quoted. `kinds.KINDS` says which keys each kind takes."""
+
+    kind: Literal["spot", "future", "fx", "cash", "forward", "bond", "option"] = "spot"
+    currency: str | None = None
+    multiplier: Positive = 1.0
+    price_scale: Positive = 1.0
+    shocks: Literal["relative", "absolute"] = "relative"
+    asset_class: str | None = msgspec.field(default=None, name="class")
+    calendar: str | None = None
+    stale_after: Duration | None = None
+    proxy: str | None = None
+    proxy_beta: Amount = 1.0
+    base: str | None = None
+    quote: str | None = None
+    underlying: str | None = None
+    strike: Positive | None = None
+    expiry: date | None = None
+    right: Literal["call", "put"] | None = None
+    pricing: Literal["black-scholes", "black-76"] | None = None
+    volatility: Annotated[float, Meta(gt=0, le=10)] | None = None
+    rate: Rate = 0.0
+    carry: Rate = 0.0
+    price: Positive | None = None
+    reference_yield: Amount | None = msgspec.field(default=None, name="yield")
+    yield_scale: Positive = 0.01
+    duration: Amount | None = None
+    convexity: Amount = 0.0
+
+
+class Book(Table, frozen=True, kw_only=True):
+    """A node of the tree of books, with the quantities it holds itself when the feed starts."""
+
+    parent: str | None = None
+    positions: dict[str, Amount] = {}
+    equity: Positive | None = None
+
+
+class Limit(Table, frozen=True, kw_only=True):
+    """A bound on one measure of one book: `max`, `share` of equity, or `max` plus the P&L `since` a date."""
+
+    name: str
+    book: str
+    measure: Measure
+    max: Annotated[float, Meta(ge=0, le=1e18)] | None = None
+    share: Positive | None = None
+    since: date | None = None
+    warn: Annotated[float, Meta(gt=0, lt=1)] | None = None
+    hysteresis: Annotated[float, Meta(ge=0, lt=1)] = 0.05
+    lasts: Duration | None = msgspec.field(default=None, name="for")
+    scenario: str | None = None
+    """For `stress`: one scenario's loss; the worst of them all if not given."""
+
+
+class BacktestSpec(Table, frozen=True, kw_only=True):
+    """When a test of the backtest counts as failed."""
+
+    significance: Annotated[float, Meta(gt=0, lt=0.5)] = 0.05
+
+
+class Desk(Table, frozen=True, kw_only=True):
+    """A whole desk file, with its position files already read into `books`."""
+
+    currency: str = "USD"
+    history: tuple[str, ...] = ()
+    files: dict[str, Reading] = {}
+    """By file name or pattern: `[files."history.csv"]`, `[files."*"]`."""
+    clock: ClockSpec = ClockSpec()
+    data: DataSpec = DataSpec()
+    model: ModelSpec = ModelSpec()
+    challengers: dict[str, ModelSpec] = {}
+    backtest: BacktestSpec = BacktestSpec()
+    class_weights: dict[str, Annotated[float, Meta(ge=0, le=1e6)]] = {}
+    instruments: dict[str, Instrument] = {}
+    books: dict[str, Book] = {}
+    limits: tuple[Limit, ...] = ()
+    scenarios: dict[str, Scenario] = {}
+
+
+def instruments_of(desk: Desk) -> list[str]:
+    """The symbols that it declares or holds, each once and in the order of the file."""
+    held = (symbol for book in desk.books.values() for symbol in book.positions)
+    return list(dict.fromkeys([*desk.instruments, *held]))

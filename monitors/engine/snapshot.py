@@ -1,0 +1,192 @@
+"""Builds the snapshot. Nothing here changes the firm."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.basel import WINDOW
+from ...models.spec import ModelSpec
+from ..backtest.alerts import failed_fits
+from ..base.times import HORIZON, NEVER, iso
+from ..base.wording import known
+from ..books.holdings import Holdings
+from ..firm.firm import Firm
+from ..firm.flags import book_flags, sentences
+from ..instruments.valuation import DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
+from ..limits.status import limit_view, next_state
+from ..outputs.snapshot import BookView, ChallengerView, LimitView, Snapshot, SymbolView, Tail
+from ..risk.forecast import DESK_LEVEL, Risk, RiskForecast, levels, unknown_risk
+from ..risk.horizon import horizon_tails
+from ..stress.losses import scenario_losses
+from .position_views import position_views
+
+_SUMS = {"notional": NOTIONAL, "delta": DELTA, "gamma": GAMMA, "vega": VEGA, "dv01": DV01}
+
+
+def snapshot(firm: Firm, positions: int, started: bool) -> Snapshot:
+    timeline, spec, books = firm.timeline, firm.desk.model, _Books(firm, positions, started)
+    latest, fit_time = int(firm.market.quotes["time"].max(initial=NEVER)), firm.forecaster.fit_time
+    return Snapshot(
+        time=iso(timeline.now) if started else None,
+        period=timeline.period.label or None,
+        currency=firm.desk.currency,
+        confidence=spec.confidence,
+        model=_model_name(spec),
+        periods_seen=firm.history.periods,
+        warmup=spec.warmup,
+        last_price_time=None if latest == NEVER else iso(latest),
+        last_fit_time=None if fit_time is None else iso(fit_time),
+        fit_failures=len(failed_fits(firm, firm.forecaster)),
+        events=dict(firm.events),
+        rejected=dict(firm.board.rejected),
+        books={name: books.view(at) for at, name in enumerate(books.holdings.names)},
+        alerts=[alert for key, alert in firm.board.open.items() if firm.board.reports(key.book)],
+        symbols=_symbols(firm, books.outlook),
+    )
+
+
+def _model_name(spec: ModelSpec) -> str:
+    has_margins = spec.covariance not in ("ewma", "sample") and not spec.covariance.startswith("dvech")
+    return "/".join([spec.covariance, *[spec.volatility] * has_margins, spec.method])
+
+
+def _symbols(firm: Firm, outlook: RiskForecast | None) -> dict[str, SymbolView]:
+    places = np.flatnonzero(firm.instruments.needed_by(firm.ledger.in_use))
+    quotes = firm.market.quotes[places]
+    sigmas = np.append(np.sqrt(outlook.form.variances(outlook.so_far)) if outlook else [], np.nan)
+    volatility = sigmas[np.where(quotes["modelled"], quotes["factor"], -1)]
+    times = {time: None if time == NEVER else iso(time) for time in set(quotes["time"].tolist())}
+    columns = (quotes["price"], quotes["time"], volatility, firm.doubts.overdue()[places])
+    return {
+        name: SymbolView(price=known(price), time=times[time], volatility=known(sigma), stale=stale)
+        for name, price, time, sigma, stale in zip(
+            firm.market.names(places), *(column.tolist() for column in columns), strict=True
+        )
+    }
+
+
+class _Books:
+    """The shard's books. Figures that the kernel keeps are those the alerts came from; the rest are fresh."""
+
+    def __init__(self, firm: Firm, positions: int, started: bool) -> None:
+        self._firm, self._closed = firm, started and not firm.timeline.is_open
+        self.holdings: Holdings = firm.holdings(firm.watched)
+        self.outlook = outlook = firm.outlook()
+        self._sums, self._records = firm.tape.sums[firm.watched], firm.tape.books.copy()
+        self._risk: Risk = unknown_risk(len(firm.watched), len(firm.factors))
+        self._horizon: Floats = np.full((2, len(firm.watched)), np.nan)
+        self._stress = scenario_losses(firm.portfolio()) if outlook and firm.desk.scenarios else {}
+        if outlook:
+            self._risk = outlook.risk(self.holdings)
+            self._horizon = horizon_tails(
+                firm.forecaster.committed(firm.history, firm.factors), self.holdings, self._risk
+            )
+            coasting = self._records["coasting"][firm.watched]
+            self._records["variance"][firm.watched[coasting]] = self._risk.variance[coasting]
+        if outlook and firm.kernel_has_tails:
+            variance = np.maximum(self._records["variance"][firm.watched], 0.0)
+            caution = self._sums[:, UNMODELLED_SIGMA]
+            self._risk = replace(self._risk, variance=variance, caution=caution)
+        self._blind = firm.doubts.blind(self.holdings.quantities)
+        self._flags = book_flags(firm, self.holdings, outlook, self._risk)
+        self._limits = self._limit_views(started)
+        self._positions = position_views(
+            firm.instruments.symbols, self.holdings, outlook, self._risk, positions
+        )
+        unit = firm.instruments.unit
+        self._hypothetical = unit[:, PNL] @ firm.ledger.opening + firm.locked_hypothetical
+        self._largest = (np.abs(self.holdings.quantities) * unit[:, GROSS, None]).max(axis=0, initial=0.0)
+
+    def view(self, at: int) -> BookView:
+        firm, name, book = self._firm, self.holdings.names[at], int(self.holdings.places[at])
+        seen = math.nan if self._blind[at] else 1.0
+        record, stressed = firm.forecaster.records[name], firm.stressed.get(name)
+        sums, tails = (seen * self._sums[at]).tolist(), seen * self._risk.tails[:, :, at]
+        var, es = tails[:, DESK_LEVEL].tolist()
+        sigma = self._risk.modelled_sigma[at] + self._risk.caution[at] if self.outlook else math.nan
+        first = stressed.first - firm.history.dropped if stressed else 0
+        return BookView(
+            parent=firm.desk.books[name].parent,
+            var=known(var),
+            es=known(es),
+            pnl=known(sums[PNL]),
+            gross=known(sums[GROSS]),
+            net=known(sums[NET]),
+            pnl_hypothetical=known(seen * self._hypothetical[book]),
+            sigma=known(seen * sigma),
+            var_forecast=known(record.closed_var_99 if self._closed else record.var_99),
+            var_at_close=known(record.forecast.var) if record.forecast else None,
+            var_10d=known(var * math.sqrt(HORIZON)),
+            es_10d=known(es * math.sqrt(HORIZON)),
+            var_10d_model=known(seen * self._horizon[0, at]),
+            es_10d_model=known(seen * self._horizon[1, at]),
+            levels={
+                f"{level:g}": Tail(var=tail[0], es=tail[1])
+                for level, tail in sorted(zip(levels(firm.desk.model), tails.T.tolist(), strict=False))
+                if not math.isnan(tail[0])
+            },
+            measures={} if self._blind[at] else self._measures(at),
+            stress={
+                scenario: known(seen * self._stress[scenario].loss[book]) if self._stress else None
+                for scenario in firm.desk.scenarios
+            },
+            stress_uncovered={
+                scenario: float(outcome.uncovered[book])
+                for scenario, outcome in self._stress.items()
+                if outcome.uncovered[book] > 0
+            },
+            capital=known(record.capital()),
+            stressed_var=stressed.var if stressed else None,
+            stressed_window=(firm.history.labels[first], firm.history.labels[first + WINDOW - 1])
+            if stressed
+            else None,
+            capital_basel25=known(record.capital() + record.capital("stressed")),
+            capital_frtb=known(record.capital("es")),
+            backtest=record.view(),
+            challengers=self._challengers(name),
+            limits=self._limits[name],
+            positions=self._positions[at],
+            flags=sentences(self._flags, name),
+        )
+
+    def _measures(self, at: int) -> dict[str, float]:
+        sums = self._sums[at].tolist()
+        peak = float(self._firm.tape.books["peak"][self.holdings.places[at]])
+        return {
+            "drawdown": max(peak - sums[PNL], 0.0),
+            "concentration": float(self._largest[at] / sums[GROSS]) if self._largest[at] else 0.0,
+            **{name: sums[column] for name, column in _SUMS.items()},
+        }
+
+    def _challengers(self, book: str) -> dict[str, ChallengerView]:
+        records = {name: one.records[book] for name, one in self._firm.challengers.items()}
+        return {
+            name: ChallengerView(
+                var=known(record.forecast.var) if record.forecast else None,
+                es=known(record.forecast.es) if record.forecast else None,
+                capital=known(record.capital()),
+                backtest=record.view(),
+            )
+            for name, record in records.items()
+        }
+
+    def _limit_views(self, started: bool) -> dict[str, list[LimitView]]:
+        firm = self._firm
+        if firm.measures_each_second and self.outlook:
+            standings = firm.limits.standings(firm.ledger.carry, firm.tape.books["peak"])
+            losses = {name: outcome.loss for name, outcome in self._stress.items()}
+            which, readings = standings.read(self.holdings, self._risk, lambda: losses)
+        else:
+            which = np.flatnonzero(np.isin(firm.limits.records["book"], firm.watched))
+            readings = firm.readings(self._records)[which]
+        views: dict[str, list[LimitView]] = {name: [] for name in self.holdings.names}
+        blind = {name for name, unseen in zip(self.holdings.names, self._blind, strict=True) if unseen}
+        for number, (value, most) in zip(which.tolist(), readings.tolist(), strict=True):
+            limit, status = firm.limits.limits[number], firm.limits.statuses[number]
+            value = math.nan if limit.book in blind else value
+            # Before the first event no alert has been raised, but a figure over its limit is not "ok".
+            state = status.state if started else next_state(limit, status.state, value, most)
+            views[limit.book].append(limit_view(limit, status, state, value, most))
+        return views

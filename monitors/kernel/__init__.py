@@ -1,0 +1,1 @@
+"""The compiled tick, and the running totals that it keeps between rebuilds."""

@@ -1,0 +1,130 @@
+"""The tick path: re-marks a quote's instruments, updates the books that hold them, and tests their limits.
+
+After each tick a book's sums hold, up to rounding, what `tape.RunningTotals.rebuild` computes from scratch:
+
+    sums = quantitiesᵀ · unit        (sizes of the quantities, for the unsigned columns)
+
+`variance` does the same for its risk. Anything but an ordinary tick is handed back to Python untouched.
+
+Each loop over books first lists those concerned without a branch: which books hold a symbol is as good as
+random to the processor, and its wrong guesses would cost more than the arithmetic.
+"""
+
+import math
+from typing import Any
+
+from ...models.arrays import Floats, Ints
+from ..base.capacity import MAX_AMOUNT
+from ..base.compiled import compiled, inlined
+from ..instruments.valuation import COLUMNS, DRIVER, NO_QUOTE, PNL, RATE, SIGNED, SUMS, mark
+from ..limits.readings import allowance, reading
+from .running_totals import Arrays
+from .variance import catch_up, is_too_near, shift
+
+# What a tick finds: a coasting book may be near a limit, or a limit has left the band of its state.
+NOTHING, NEAR, CROSSED = range(3)
+
+
+@compiled
+def run_ticks(
+    a: Arrays, places: Ints, index: Ints, time: Ints, price: Floats, start: int, after: int, until: int,
+    trusted: bool,
+) -> tuple[int, bool]:  # fmt: skip
+    """Applies ticks from `start` while they are ordinary and timed in (`after`, `until`].
+
+    `places[index[k]]` is tick k's quote, or −1. A `trusted` tick has been checked already. Returns the first
+    tick not applied, and whether it stopped because a limit may have left its band.
+    """
+    # Catching up is kept out of the inner loop, whose registers a call would cost.
+    while True:
+        start, found = _run(a, places, index, time, price, start, after, until, trusted)
+        if found != NEAR or catch_up(a):
+            return start, found != NOTHING
+
+
+@compiled
+def _run(
+    a: Arrays, places: Ints, index: Ints, time: Ints, price: Floats, start: int, after: int, until: int,
+    trusted: bool,
+) -> tuple[int, int]:  # fmt: skip
+    for k in range(start, len(time)):
+        place = int(places[index[k]])
+        if not trusted and not (place >= 0 and after < time[k] <= until):
+            return k, NOTHING
+        quote = a.quotes[place]
+        if not trusted and not _is_ordinary(quote, time[k], price[k]):
+            return k, NOTHING
+        quote.price, quote.time, quote.seen = price[k], time[k], True
+        quote.version += 1
+        _reprice(a, place)
+        found = _test_limits(a)
+        if found != NOTHING:
+            return k + 1, found
+    return len(time), NOTHING
+
+
+@inlined
+def _is_ordinary(quote: Any, time: int, price: float) -> bool:
+    if quote.awaited or time < quote.time or not abs(price) <= MAX_AMOUNT:
+        return False
+    if math.isnan(quote.price) or not (quote.absolute or price > 1 / MAX_AMOUNT):
+        return False
+    jump = abs(price - quote.price) > quote.bound * (1.0 if quote.absolute else quote.price)
+    return not (jump and quote.used)
+
+
+@inlined
+def _reprice(a: Arrays, place: int) -> None:
+    stepped = not a.quotes[place].modelled
+    for link in range(a.starts[place], a.starts[place + 1]):
+        instrument = a.dependents[link]
+        _remark(a, instrument)
+        term = a.terms[instrument]
+        for leg, column in ((term.driver, DRIVER), (term.rate, RATE)):
+            if leg != NO_QUOTE and a.quotes[leg].factor >= 0:
+                shift(a, a.quotes[leg], instrument, a.change[column] * a.quotes[leg].beta)
+                stepped |= leg == place
+    if not stepped and len(a.terms):
+        # It is no instrument's price, but it may be the proxy of one.
+        shift(a, a.quotes[place], 0, 0.0)
+
+
+@inlined
+def _remark(a: Arrays, instrument: int) -> None:
+    """Marks an instrument, leaves the change in its figures in `change`, and adds that to its holders."""
+    unit, change = a.unit[instrument], a.change
+    for column in range(COLUMNS):
+        change[column] = -unit[column]
+    mark(a.terms[instrument], a.quotes, unit)
+    for column in range(COLUMNS):
+        change[column] += unit[column]
+    count = 0
+    for book in a.watched:
+        a.chosen[count] = book
+        count += a.quantities[instrument, book] != 0.0
+    for book in a.chosen[:count]:
+        quantity, sums = a.quantities[instrument, book], a.sums[book]
+        a.books[book].touched = True
+        for column in range(SIGNED):
+            sums[column] += quantity * change[column]
+        for column in range(SIGNED, SUMS):
+            sums[column] += abs(quantity) * change[column]
+
+
+@inlined
+def _test_limits(a: Arrays) -> int:
+    """Those of the books just touched."""
+    crossed, near, count = False, False, 0
+    for place in a.watched:
+        a.chosen[count] = place
+        count += a.books[place].touched
+    for place in a.chosen[:count]:
+        book = a.books[place]
+        book.touched = False
+        book.peak = min(max(book.peak, a.sums[place, PNL]), book.ceiling)
+        for number in range(a.limit_starts[place], a.limit_starts[place + 1]):
+            limit = a.limits[number]
+            value, most = reading(limit, book, a.sums, a.quantities, a.unit), allowance(limit, a.sums)
+            crossed |= value > limit.high * most or value <= limit.low * most
+            near |= book.coasting and is_too_near(limit, book, value, most)
+    return max(CROSSED * crossed, NEAR * near)

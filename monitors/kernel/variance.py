@@ -1,0 +1,165 @@
+"""Each book's variance on the tick path: V[b] · Σ'(r) · V[b]ᵀ, with Σ'(r) as in `models.provisional`.
+
+A tick changes one element of V[b] and of Σ' s five loadings. The exact change in the variance costs a pass
+over a row of the two matrices, which a book far from its VaR and ES limits is spared: it *coasts*. σ is a
+norm of the loaded exposures, so a tick moves it by no more than the norm of that tick's own step, and the
+book adds those up as its `drift`. If σ plus the drift could reach a limit, the variance is worked out afresh,
+and where that happens too often it is kept exact until the next rebuild. A limit changes state on the same
+tick either way.
+"""
+
+import math
+from typing import Any
+
+from ...models.arrays import Floats
+from ...models.provisional import loadings
+from ..base.compiled import compiled, inlined, vectorised
+from ..limits.readings import ES, VAR, allowance, reading
+from ..market.market import LARGEST_RATIO
+from .running_totals import Arrays
+
+
+@inlined
+def shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
+    """Adds quantity × `change` to each book's exposure to the quote's factor, and steps that factor."""
+    f, dense = quote.factor, len(a.matrices)
+    old = (a.loadings[0, f], a.loadings[1, f], a.loadings[2, f], a.loadings[3, f], a.loadings[4, f])
+    new = loadings(a.coefficients[f], _so_far(quote)) if quote.modelled else old
+    count, has_rows = 0, False
+    for book in a.watched:
+        a.chosen[count] = book
+        count += a.exposed[f, book] | (a.quantities[instrument, book] * change != 0.0)
+    for place in a.chosen[:count]:
+        book, before = a.books[place], a.exposures[place, f]
+        after = before + a.quantities[instrument, place] * change
+        steps = (
+            after * new[0] - before * old[0], after * new[1] - before * old[1],
+            after * new[2] - before * old[2], after * new[3] - before * old[3],
+            after * new[4] - before * old[4],
+        )  # fmt: skip
+        if book.coasting:
+            own = a.diagonals[f, 0] * steps[0] ** 2 + a.diagonals[f, 1] * steps[1] ** 2
+            book.drift += math.sqrt(own + steps[2] ** 2 + steps[3] ** 2 + steps[4] ** 2)
+            book.coasted += 1
+        else:
+            for k in range(0 if has_rows else dense):
+                _multiply(a.matrices[k, f], a.loadings[k], a.rows[k])
+            has_rows = True
+            book.variance += _growth(a, place, f, steps, before * old[0])
+        a.exposures[place, f] = after
+        a.exposed[f, place], book.touched = after != 0.0, True
+    for k in range(5):
+        a.loadings[k, f] = new[k]
+
+
+@inlined
+def is_too_near(limit: Any, book: Any, value: float, most: float) -> bool:
+    """Whether a limit needs its book's exact variance, given the `value` read from the last exact one."""
+    if limit.measure not in (VAR, ES):
+        return False
+    multiple = book.var_multiple if limit.measure == VAR else book.es_multiple
+    highest = value + abs(multiple) * math.sqrt(book.scale) * book.drift
+    return not (limit.calm and highest <= limit.high * most)
+
+
+@compiled
+def catch_up(a: Arrays) -> bool:
+    """Works out afresh the coasting books that are too near a limit. Returns whether any stopped coasting.
+
+    A book coasts on if it then has room, and the last stretch saved more than catching up cost.
+    """
+    stopped = False
+    for place in a.watched:
+        book = a.books[place]
+        if book.coasting and _needs_exact(a, place):
+            paid = book.coasted > 2 * _work_out(a, place)
+            book.drift, book.coasted = 0.0, 0
+            book.coasting = paid and not _needs_exact(a, place)
+            stopped |= not book.coasting
+    return stopped
+
+
+@inlined
+def _needs_exact(a: Arrays, place: int) -> bool:
+    for limit in a.limits[a.limit_starts[place] : a.limit_starts[place + 1]]:
+        if limit.measure in (VAR, ES):
+            value = reading(limit, a.books[place], a.sums, a.quantities, a.unit)
+            if is_too_near(limit, a.books[place], value, allowance(limit, a.sums)):
+                return True
+    return False
+
+
+@inlined
+def _work_out(a: Arrays, place: int) -> int:
+    """Sets a book's variance and projections from scratch, and returns the passes over a row that took."""
+    exposures, projections = a.exposures[place], a.projections[place]
+    variance, passes = 0.0, 0
+    for k in range(len(projections)):
+        projections[k] = 0.0
+    for f in range(a.loadings.shape[1]):
+        if exposures[f] == 0.0:
+            continue
+        passes += 1
+        for k in range(len(a.matrices)):
+            _multiply(a.matrices[k, f], a.loadings[k], a.rows[k])
+        first, second = _dots(a.rows, exposures) if len(a.matrices) else (0.0, 0.0)
+        loaded = exposures[f] * a.loadings[0, f]
+        variance += loaded * (first + a.specific[f] * loaded) + exposures[f] * a.loadings[1, f] * second
+        for k in range(3):
+            projections[k] += exposures[f] * a.loadings[2 + k, f]
+        for k in range(a.common.shape[1]):
+            projections[3 + k] += loaded * a.common[f, k]
+    for projection in projections:
+        variance += projection * projection
+    a.books[place].variance = variance
+    return passes
+
+
+@inlined
+def _growth(a: Arrays, place: int, f: int, steps: tuple[float, ...], loaded: float) -> float:
+    """Of the variance, when factor f's loaded exposures move by `steps`; the first was `loaded`."""
+    dense, projections = len(a.matrices), a.projections[place]
+    first, second = _dots(a.rows, a.exposures[place]) if dense else (0.0, 0.0)
+    growth = a.specific[f] * steps[0] * (2 * loaded + steps[0])
+    if dense > 0:
+        growth += steps[0] * (2 * first + steps[0] * a.matrices[0, f, f])
+    if dense > 1:
+        growth += steps[1] * (2 * second + steps[1] * a.matrices[1, f, f])
+    growth += _project(projections, 0, steps[2])
+    growth += _project(projections, 1, steps[3])
+    growth += _project(projections, 2, steps[4])
+    for k in range(a.common.shape[1]):
+        growth += _project(projections, 3 + k, steps[0] * a.common[f, k])
+    return growth
+
+
+@inlined
+def _project(projections: Floats, k: int, move: float) -> float:
+    """Moves one projection, and returns the growth of its square."""
+    projections[k] += move
+    return move * (2 * projections[k] - move)
+
+
+@vectorised
+def _multiply(one: Floats, other: Floats, out: Floats) -> None:
+    for j in range(len(one)):
+        out[j] = one[j] * other[j]
+
+
+@vectorised
+def _dots(rows: Floats, exposures: Floats) -> tuple[float, float]:
+    first = second = 0.0
+    for j in range(len(exposures)):
+        first += rows[0, j] * exposures[j]
+        second += rows[1, j] * exposures[j]
+    return first, second
+
+
+@inlined
+def _so_far(quote: Any) -> float:
+    """As `Market.so_far`."""
+    if quote.absolute:
+        move = quote.price - quote.previous
+    else:
+        move = min(max(quote.price / quote.previous, 1 / LARGEST_RATIO), LARGEST_RATIO) - 1
+    return min(max(move, -quote.cap), quote.cap)

@@ -1,0 +1,1 @@
+"""Warnings and breaches: where each limit stands, and the alerts as that changes."""

@@ -1,0 +1,141 @@
+"""The alert board: which alerts are open, and the outputs waiting to leave the engine."""
+
+import hashlib
+import zlib
+from collections import Counter
+from typing import Any, NamedTuple
+
+import msgspec
+
+from ...models.arrays import State
+from ..base.errors import Refused
+from ..base.times import iso
+from ..base.wording import known
+from .records import Alert, AlertKind, AlertState, Audit, Notice, Output, Rejection
+from .snapshot import OpenAlert
+
+_BUILT_IN = (
+    "basel-zone", "stale-price", "unpriced", "price-jump", "suspect-close", "option-quote", "off-market-fill",
+    "stress-uncovered", "proxy", "fit-failed",
+)  # fmt: skip
+
+
+def is_built_in(rule: str) -> bool:
+    return rule in _BUILT_IN or rule.startswith("backtest-")
+
+
+class Key(NamedTuple):
+    """What an alert is about. An empty book means the whole firm."""
+
+    book: str
+    rule: str
+    subject: str = ""
+
+
+class AlertBoard:
+    """Turns states into alerts, once per change, and lets out only what its shard is to report."""
+
+    def __init__(self, shard: tuple[int, int]) -> None:
+        self._shard = shard
+        self._outputs: list[Output] = []
+        self._changes: Counter[Key] = Counter()
+        self.open: dict[Key, OpenAlert] = {}
+        self.rejected: Counter[str] = Counter()
+
+    def reports(self, book: str) -> bool:
+        number, count = self._shard
+        return (zlib.crc32(book.encode()) % count if book else 0) == number
+
+    def emit(self, output: Output, book: str = "") -> None:
+        if self.reports(book):
+            self._outputs.append(output)
+
+    def drain(self) -> list[Output]:
+        outputs, self._outputs = self._outputs, []
+        return outputs
+
+    def state_of(self, key: Key) -> AlertState:
+        return self.open[key].alert.state if key in self.open else "resolved"
+
+    def set(
+        self,
+        time: int,
+        key: Key,
+        kind: AlertKind,
+        state: AlertState,
+        message: str,
+        *,
+        value: float | None = None,
+        threshold: float | None = None,
+        causes: dict[str, float] | None = None,
+    ) -> None:
+        """Raises, changes or resolves an alert; does nothing if it is already in that state."""
+        if state == self.state_of(key):
+            return
+        alert = Alert(
+            id=self._next_id(key, time),
+            time=iso(time),
+            book=key.book,
+            rule=key.rule,
+            subject=key.subject,
+            kind=kind,
+            state=state,
+            value=known(value),
+            threshold=known(threshold),
+            message=message,
+            causes=causes or {},
+        )
+        before = self.open.pop(key, None)
+        if state == "warning" and before:
+            # An acknowledgement outlives an easing, but a worsening needs a new one.
+            self.open[key] = msgspec.structs.replace(before, alert=alert)
+        elif state != "resolved":
+            self.open[key] = OpenAlert(alert=alert)
+        self.emit(alert, key.book)
+
+    def resolve(self, time: int, key: Key, message: str) -> None:
+        if key in self.open:
+            self.set(time, key, self.open[key].alert.kind, "resolved", message)
+
+    def acknowledge(self, time: int, key: Key, by: str, reason: str) -> None:
+        alert = self.open[key].alert
+        self.open[key] = OpenAlert(alert=alert, acknowledged_by=by, acknowledged_reason=reason)
+        self.audit(time, key, "acknowledged", f"{by} acknowledged: {alert.message}", by, reason)
+
+    def audit(self, time: int, key: Key, action: Any, message: str, by: str = "", reason: str = "") -> None:
+        entry = Audit(
+            id=self._next_id(key._replace(subject=f"{key.subject} {action}"), time),
+            time=iso(time),
+            action=action,
+            book=key.book,
+            rule=key.rule,
+            by=by,
+            reason=reason,
+            message=message,
+        )
+        self.emit(entry, key.book)
+
+    def reject(self, refusal: Refused, event: Any) -> None:
+        self.rejected[refusal.reason] += 1
+        self.emit(Rejection(reason=refusal.reason, message=str(refusal), event=event), refusal.book)
+
+    def notice(self, message: str) -> None:
+        self.emit(Notice(message))
+
+    def _next_id(self, key: Key, time: int) -> str:
+        self._changes[key] += 1
+        identity = msgspec.json.encode([*key, int(time), self._changes[key]])
+        return hashlib.sha256(identity).hexdigest()[:16]
+
+    def state(self) -> State:
+        return {
+            "open": msgspec.to_builtins(list(self.open.values())),
+            "changes": [[*key, count] for key, count in self._changes.items()],
+            "rejected": dict(self.rejected),
+        }
+
+    def restore(self, state: State) -> None:
+        alerts = msgspec.convert(state["open"], list[OpenAlert])
+        self.open = {Key(one.alert.book, one.alert.rule, one.alert.subject): one for one in alerts}
+        self._changes = Counter({Key(*row[:3]): row[3] for row in state["changes"]})
+        self.rejected = Counter(state["rejected"])

@@ -1,0 +1,194 @@
+"""The engine's figures at one moment. A figure that is not known is None, never zero or NaN."""
+
+from typing import Literal
+
+import msgspec
+
+from .records import Alert, Zone
+
+LimitState = Literal["ok", "warning", "breach"]
+
+
+class View(msgspec.Struct, frozen=True, kw_only=True):
+    """Read-only figures that encode as JSON."""
+
+
+class LimitView(View, frozen=True, kw_only=True):
+    name: str
+    measure: str
+    value: float | None
+    max: float
+    """The maximum in force now."""
+    warn: float | None
+    """The share of `max` that warns."""
+    utilization: float | None
+    """None if the value is unknown or `max` is zero."""
+    state: LimitState
+    warnings: int = 0
+    """How often it has entered that state, as is `breaches`."""
+    breaches: int = 0
+    raised_until: str | None = None
+
+
+class TestView(View, frozen=True, kw_only=True):
+    statistic: float | None
+    p_value: float | None
+    """None when there is not enough data."""
+    failed: bool
+
+
+class BacktestView(View, frozen=True, kw_only=True):
+    days: int
+    """Periods since forecasts began; `exceptions` counts over all of them."""
+    exceptions: int
+    exceptions_250: int
+    window_days: int
+    zone: Zone
+    multiplier: float
+    frtb_multiplier: float
+    tests: dict[str, TestView]
+    """Over the last 250 periods."""
+
+
+class ChallengerView(View, frozen=True, kw_only=True):
+    var: float | None
+    """The forecast made at the last close, as is `es`."""
+    es: float | None
+    capital: float | None
+    backtest: BacktestView
+
+
+class Tail(View, frozen=True, kw_only=True):
+    var: float
+    es: float
+
+
+class PositionView(View, frozen=True, kw_only=True):
+    symbol: str
+    quantity: float
+    exposure: float | None
+    pnl: float | None
+    """Of the quantity held now, since the last close."""
+    var: float | None
+    """Its Euler share of the book's VaR, as is `es`."""
+    es: float | None
+
+
+class BookView(View, frozen=True, kw_only=True):
+    parent: str | None
+    var: float | None
+    es: float | None
+    pnl: float | None
+    gross: float | None
+    net: float | None
+    pnl_hypothetical: float | None
+    sigma: float | None
+    var_forecast: float | None
+    """The 99% VaR forecast for the period that `pnl` is of: a loss beyond it is an exception."""
+    var_at_close: float | None
+    """`var` as the last close left it."""
+    var_10d: float | None
+    """By the square-root rule, as is `es_10d`."""
+    es_10d: float | None
+    var_10d_model: float | None
+    """By the model's own forecast or paths, as is `es_10d_model`."""
+    es_10d_model: float | None
+    levels: dict[str, Tail]
+    """By confidence: "0.975", "0.99" and any that the desk asks for."""
+    measures: dict[str, float]
+    """drawdown, concentration, notional, delta, gamma, vega and dv01."""
+    stress: dict[str, float | None]
+    """Each scenario's loss, positive when the book loses."""
+    stress_uncovered: dict[str, float]
+    """The gross exposure that a scenario has no move for, where there is any."""
+    capital: float | None
+    stressed_var: float | None
+    stressed_window: tuple[str, str] | None
+    capital_basel25: float | None
+    capital_frtb: float | None
+    backtest: BacktestView
+    challengers: dict[str, ChallengerView]
+    limits: list[LimitView]
+    positions: list[PositionView]
+    """The largest contributors to VaR first."""
+    flags: dict[str, str]
+    """Reasons to doubt the figures, each with a sentence: warming-up, unpriced, stale, held, suspect,
+    option-quote, off-market-fill, proxy, uncalibrated, fit-failed, nonlinear."""
+
+
+class OpenAlert(View, frozen=True, kw_only=True):
+    alert: Alert
+    acknowledged_by: str | None = None
+    acknowledged_reason: str | None = None
+
+
+class SymbolView(View, frozen=True, kw_only=True):
+    price: float | None
+    time: str | None
+    volatility: float | None
+    stale: bool
+
+
+class Snapshot(View, frozen=True, kw_only=True):
+    time: str | None
+    """Event time; None before the first event."""
+    period: str | None
+    currency: str
+    confidence: float
+    model: str
+    """For example "blend/gjr/calibrated"."""
+    periods_seen: int
+    warmup: int
+    last_price_time: str | None
+    last_fit_time: str | None
+    fit_failures: int
+    """Series whose latest fit failed."""
+    events: dict[str, int]
+    """Events applied, by type; each tick counts as one."""
+    rejected: dict[str, int]
+    """Events that the engine refused, by reason."""
+    books: dict[str, BookView]
+    alerts: list[OpenAlert]
+    symbols: dict[str, SymbolView]
+    """The prices that the books depend on."""
+
+
+class Trade(View, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A proposed trade, at the current mark unless it has a price."""
+
+    book: str
+    symbol: str
+    quantity: float
+    price: float | None = None
+
+
+class Standing(View, frozen=True, kw_only=True):
+    var: float | None
+    es: float | None
+    limits: list[LimitView]
+
+
+class BeforeAndAfter(View, frozen=True, kw_only=True):
+    before: Standing
+    after: Standing
+    flags: dict[str, str]
+
+
+class Headroom(View, frozen=True, kw_only=True):
+    """The trades in one instrument, from today's position, that keep a book's and its ancestors' limits."""
+
+    book: str
+    symbol: str
+    feasible: bool
+    """False when no trade in this instrument alone keeps them all."""
+    min: float | None
+    """A quantity; None where no limit bounds that side, as for `max`."""
+    max: float | None
+    min_limit: str | None = None
+    """The limit that sets `min`, as `max_limit` sets `max`."""
+    max_limit: str | None = None
+
+
+class WhatIf(View, frozen=True, kw_only=True):
+    books: dict[str, BeforeAndAfter]
+    headroom: list[Headroom]

@@ -1,0 +1,165 @@
+"""One model's view of the coming period, and the VaR and ES that it gives any holdings."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from ...models.model import Model, Portfolios
+from ...models.provisional import Provisional
+from ...models.simulation import horizon_moves, scenario_moves
+from ...models.spec import ModelSpec
+from ...models.tails import empirical_tails, tail_weights
+from ..base.times import HORIZON
+from ..books.holdings import Holdings
+from ..instruments.valuation import DRIVER, RATE, UNMODELLED_SIGMA
+from ..market.history import History
+
+SCENARIO_METHODS = ("historical", "filtered", "monte-carlo")
+
+DESK_LEVEL, BASEL_LEVEL, FRTB_LEVEL = range(3)
+"""The first three of a spec's `levels`."""
+
+
+def levels(spec: ModelSpec) -> tuple[float, ...]:
+    return (spec.confidence, 0.99, 0.975, *spec.confidences)
+
+
+@dataclass(frozen=True)
+class Risk:
+    """VaR is `fixed + multiple × (√(scale × variance) + caution)`, and ES likewise.
+
+    An analytic method has nothing fixed; a scenario method has its quantile fixed and a scale of zero.
+    `caution` is the σ of what no model covers, which is added with no credit for diversification.
+    """
+
+    variance: Floats
+    """(books,) vᵀΣv"""
+    gradient: Floats
+    """(books, factors) Σv"""
+    scale: Floats
+    """(books,) 1, but for `portfolio`, where it turns vᵀΣv into the book's own variance."""
+    caution: Floats
+    multiples: Floats
+    """(2, levels, books): VaR, then ES; as is `fixed`."""
+    fixed: Floats
+    losses: Floats | None = None
+    """(paths, books) of a scenario method."""
+
+    @cached_property
+    def tails(self) -> Floats:
+        """(2, levels, books) VaR and ES."""
+        return self.fixed + self.multiples * (np.sqrt(self.scale * self.variance) + self.caution)
+
+    def select(self, books: slice | list[int]) -> "Risk":
+        return Risk(
+            self.variance[books],
+            self.gradient[books],
+            self.scale[books],
+            self.caution[books],
+            self.multiples[:, :, books],
+            self.fixed[:, :, books],
+            None if self.losses is None else self.losses[:, books],
+        )
+
+    @cached_property
+    def modelled_sigma(self) -> Floats:
+        return np.sqrt(self.variance if self.losses is not None else self.scale * self.variance)
+
+
+def unknown_risk(books: int, factors: int) -> Risk:
+    """Before the first forecast."""
+    zeros, unknown = np.zeros(books), np.full((2, 3, books), np.nan)
+    return Risk(zeros, np.zeros((books, factors)), zeros, zeros, unknown, unknown)
+
+
+@dataclass(frozen=True)
+class RiskForecast:
+    """Detached from the engine: it stays as it is while the engine moves on."""
+
+    spec: ModelSpec
+    model: Model
+    form: Provisional
+    share: float | None
+    """Of the period gone; None for the forecast made at the close."""
+    so_far: Floats
+    multiples: Floats
+    """(2, levels, books of the whole tree)"""
+    history: History
+    factors: Ints
+    """The quote of each of the model's columns."""
+
+    @property
+    def revalues(self) -> bool:
+        return self.spec.method in SCENARIO_METHODS
+
+    @property
+    def delta_gamma(self) -> bool:
+        return self.spec.revaluation == "delta-gamma"
+
+    @cached_property
+    def window(self) -> Floats:
+        return self.history.window(self.factors, self.spec.window)
+
+    @cached_property
+    def paths(self) -> Floats:
+        """(paths, factors) the moves of a scenario method."""
+        if not len(self.factors):
+            return np.zeros((self.spec.window, 0))
+        return scenario_moves(self.spec, self.model, self.window, self.form, self.so_far)
+
+    @cached_property
+    def long_form(self) -> Provisional:
+        """The covariance over `HORIZON` periods."""
+        return self.model.forecast(HORIZON)
+
+    @cached_property
+    def long_paths(self) -> Floats:
+        """(paths, factors) a scenario method's moves over `HORIZON` periods."""
+        return horizon_moves(self.spec, self.model, self.window, HORIZON)
+
+    def risk(self, holdings: Holdings) -> Risk:
+        exposures = holdings.exposures
+        gradient = self.form.times(self.so_far, exposures)
+        variance = np.maximum((gradient * exposures).sum(axis=1), 0.0)
+        caution, multiples = holdings.sums[:, UNMODELLED_SIGMA], self.multiples[:, :, holdings.places]
+        if self.revalues:
+            losses = holdings.losses(self.paths, self.delta_gamma)
+            return Risk(variance, gradient, 0 * variance, caution, multiples, self.tails_of(losses), losses)
+        scale = np.ones(len(variance))
+        own = self.model.book_variances(Portfolios(holdings.names, exposures), self.share, self.so_far)
+        if own is not None:
+            np.divide(own, variance, out=scale, where=variance > 0)
+        return Risk(variance, gradient, scale, caution, multiples, np.zeros(multiples.shape))
+
+    def tails_of(self, losses: Floats) -> Floats:
+        """(2, levels, books) of (paths, books) losses. A book that gains on every path has a VaR of zero."""
+        return np.maximum(np.array(empirical_tails(losses, levels(self.spec))), 0.0)
+
+    def components(self, holdings: Holdings, risk: Risk, book: int) -> tuple[Ints, Floats]:
+        """A book's instruments, and their (2, instruments) Euler shares of its VaR and ES."""
+        one = holdings.select([book])
+        return one.positions[0], self.all_components(one, risk.select([book]))
+
+    def all_components(self, holdings: Holdings, risk: Risk) -> Floats:
+        """(2, positions) the shares of each of `holdings.positions`."""
+        marks, (instruments, books) = holdings.marks, holdings.positions
+        quantity = holdings.quantities[instruments, books]
+        sigma = np.abs(quantity) * marks.unit[instruments, UNMODELLED_SIGMA]
+        if marks.factors:
+            factor, beta = marks.loads
+            loads = (beta * marks.unit[:, DRIVER : RATE + 1])[instruments]
+            weight = np.sqrt(
+                np.divide(risk.scale, risk.variance, out=0 * risk.scale, where=risk.variance > 0)
+            )
+            marginal = np.einsum("ij,ij->i", loads, risk.gradient[books[:, None], factor[instruments]])
+            sigma += quantity * marginal * weight[books]
+        shares = risk.multiples[:, DESK_LEVEL][:, books] * sigma
+        for book, losses in enumerate(() if risk.losses is None else risk.losses.T):
+            weights, own = np.array(tail_weights(losses, self.spec.confidence)), books == book
+            weights[risk.fixed[:, DESK_LEVEL, book] == 0] = 0.0
+            tail = np.flatnonzero(weights.any(axis=0))
+            pnl = marks.unit_pnl(self.paths[tail], instruments[own], self.delta_gamma)
+            shares[:, own] -= weights[:, tail] @ pnl * quantity[own]
+        return shares

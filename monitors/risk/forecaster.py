@@ -1,0 +1,177 @@
+"""One model over the whole firm: its fits, its calibration, and its forecast for each book."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...models.arrays import Bools, Floats, Ints, State
+from ...models.model import Fit, Model, Portfolios, fit_model, past_sigmas, restore_model, start_model
+from ...models.provisional import Provisional
+from ...models.spec import ModelSpec
+from ...models.tails import multiples
+from ..backtest.track_record import Forecast, TrackRecord
+from ..books.holdings import Holdings
+from ..market.history import History
+from .forecast import BASEL_LEVEL, DESK_LEVEL, FRTB_LEVEL, SCENARIO_METHODS, RiskForecast, levels
+
+Fitter = Callable[[Callable[[], Fit]], Callable[[], Fit]]
+"""Starts a job, and returns a function that waits for its result."""
+
+_HEDGED = 1e-6
+"""A book whose σ is this share of its legs' has no risk to calibrate on, only rounding error."""
+
+
+def fit_in_place(job: Callable[[], Fit]) -> Callable[[], Fit]:
+    return job
+
+
+class Forecaster:
+    """A refit is asked for at one close, on the data through it, and takes effect at the next."""
+
+    def __init__(self, spec: ModelSpec, books: tuple[str, ...], fitter: Fitter) -> None:
+        self.spec, self._fitter = spec, fitter
+        self.fit: Fit | None = None
+        self.model: Model | None = None
+        self.fit_time: int | None = None
+        self.records: dict[str, TrackRecord] = {}
+        self.pending: Callable[[], Fit] | None = None
+        self._request: Portfolios | None = None
+        self._committed: RiskForecast | None = None
+        self._since_fit = 0
+        self._fitted_factors = 0
+        self.set_books(books)
+
+    def set_books(self, books: tuple[str, ...]) -> None:
+        self.records = {name: self.records.get(name) or TrackRecord() for name in books}
+        self.calibrate()
+
+    def start(self, time: int, history: History, factors: Ints, holdings: Holdings) -> None:
+        """The first fit, which nothing precedes and so is waited for."""
+        self._ask(history, factors, Portfolios(holdings.names, holdings.exposures))
+        self._collect(time)
+        self.restart(history, factors)
+        self.seed(history, factors, holdings)
+
+    def restart(self, history: History, factors: Ints) -> None:
+        """Runs the fit through the latest window, as a new fit or a new factor requires."""
+        if self.fit:
+            self.model = start_model(self.spec, self.fit, history.window(factors, self.spec.window))
+
+    def seed(self, history: History, factors: Ints, holdings: Holdings) -> None:
+        """Calibrates books on the losses that their positions would have made in the window."""
+        if not self.fit or not len(factors):
+            return
+        window, exposures = history.window(factors, self.spec.window), holdings.exposures
+        sigmas = past_sigmas(self.spec, self.fit, window, Portfolios(holdings.names, exposures))
+        moves = np.nan_to_num(window)
+        risky = sigmas > _HEDGED * (np.abs(exposures) @ np.sqrt((moves**2).mean(axis=0)))
+        losses = -(moves @ exposures.T)
+        for book, name in enumerate(holdings.names):
+            self.records[name].standardised = losses[risky[:, book], book] / sigmas[risky[:, book], book]
+        self.calibrate()
+
+    def learn(self, losses: Floats, usable: Bools) -> None:
+        """Adds each book's loss on the modelled exposures to its calibration."""
+        for record, loss, use in zip(self.records.values(), losses.tolist(), usable.tolist(), strict=True):
+            if use and record.forecast and record.forecast.sigma > 0:
+                kept = record.standardised[1 - self.spec.window :]
+                record.standardised = np.concatenate([kept, [loss / record.forecast.sigma]])
+        self.calibrate()
+
+    def step(self, time: int, history: History, factors: Ints, holdings: Holdings, widened: bool) -> None:
+        """Commits the period that `history` now ends with."""
+        if self.model is None:
+            if history.periods >= self.spec.warmup:
+                self.start(time, history, factors, holdings)
+            return
+        if self._collect(time) or widened:
+            self.restart(history, factors)
+        elif not np.isnan(moves := history.learned(factors, slice(-1, None))[0]).all():
+            self.model.step(moves)
+        self._since_fit += 1
+        if self._since_fit >= self.spec.refit_every or len(factors) > self._fitted_factors:
+            self._ask(history, factors, Portfolios(holdings.names, holdings.exposures))
+
+    def outlook(
+        self, history: History, factors: Ints, form: Provisional, share: float | None, so_far: Floats
+    ) -> RiskForecast:
+        assert self.model is not None
+        return RiskForecast(
+            self.spec, copy.copy(self.model), form, share, so_far, self.multiples, history, factors
+        )
+
+    def committed(self, history: History, factors: Ints) -> RiskForecast:
+        """The outlook at the last close. It is kept, with all it has worked out, until that changes."""
+        assert self.model is not None
+        kept = self._committed
+        if (
+            kept is None
+            or kept.model.estimator is not self.model.estimator
+            or kept.multiples is not self.multiples
+        ):
+            kept = self.outlook(history, factors, self.model.forecast(), None, np.zeros(len(factors)))
+        self._committed = kept
+        return kept
+
+    def forecast(self, history: History, factors: Ints, holdings: Holdings, blind: Bools) -> RiskForecast:
+        """Forecasts the next period for those books. A `blind` one has no price for what it holds."""
+        outlook = self.committed(history, factors)
+        risk = outlook.risk(holdings)
+        (var, es), sigma = risk.tails, risk.modelled_sigma
+        legs = np.abs(holdings.exposures) @ np.sqrt(outlook.form.variances(outlook.so_far))
+        sigma = np.where(sigma > _HEDGED * legs, sigma, 0.0)
+        figures = [var[DESK_LEVEL], es[DESK_LEVEL], var[BASEL_LEVEL], var[FRTB_LEVEL], es[FRTB_LEVEL], sigma]
+        for name, row in zip(holdings.names, np.where(blind, np.nan, figures).T.tolist(), strict=True):
+            self.records[name].forecast = Forecast(*row)
+        return outlook
+
+    def calibrate(self) -> None:
+        """Sets `multiples` (2, levels, books), and `fallbacks`: why a book's are by another method."""
+        # A scenario method needs a multiple only for what has no history, so it takes a fat-tailed one.
+        method = "student" if self.spec.method in SCENARIO_METHODS else self.spec.method
+        found = {
+            name: multiples(method, record.standardised, levels(self.spec), self.spec.dof)
+            for name, record in self.records.items()
+        }
+        self.multiples: Floats = np.array([(one.var, one.es) for one in found.values()]).transpose(1, 2, 0)
+        self.fallbacks = {name: one.reason for name, one in found.items() if one.fallback}
+
+    def _ask(self, history: History, factors: Ints, books: Portfolios) -> None:
+        self._request, self._since_fit, self._fitted_factors = books, 0, len(factors)
+        window = history.window(factors, self.spec.window)
+        self.pending = self._fitter(partial(fit_model, self.spec, window, self.fit, books))
+
+    def _collect(self, time: int) -> bool:
+        if self.pending is None:
+            return False
+        self.fit, self.fit_time = self.pending(), time
+        self.pending = self._request = None
+        return True
+
+    def state(self) -> State:
+        request = self._request
+        return {
+            "fit": self.fit and self.fit.state(),
+            "model": self.model and self.model.state(),
+            "fit_time": self.fit_time,
+            "since_fit": self._since_fit,
+            "fitted_factors": self._fitted_factors,
+            "request": request and {"names": list(request.names), "exposures": request.exposures},
+            "records": {name: record.state() for name, record in self.records.items()},
+        }
+
+    def restore(self, state: State, history: History, factors: Ints, significance: float) -> None:
+        self.fit = state["fit"] and Fit.restore(state["fit"])
+        self.model = state["model"] and restore_model(self.spec, state["model"])
+        self.fit_time, self._since_fit = state["fit_time"], state["since_fit"]
+        self._fitted_factors = state["fitted_factors"]
+        self.records = {
+            name: TrackRecord.restore(state["records"][name], significance) for name in self.records
+        }
+        self.calibrate()
+        if request := state["request"]:
+            books = Portfolios(tuple(request["names"]), request["exposures"])
+            self._ask(history, factors[: self._fitted_factors], books)
+            self._since_fit = state["since_fit"]

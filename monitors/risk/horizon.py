@@ -1,0 +1,44 @@
+"""Ten-period VaR and ES by the model's own forecast or paths."""
+
+import math
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.model import Portfolios
+from ..base.times import HORIZON
+from ..books.holdings import Holdings
+from .forecast import DESK_LEVEL, Risk, RiskForecast
+
+
+def horizon_tails(committed: RiskForecast, holdings: Holdings, risk: Risk) -> Floats:
+    """(2, books) for today's positions, whose live one-period figures are `risk`.
+
+    The term structure is that of the last close. The ratio that it gives between ten periods and one is
+    applied to the live figure, so that a shock during the day raises both.
+    """
+    if not len(committed.factors):
+        return risk.tails[:, DESK_LEVEL] * math.sqrt(HORIZON)
+    short, long = _revalued(committed, holdings) if committed.revalues else _sigmas(committed, holdings)
+    ratio = np.divide(long, short, out=np.full(long.shape, math.sqrt(HORIZON)), where=short > 0)
+    uncovered = risk.multiples[:, DESK_LEVEL] * risk.caution
+    return (risk.tails[:, DESK_LEVEL] - uncovered) * ratio + uncovered * math.sqrt(HORIZON)
+
+
+def _revalued(outlook: RiskForecast, holdings: Holdings) -> list[Floats]:
+    return [
+        outlook.tails_of(holdings.losses(paths, outlook.delta_gamma))[:, DESK_LEVEL]
+        for paths in (outlook.paths, outlook.long_paths)
+    ]
+
+
+def _sigmas(outlook: RiskForecast, holdings: Holdings) -> list[Floats]:
+    exposures, sigmas = holdings.exposures, []
+    for periods, form in ((1, outlook.form), (HORIZON, outlook.long_form)):
+        variances = outlook.model.book_variances(
+            Portfolios(holdings.names, exposures), None, outlook.so_far, periods
+        )
+        if variances is None:
+            variances = (form.times(outlook.so_far, exposures) * exposures).sum(axis=1)
+        sigmas.append(np.sqrt(np.maximum(variances, 0.0)))
+    return sigmas

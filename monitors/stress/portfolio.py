@@ -1,0 +1,197 @@
+"""The firm's positions and market at one moment, for questions that change nothing: stress and what-if."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...models.arrays import Bools, Floats, Ints
+from ...models.pricing import LEAST_VOLATILITY
+from ..books.holdings import Holdings
+from ..books.ledger import Tree
+from ..desk.tables import Desk
+from ..instruments.valuation import DRIVER, GROSS, NET, NO_QUOTE, RATE
+from ..limits.status import LimitStatuses
+from ..outputs.snapshot import LimitView
+from ..risk.forecast import DESK_LEVEL, Risk, RiskForecast
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """Detached from the engine, so it is safe in another thread.
+
+    Its *factors* are all the prices that an instrument or a scenario depends on. Those too young for the
+    model move with their proxy, or else on their own at the cautious default volatility.
+    """
+
+    desk: Desk
+    time: str | None
+    tree: Tree
+    symbols: tuple[str, ...]
+    """The instruments."""
+    quote_names: tuple[str, ...]
+    own_quantities: Floats
+    """(instruments, books)"""
+    holdings: Holdings
+    outlook: RiskForecast
+    standings: LimitStatuses
+    stress: Callable[["Portfolio"], dict[str, Floats]]
+    """Gives each scenario's (books,) loss."""
+
+    @property
+    def books(self) -> tuple[str, ...]:
+        return self.tree.names
+
+    @property
+    def quantities(self) -> Floats:
+        """(books, instruments) with each book's descendants'."""
+        return self.holdings.quantities.T
+
+    @property
+    def own(self) -> Floats:
+        """(books, instruments) what each book itself holds."""
+        return self.own_quantities.T
+
+    @property
+    def unit_net(self) -> Floats:
+        """(instruments,) one unit's market value, notional or delta equivalent; zero if unpriced."""
+        return self.holdings.marks.unit[:, NET]
+
+    @property
+    def unit_gross(self) -> Floats:
+        return self.holdings.marks.unit[:, GROSS]
+
+    @property
+    def unpriced(self) -> Bools:
+        """(instruments,)"""
+        return np.isnan(self.holdings.marks.terms["value"])
+
+    @cached_property
+    def factors(self) -> tuple[str, ...]:
+        return tuple(self.quote_names[place] for place in self.places)
+
+    @property
+    def levels(self) -> Floats:
+        """(factors,) the latest prices; NaN where there is none."""
+        return self._quotes["price"]
+
+    @property
+    def absolute(self) -> Bools:
+        """(factors,) whether its moves are changes in price rather than returns."""
+        return self._quotes["absolute"]
+
+    @property
+    def modelled(self) -> Bools:
+        """(factors,) whether it has a model of its own."""
+        return self._quotes["modelled"]
+
+    @cached_property
+    def legs(self) -> Ints:
+        """(instruments, 2) the factor that drives each instrument, and its exchange rate's; −1 for none."""
+        legs = self.holdings.marks.legs
+        return np.where(legs == NO_QUOTE, -1, np.searchsorted(self.places, legs))
+
+    @property
+    def leg_exposures(self) -> Floats:
+        """(instruments, 2) one unit's P&L per unit move of each of `legs`."""
+        return self.holdings.marks.unit[:, DRIVER : RATE + 1]
+
+    @cached_property
+    def exposures(self) -> Floats:
+        """(books, factors)"""
+        return self.holdings.spread(np.maximum(self.legs, 0), self.leg_exposures, len(self.factors))
+
+    def times(self, exposures: Floats) -> Floats:
+        """`exposures @ Σ` for (k, factors) exposures and the next period's covariance Σ."""
+        column, beta = self._quotes["factor"], self._quotes["beta"]
+        covered = column >= 0
+        modelled = np.zeros((len(self.outlook.factors), len(exposures)))
+        np.add.at(modelled, column[covered], (exposures * beta).T[covered])
+        product = exposures * self._cautious_variances
+        product[:, covered] = self.outlook.form.times(self.outlook.so_far, modelled.T)[:, column[covered]]
+        return product * np.where(covered, beta, 1.0)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """(factors,) the diagonal of Σ."""
+        modelled = np.append(self.outlook.form.variances(self.outlook.so_far), 0.0)
+        return modelled[self._quotes["factor"]] * self._quotes["beta"] ** 2 + self._cautious_variances
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The period of each row of `moves`."""
+        return self.outlook.history.labels
+
+    def moves(self, factors: Ints | None = None, capped: bool = False) -> Floats:
+        """(periods, factors) from the close before to each period's close; NaN where there was no price.
+
+        The first close on record has no move. With `capped`, suspect closes are as the models learned them.
+        """
+        places = self.places if factors is None else self.places[factors]
+        return self.outlook.history.learned(places) if capped else self.outlook.history.actual(places)
+
+    def revalue(self, moves: Floats, volatility_scale: Floats | float = 1.0) -> Floats:
+        """(paths, instruments) one unit's P&L on (paths, factors) moves, by full revaluation.
+
+        `volatility_scale`, one number or one an instrument, multiplies the options' volatilities.
+        """
+        marks = self.holdings.marks
+        terms = marks.terms.copy()
+        terms["volatility"] = np.maximum(terms["volatility"] * volatility_scale, LEAST_VOLATILITY)
+        leg_moves = np.pad(moves, ((0, 0), (0, 1)))[:, self.legs]
+        pnl = (leg_moves * self.leg_exposures).sum(axis=2)
+        if len(marks.curved):
+            pnl[:, marks.curved] = marks.revalued(leg_moves[:, marks.curved], marks.curved, terms=terms)
+        return pnl
+
+    @cached_property
+    def risk(self) -> Risk:
+        return self.outlook.risk(self.holdings)
+
+    @property
+    def var(self) -> Floats:
+        """(books,) at the desk's confidence and by its method, as is `es`."""
+        return self.risk.tails[0, DESK_LEVEL]
+
+    @property
+    def es(self) -> Floats:
+        return self.risk.tails[1, DESK_LEVEL]
+
+    def components(self, book: int) -> Floats:
+        """(2, instruments) each position's Euler share of a book's VaR and ES."""
+        which, shares = self.outlook.components(self.holdings, self.risk, book)
+        components = np.zeros((2, len(self.symbols)))
+        components[:, which] = shares
+        return components
+
+    @cached_property
+    def limits(self) -> dict[str, list[LimitView]]:
+        """Each book's limits as these quantities would leave them."""
+        return self.standings.supposing(self.holdings, self.risk, lambda: self.stress(self))
+
+    def traded(self, changes: Floats) -> "Portfolio":
+        """After each book has traded (books, instruments) quantities at the marks."""
+        own = self.own_quantities + changes.T
+        changed = np.flatnonzero(changes.any(axis=0))
+        held = self.holdings.quantities.copy()
+        held[changed] = self.tree.rolled_up(own[changed])
+        return replace(self, own_quantities=own, holdings=self.holdings.with_quantities(held))
+
+    @cached_property
+    def places(self) -> Ints:
+        """(factors,) each one's place among the quotes."""
+        quotes = self.holdings.marks.quotes
+        return np.flatnonzero(quotes["used"] & ~quotes["derived"])
+
+    @cached_property
+    def _quotes(self) -> np.ndarray:
+        return self.holdings.marks.quotes[self.places]
+
+    @cached_property
+    def _cautious_variances(self) -> Floats:
+        """As `valuation.cautious_move`, squared."""
+        quotes = self._quotes
+        level = np.where(quotes["absolute"], np.nan_to_num(quotes["price"]), 1.0)
+        assumed = np.maximum((quotes["default_volatility"] * level) ** 2, quotes["variance"])
+        return np.where(quotes["factor"] >= 0, 0.0, assumed)

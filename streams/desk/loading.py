@@ -1,0 +1,185 @@
+"""Reads a desk file. Any fault is one message, with the file, the line and what to do."""
+
+import glob
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ...models.errors import InputError
+from ...monitors.base.errors import DeskError
+from ...monitors.desk.checks import check_desk
+from ...monitors.desk.tables import Desk
+from ..feeds.names import Spellings, symbols_of
+from ..feeds.positions import read_positions
+from ..tables.reading import reading_for, zone_named
+from ..tables.source import check_encoding, check_file, read_lines
+from .keys import checked
+
+MAX_DESK_FILE = 32 * 2**20
+"""Characters."""
+
+_HEADER = re.compile(r"\s*(\[\[?)([^\]]+)\]")
+_KEY = re.compile(r"""\s*((?:[\w. -]|"[^"]*"|'[^']*')+)=""")
+_SYNTAX_HINTS = {
+    r"^```": "remove the code fence that was copied with the text",
+    r"[“”‘’]": 'use straight quotes, as in "USD"',
+    r'"[^"]*\\': "write a path with / between its folders",
+    r"=\s*-?\d+(,\d|\.\d+[.,]\d|[ %kKmM]+\d*\s*$)": "write a number plainly, as in 25000, 25_000 or 0.99",
+    r"=\s*\d\d?:\d\d\s*(#|$)": 'put a time of day in quotes, as in "16:00"',
+    r"=\s*\d+[/.]\d+[/.]\d+": "write a date as 2024-03-01",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"(^|[{,.])\s*[\w-]*[\^=/&:][\w=-]+\s*(= |\])": 'put a name with signs in quotes, as in "CL=F"',
+    r"=\s*(?!true|false)[A-Za-z]": 'put text in quotes, as in "USD"',
+}
+
+
+def load_desk(path: str | Path) -> Desk:
+    """The checked desk, with its position files read and its history's paths made absolute."""
+    path = Path(path)
+    lines = _lines_of(path)
+    table = _parsed(path, lines)
+    try:
+        position_files = _take_position_files(table)
+        desk = msgspec.convert(checked(table, Desk), Desk)
+        _check_readings(desk)
+        desk = _with_positions(desk, position_files, path.parent)
+        history = [
+            file
+            for at, name in enumerate(desk.history)
+            for file in _files(f"history[{at}]", name, path.parent)
+        ]
+        desk = msgspec.structs.replace(desk, history=tuple(dict.fromkeys(map(str, history))))
+        check_desk(desk)
+    except DeskError as error:
+        line = _line_of(error.place, lines)
+        raise InputError(f"{path}{f':{line}' if line else ''}: {error}") from None
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: {error}") from None
+    return desk
+
+
+def _lines_of(path: Path) -> list[str]:
+    lines: list[str] = []
+    size = 0
+    for some in read_lines(path):
+        # Text pasted from a web page or a mail is often indented with no-break spaces.
+        lines += (unicodedata.normalize("NFC", line.replace("\xa0", " ")) for line in some.lines)
+        size += len(some.text)
+        if size > MAX_DESK_FILE:
+            raise InputError(f"{path} is too large for a desk file; keep its positions in a CSV file")
+    return lines
+
+
+def _parsed(path: Path, lines: list[str]) -> dict[str, Any]:
+    try:
+        return tomllib.loads("\n".join([*lines, ""]))
+    except (ValueError, RecursionError) as error:
+        if path.suffix.lower() in (".csv", ".gz", ".jsonl", ".xlsx", ".parquet"):
+            raise InputError(
+                f"{path} is not a desk file; name the TOML desk file first, then the data"
+            ) from None
+        found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
+        if found is None or int(found[2]) > len(lines):
+            raise InputError(f"{path}: this is not valid TOML: {error}") from None
+        line = lines[int(found[2]) - 1][:500]
+        hints = (hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line))
+        hint = "" if found[1].startswith(("Cannot", "Duplicate")) else next(hints, "")
+        problem = f"{found[1]} in {line.strip()[:80]!r}{f'; {hint}' if hint else ''}"
+        raise InputError(f"{path}:{found[2]}: this is not valid TOML: {problem}") from None
+
+
+def _take_position_files(table: dict[str, Any]) -> list[tuple[str, str | None, str]]:
+    """Removes the names of position files from the table, and gives the place, book and name of each."""
+    holders: list[tuple[str, str | None, Any]] = [("positions", None, table)]
+    if isinstance(books := table.get("books"), dict):
+        holders += [(f"books.{name}.positions", name, book) for name, book in books.items()]
+    files = []
+    for place, book, holder in holders:
+        given = holder.get("positions") if isinstance(holder, dict) else None
+        if isinstance(given, dict) and book is None:
+            raise DeskError(place, "quantities belong to a book; put them under one, such as [books.main]")
+        if given is not None and not isinstance(given, dict):
+            files += [
+                (place, book, name) for name in checked(holder.pop("positions"), tuple[str, ...], place)
+            ]
+    return files
+
+
+def _with_positions(desk: Desk, files: list[tuple[str, str | None, str]], folder: Path) -> Desk:
+    books = dict(desk.books)
+    symbols = Spellings(symbols_of(desk))
+    for place, own, name in files:
+        for path in _files(place, name, folder):
+            holdings = read_positions(path, reading_for(path, desk), list(books), symbols, own)
+            if not holdings and own is None:
+                raise DeskError(place, f"{path} holds no position")
+            for book, held in holdings.items():
+                for symbol in held.keys() & books[book].positions.keys():
+                    raise DeskError(
+                        place, f"{path} gives {book} a second position in {symbol}; keep one of them"
+                    )
+                books[book] = msgspec.structs.replace(books[book], positions=books[book].positions | held)
+    return msgspec.structs.replace(desk, books=books)
+
+
+def _files(place: str, name: str, folder: Path) -> list[Path]:
+    """The files that a name or pattern means, relative to the desk file."""
+    try:
+        path = (folder / Path(name.replace("\\", "/")).expanduser()).resolve()
+        if "*" not in name:
+            check_file(path)
+            return [path]
+    except (ValueError, RuntimeError, OSError) as error:
+        raise DeskError(place, str(error)) from None
+    matches = sorted(glob.glob(glob.escape(str(path)).replace("[*]", "*")))  # noqa: PTH207
+    if not matches:
+        raise DeskError(place, f"no file matches {path}")
+    return [Path(match) for match in matches]
+
+
+def _check_readings(desk: Desk) -> None:
+    for name, reading in desk.files.items():
+        for key, value, check in (
+            ("timezone", reading.timezone, zone_named),
+            ("encoding", reading.encoding, check_encoding),
+        ):
+            try:
+                if value is not None:
+                    check(value)
+            except InputError as error:
+                raise DeskError(f"files.{name}.{key}", str(error)) from None
+
+
+def _line_of(place: str, lines: list[str]) -> int | None:
+    """The line that sets the place, or else the nearest table or key that holds it."""
+    best, longest = None, 0
+    for number, found in _places(lines):
+        if f"{found}.".startswith((f"{place}.", f"{place}[")):
+            return number
+        if place.startswith((f"{found}.", f"{found}[")) and len(found) > longest:
+            best, longest = number, len(found)
+    return best
+
+
+def _places(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Each line that opens a table or sets a key, with that place. tomllib keeps no positions."""
+    table = ""
+    entries: dict[str, int] = {}
+    for number, line in enumerate(lines, start=1):
+        if header := _HEADER.match(line):
+            table = _unquoted(header[2])
+            if header[1] == "[[":
+                entries[table] = entries.get(table, -1) + 1
+                table = f"{table}[{entries[table]}]"
+            yield number, table
+        elif key := _KEY.match(line[:500]):
+            yield number, f"{table}.{_unquoted(key[1])}".removeprefix(".")
+
+
+def _unquoted(key: str) -> str:
+    return ".".join(part.strip() for part in re.sub("[\"']", "", key).split("."))

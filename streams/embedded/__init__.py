@@ -1,0 +1,1 @@
+"""The live service in one process, with its state in SQLite."""

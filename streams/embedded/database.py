@@ -1,0 +1,225 @@
+"""The embedded service's state: one SQLite file with the journal, the checkpoints and the results."""
+
+import fcntl
+import sqlite3
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import msgspec
+
+from ...models.errors import InputError
+from ...monitors.outputs.records import Alert, Audit, DailyRow, Rejection
+from ..live.frames import Entry, Frame, decode_entry, encode_entry
+from ..live.results import bad_cursor
+from ..live.sealing import FORMAT, check_format
+from ..live.store import Result
+
+FILE = "tailwatch.sqlite"
+REJECTIONS_KEPT = 100_000
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE journal (
+    position INTEGER PRIMARY KEY, received REAL NOT NULL, events INTEGER NOT NULL,
+    checksum INTEGER NOT NULL, entry BLOB NOT NULL);
+CREATE TABLE checkpoints (name TEXT PRIMARY KEY, sealed BLOB NOT NULL);
+CREATE TABLE cursors (name TEXT PRIMARY KEY, value NOT NULL);
+CREATE TABLE alerts (id INTEGER PRIMARY KEY, json BLOB NOT NULL);
+CREATE TABLE audit (id INTEGER PRIMARY KEY, json BLOB NOT NULL);
+CREATE TABLE rejected (id INTEGER PRIMARY KEY, json BLOB NOT NULL);
+CREATE TABLE daily (id INTEGER PRIMARY KEY, book TEXT NOT NULL, json BLOB NOT NULL);
+CREATE INDEX daily_by_book ON daily (book, id);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_TABLES = {Alert: "alerts", Audit: "audit", Rejection: "rejected"}
+_BATCH_EVENTS = 16_384
+_PRUNED_AT_ONCE = 2000
+
+
+@contextmanager
+def owning(folder: Path) -> Iterator["Database"]:
+    """The folder's database, made if need be, for this process alone. Raises `InputError`."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        lock = (folder / "lock").open("a")
+    except OSError as error:
+        raise InputError(f"cannot keep state in {folder}: {error.strerror}; choose another --state") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{folder} is in use by another `tailwatch run`; stop that one, or choose another --state"
+            ) from None
+        with _connected(folder / FILE, "rwc") as connection:
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute(f"PRAGMA journal_size_limit = {16 * 2**20}")
+            if not _format(connection):
+                connection.executescript(_SCHEMA)
+            yield Database(connection, folder)
+
+
+@contextmanager
+def reading(folder: Path) -> Iterator["Database"]:
+    """The database as it is at this moment, whether or not its service is running."""
+    if not (folder / FILE).is_file():
+        raise InputError(f"{folder} holds no Tailwatch state; name the --state folder of `tailwatch run`")
+    with _connected(folder / FILE, "ro") as connection:
+        connection.execute("BEGIN")
+        yield Database(connection, folder)
+
+
+@contextmanager
+def _connected(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
+    try:
+        address = f"{path.resolve().as_uri()}?mode={mode}"
+        with closing(sqlite3.connect(address, uri=True, isolation_level=None)) as connection:
+            check_format(_format(connection))
+            yield connection
+    except sqlite3.OperationalError as error:
+        raise OSError(f"{path} cannot be used: {error}") from None
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path} is damaged ({error}); restore it from a backup") from None
+
+
+def _format(connection: sqlite3.Connection) -> int:
+    return connection.execute("PRAGMA user_version").fetchone()[0]
+
+
+class Database:
+    """A `Store`, a journal, and the results read back."""
+
+    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
+        self._connection = connection
+        self._run = connection.execute
+        self.folder = folder
+
+    def extent(self) -> tuple[int, int]:
+        """The journal's first position, and the one after its last."""
+        query = "SELECT (SELECT min(position) FROM journal), (SELECT max(position) FROM journal)"
+        first, last = self._run(query).fetchone()
+        return (0, 0) if first is None else (first, last + 1)
+
+    def check_reaches(self, position: int) -> None:
+        """Raises `InputError` unless the journal goes on from a checkpoint's position."""
+        first, end = self.extent()
+        if not first <= position <= end:
+            raise InputError(
+                f"the journal in {self.folder} holds entries {first} to {end} but the checkpoint needs it "
+                f"from {position}, and going on would lose events; restore the folder from a backup"
+            )
+
+    def append(self, position: int, frames: Sequence[tuple[Frame, int]]) -> None:
+        """Writes frames, each with its count of events, and returns when they are on the disk."""
+        with self._transaction(durable=True):
+            for place, (frame, events) in enumerate(frames, position):
+                entry = encode_entry(frame)
+                row = place, frame.received, events, zlib.crc32(entry), entry
+                self._run("INSERT INTO journal VALUES (?, ?, ?, ?, ?)", row)
+
+    def entries(self, position: int) -> tuple[list[Entry], int]:
+        """A batch of entries from a position on, and how many events they hold."""
+        entries: list[Entry] = []
+        total = 0
+        query = "SELECT position, events, checksum, CAST(entry AS BLOB) FROM journal WHERE position >= ?"
+        with closing(self._run(query + " ORDER BY position LIMIT 1000", (position,))) as rows:
+            for found, events, checksum, entry in rows:
+                if found != position + len(entries) or zlib.crc32(entry) != checksum:
+                    raise InputError(
+                        f"entry {position + len(entries)} of the journal in {self.folder} is missing or "
+                        "damaged, and going on would lose its events; restore the folder from a backup"
+                    )
+                entries.append(decode_entry(entry))
+                total += events
+                if total >= _BATCH_EVENTS:
+                    break
+        return entries, total
+
+    def events_from(self, position: int) -> int:
+        query = "SELECT total(events) FROM journal WHERE position >= ?"
+        return int(self._run(query, (position,)).fetchone()[0])
+
+    def prune(self, before_position: int, before_time: float) -> None:
+        """Deletes some of the oldest entries that are before both, but never the last one."""
+        first, end = self.extent()
+        bound = min(before_position, first + _PRUNED_AT_ONCE, end - 1)
+        query = "SELECT position FROM journal WHERE position < ? AND received >= ? ORDER BY position LIMIT 1"
+        (bound,) = self._run(query, (bound, before_time)).fetchone() or (bound,)
+        if bound > first:
+            with self._transaction():
+                self._run("DELETE FROM journal WHERE position < ?", (bound,))
+
+    async def names(self) -> list[str]:
+        return [name for (name,) in self._run("SELECT name FROM checkpoints")]
+
+    async def get(self, name: str) -> bytes | None:
+        row = self._run("SELECT CAST(sealed AS BLOB) FROM checkpoints WHERE name = ?", (name,)).fetchone()
+        return row and row[0]
+
+    async def replace(self, put: dict[str, bytes], drop: Sequence[str]) -> None:
+        with self._transaction():
+            self._connection.executemany("DELETE FROM checkpoints WHERE name = ?", zip(drop))
+            self._connection.executemany("REPLACE INTO checkpoints VALUES (?, ?)", put.items())
+
+    async def published(self) -> int:
+        return int(self.cursor("published") or 0)
+
+    async def publish(self, results: Sequence[Result], position: int) -> None:
+        with self._transaction():
+            for result in results:
+                json = msgspec.json.encode(result)
+                if isinstance(result, DailyRow):
+                    self._run("INSERT INTO daily (book, json) VALUES (?, ?)", (result.book, json))
+                else:
+                    self._run(f"INSERT INTO {_TABLES[type(result)]} (json) VALUES (?)", (json,))
+            self._run(f"DELETE FROM rejected WHERE id <= (SELECT max(id) FROM rejected) - {REJECTIONS_KEPT}")
+            self.move_cursor("published", str(position))
+
+    def cursor(self, name: str) -> str:
+        row = self._run("SELECT value FROM cursors WHERE name = ?", (name,)).fetchone()
+        return row[0] if row else ""
+
+    def move_cursor(self, name: str, value: str) -> None:
+        self._run("REPLACE INTO cursors VALUES (?, ?)", (name, value))
+
+    def alerts(self, after: str | None, limit: int) -> list[tuple[str, Alert]]:
+        if after is None:
+            rows = self._latest("alerts", limit)
+        elif after == "" or (after.isdecimal() and len(after) < 19):
+            query = "SELECT id, json FROM alerts WHERE id > ? ORDER BY id LIMIT ?"
+            rows = self._run(query, (int(after or 0), limit)).fetchall()
+        else:
+            raise bad_cursor(after)
+        return [(str(number), msgspec.json.decode(json, type=Alert)) for number, json in rows]
+
+    def last_alert(self) -> int:
+        return self._run("SELECT max(id) FROM alerts").fetchone()[0] or 0
+
+    def audit(self, limit: int) -> list[Audit]:
+        return [msgspec.json.decode(json, type=Audit) for _, json in self._latest("audit", limit)]
+
+    def rejected(self) -> Iterator[bytes]:
+        """Each refusal as JSON, oldest first."""
+        return (json for (json,) in self._run("SELECT json FROM rejected ORDER BY id"))
+
+    def daily(self, book: str | None, last: int | None) -> list[DailyRow]:
+        """Each book's latest rows, in no order."""
+        books = self._run("SELECT DISTINCT book FROM daily").fetchall() if book is None else [(book,)]
+        query = "SELECT json FROM daily WHERE book = ? ORDER BY id DESC LIMIT ?"
+        rows = (json for (name,) in books for (json,) in self._run(query, (name, last or -1)))
+        return [msgspec.json.decode(json, type=DailyRow) for json in rows]
+
+    def _latest(self, table: str, limit: int) -> list[tuple[int, bytes]]:
+        return self._run(f"SELECT id, json FROM {table} ORDER BY id DESC LIMIT ?", (limit,)).fetchall()[::-1]
+
+    @contextmanager
+    def _transaction(self, *, durable: bool = False) -> Iterator[None]:
+        # Only the journal waits for the disk. A power cut may take the latest of anything else, and
+        # recovery makes that again.
+        self._run(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        with self._connection:
+            self._run("BEGIN IMMEDIATE")
+            yield

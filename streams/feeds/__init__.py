@@ -1,0 +1,1 @@
+"""The files that desks have, as events: prices, fills, positions and corporate actions, in time order."""

@@ -1,0 +1,46 @@
+"""What the reader of one file gives, in the file's own order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from ...models.arrays import Bools, Floats, Ints
+from ...monitors.events.base import Record
+from ...monitors.outputs.records import Rejection
+
+
+@dataclass(frozen=True)
+class PriceBatch:
+    """Prices, one to each element of the arrays."""
+
+    symbols: tuple[str, ...]
+    index: Ints
+    time: Ints
+    dated: Bools
+    price: Floats
+    line: Ints
+    atomic: bool = False
+    """The prices of one line move together."""
+
+
+class Written(NamedTuple):
+    """An event that is not a plain price, and its line."""
+
+    record: Record
+    line: int
+
+
+class Batch(NamedTuple):
+    """A stretch of a file."""
+
+    items: list[PriceBatch | Written | Rejection]
+    done: float
+    """The share of the file that has been read."""
+
+
+class Reader(Protocol):
+    description: str
+    """How the file is being read, for a person to check."""
+    notices: list[str]
+
+    def batches(self) -> Iterator[Batch]: ...

@@ -1,0 +1,98 @@
+"""Reads a file of JSON events: one a line, or one array or indented object."""
+
+from collections.abc import Iterator, Sequence
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from ...models.errors import InputError
+from ...monitors.events.base import Prices, Ticks
+from ...monitors.outputs.records import Rejection
+from ..tables.source import encoding_of, first_bytes, read_lines
+from ..wire.codec import JOURNAL_HEADER, MAX_BODY
+from ..wire.decoder import Decoded, Decoder, Faulty, as_ticks, in_runs
+from ..wire.fields import Tick
+from ..wire.pieces import parse_object, pieces_of
+from ..wire.refusal import Refused
+from .batches import Batch, PriceBatch, Written
+
+
+def holds_json(path: Path, encoding: str | None) -> bool:
+    """By its content; by its name only if it is empty or starts with something else."""
+    sample = first_bytes(path)
+    start = sample.decode(encoding_of(sample, encoding), "replace").lstrip("\ufeff \t\r\n")
+    opens_array = start.startswith("[") and start[1:].lstrip().startswith(("{", "]"))
+    return start.startswith("{") or opens_array or bool({".jsonl", ".ndjson"} & set(path.suffixes))
+
+
+class EventLines:
+    """A file that starts with `JOURNAL_HEADER` is trusted, and none of its events is merged with another."""
+
+    def __init__(self, path: Path, zone: tzinfo, encoding: str | None) -> None:
+        self._path = path
+        self._encoding = encoding
+        first = next(
+            (line.strip() for some in read_lines(path, encoding) for line in some.lines if line.strip()), ""
+        )
+        self.is_journal = _is_journal_header(first, path)
+        self._is_document = first == "{" or first.startswith("[")
+        self._decoder = Decoder(zone, trusted=self.is_journal)
+        self.description = "an exported journal" if self.is_journal else "JSON events"
+        self.notices: list[str] = []
+
+    def batches(self) -> Iterator[Batch]:
+        if self._is_document:
+            pieces = self._pieces_of_document()
+            yield Batch(self._items(self._decoder.events(pieces), range(1, len(pieces) + 1)), 1.0)
+            return
+        header = JOURNAL_HEADER.decode().strip() if self.is_journal else None
+        for some in read_lines(self._path, self._encoding):
+            lines = some.lines
+            kept = [at for at, line in enumerate(lines) if line.strip() and line != header]
+            decoded = self._decoder.bodies([lines[at].encode(errors="replace") for at in kept])
+            yield Batch(self._items(decoded, [some.first + at for at in kept]), some.done)
+
+    def _pieces_of_document(self) -> list[bytes]:
+        body = bytearray()
+        try:
+            for some in read_lines(self._path, self._encoding):
+                body += f"{some.text}\n".encode(errors="replace")
+                if len(body) > MAX_BODY:
+                    raise Refused(
+                        "too-large", f"an array may have {MAX_BODY:,} bytes; write one event a line"
+                    )
+            return pieces_of(bytes(body))
+        except Refused as refusal:
+            raise InputError(f"{self._path}: {refusal}") from None
+
+    def _items(
+        self, decoded: Iterator[Decoded], lines: Sequence[int]
+    ) -> list[PriceBatch | Written | Rejection]:
+        items: list[PriceBatch | Written | Rejection] = []
+        for places, event in in_runs(decoded):
+            line = lines[places[0]]
+            if isinstance(event, Ticks):
+                items.append(_batch_of(event, [lines[place] for place in places], dated=False))
+            elif isinstance(event, Faulty):
+                items.append(event.rejection(f"{self._path.name}:{line}"))
+            elif isinstance(event, Prices) and event.dated and not self.is_journal:
+                closes = as_ticks([Tick(event.time, symbol, price) for symbol, price in event.prices.items()])
+                items.append(_batch_of(closes, [line] * len(closes), dated=True))
+            else:
+                items.append(Written(event, line))
+        return items
+
+
+def _batch_of(run: Ticks, lines: list[int], *, dated: bool) -> PriceBatch:
+    return PriceBatch(run.symbols, run.index, run.time, np.full(len(run), dated), run.price, np.array(lines))
+
+
+def _is_journal_header(line: str, path: Path) -> bool:
+    try:
+        fields = parse_object(line[:200].encode(errors="replace"))
+    except Refused:
+        return False
+    if fields.get("type") == "journal" and fields.get("version") != 1:
+        raise InputError(f"{path} is a journal from a later release of Tailwatch; upgrade to read it")
+    return fields.get("type") == "journal"

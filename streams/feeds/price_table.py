@@ -1,0 +1,141 @@
+"""Reads a table of prices, a block of rows at a time."""
+
+from collections.abc import Iterator, Sequence
+from datetime import tzinfo
+from itertools import repeat
+
+import numpy as np
+
+from ...models.arrays import Bools, Floats, Ints
+from ...models.errors import InputError
+from ...monitors.outputs.records import Rejection
+from ..tables.decimals import decimal_mark
+from ..tables.grid import Block
+from ..tables.numbers import is_missing, read_numbers
+from ..tables.table import Table
+from ..tables.time_column import TimeColumn
+from ..wire.fields import crossed, not_a_number, one_sided, read_name
+from ..wire.refusal import Refused
+from .batches import Batch, PriceBatch
+from .layout import layout_of
+from .names import Spellings
+from .series import Series
+
+_Refusals = list[tuple[int, Refused]]
+"""By place in the block."""
+
+
+class PriceTable:
+    """Long or wide. A bad cell of a wide row costs that one price; any other fault costs the row."""
+
+    def __init__(self, table: Table, zone: tzinfo, spelled: Spellings) -> None:
+        self._table = table
+        self._spelled = spelled
+        self._times = TimeColumn(table, zone)
+        self._layout = layout_of(table, self._times.columns)
+        self._mark = decimal_mark(table, [column for one in self._layout.series for column in one.columns])
+        self._numbers: dict[str, int] = {}
+        self._by_cell: dict[str, int] = {}
+        try:
+            self._own = [self._number_of(one.symbol) for one in self._layout.series if one.symbol is not None]
+        except Refused as refusal:
+            raise InputError(f"{table.path}: {refusal}") from None
+        self.notices = table.notices
+        when = " and ".join(map(table.name_of, self._times.columns))
+        self.description = (
+            f"{table.description}; {'dates' if self._times.daily else 'times'} from {when}; "
+            f"{self._layout.description}{'; decimal commas' if self._mark == ',' else ''}"
+        )
+
+    def batches(self) -> Iterator[Batch]:
+        for block in self._table.blocks():
+            prices, refusals = self._read(block)
+            rejections = [(row.line, found) for row in block.ragged for found in self._table.ragged(row)]
+            rejections += self._rejections(block, refusals)
+            yield Batch(
+                [*(found for _, found in sorted(rejections, key=lambda pair: pair[0])), prices], block.done
+            )
+
+    def _read(self, block: Block) -> tuple[PriceBatch, _Refusals]:
+        named, refused_rows = self._symbols(block)
+        times = self._times.read(block, named)
+        refused_rows |= times.refused
+        usable = np.ones(len(block), np.bool_)
+        usable[list(refused_rows)] = False
+
+        refusals: _Refusals = []
+        prices = np.column_stack([self._prices(block, one, usable, refusals) for one in self._layout.series])
+        present = ~np.isnan(prices) & usable[:, None]
+        empty = set(np.flatnonzero(usable & ~present.any(axis=1)).tolist()) - {place for place, _ in refusals}
+        refusals += [(place, Refused("missing-price", "the row has no price")) for place in empty]
+
+        rows, series = np.nonzero(present)
+        index = np.array(self._own, np.int32)[series] if named is None else named[rows]
+        lines = np.fromiter(block.lines, np.int64, len(block))[rows]
+        atomic = len(self._layout.series) > 1
+        batch = PriceBatch(
+            tuple(self._numbers), index, times.time[rows], times.dated[rows], prices[present], lines, atomic
+        )
+        return batch, [*refused_rows.items(), *refusals]
+
+    def _symbols(self, block: Block) -> tuple[Ints | None, dict[int, Refused]]:
+        """Each row's symbol as a number, if rows name theirs."""
+        if self._layout.symbol_column is None:
+            return None, {}
+        cells = block.columns[self._layout.symbol_column]
+        index = np.fromiter(map(self._by_cell.get, cells, repeat(-1)), np.int32, len(cells))
+        refused: dict[int, Refused] = {}
+        for place in np.flatnonzero(index < 0).tolist():
+            cell = cells[place]
+            try:
+                if cell not in self._by_cell:
+                    self._by_cell[cell] = self._number_of(cell.strip())
+                index[place] = self._by_cell[cell]
+            except Refused as refusal:
+                refused[place] = refusal
+        return index, refused
+
+    def _number_of(self, symbol: str) -> int:
+        return self._numbers.setdefault(self._spelled(read_name(symbol, "symbol")), len(self._numbers))
+
+    def _prices(self, block: Block, series: Series, usable: Bools, refusals: _Refusals) -> Floats:
+        """One series' prices, NaN where there is none. Adds the faults of usable rows to `refusals`."""
+        of = f" of {series.symbol}" if len(self._layout.series) > 1 else ""
+        price = np.full(len(block), np.nan)
+        if series.price is not None:
+            price = self._column(block.columns[series.price], f"price{of}", usable, refusals)
+        if series.quote is None:
+            return price
+        needed = usable if series.price is None else usable & _untraded(block.columns[series.price], price)
+        bid = self._column(block.columns[series.quote[0]], f"bid{of}", needed, refusals)
+        ask = self._column(block.columns[series.quote[1]], f"ask{of}", needed & ~np.isnan(bid), refusals)
+        price = np.where(needed, (bid + ask) / 2, price)
+        lone = (bid == 0) != (ask == 0)
+        for faulty, refusal in ((lone & needed, one_sided), (~lone & usable & (bid > ask), crossed)):
+            for place in np.flatnonzero(faulty & ~np.isnan(price)).tolist():
+                refusals.append((place, refusal(float(bid[place]), float(ask[place]))))
+                price[place] = np.nan
+        return price
+
+    def _column(self, cells: Sequence[str], what: str, wanted: Bools, refusals: _Refusals) -> Floats:
+        values = read_numbers(cells, self._mark)
+        for place in np.flatnonzero(np.isnan(values) & wanted).tolist():
+            if cells[place] and not is_missing(cells[place]):
+                refusals.append((place, not_a_number(cells[place].strip(), what)))
+        return values
+
+    def _rejections(self, block: Block, refusals: _Refusals) -> list[tuple[int, Rejection]]:
+        rows = {place: block.row(place) for place in {place for place, _ in refusals}}
+        return [
+            (rows[place].line, rejection)
+            for place, refusal in refusals
+            for rejection in self._table.rejections(rows[place], refusal)
+        ]
+
+
+def _untraded(cells: Sequence[str], price: Floats) -> Bools:
+    """The rows whose quote counts, since their last price is blank or zero. A faulty one costs its row."""
+    untraded = price == 0
+    for place in np.flatnonzero(np.isnan(price)).tolist():
+        untraded[place] = is_missing(cells[place])
+    return untraded

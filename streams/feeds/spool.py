@@ -1,0 +1,148 @@
+"""Parsed rows, parked in a temporary file so that feeds of any length are ordered in bounded memory."""
+
+import os
+from collections.abc import Iterable
+from enum import IntEnum
+from tempfile import SpooledTemporaryFile
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from ...models.arrays import Ints
+from ...monitors.base.times import NEVER
+from ...monitors.desk.clock import Clock
+from ...monitors.events import base as events
+from .batches import PriceBatch, Written
+
+_IN_MEMORY = 4 * 2**20
+
+
+class RowKind(IntEnum):
+    TICK = 0
+    ROW = 1
+    """A cell of a wide file's timed row."""
+    CLOSE = 2
+    """A price with a bare date."""
+    RECORD = 3
+
+
+class Rank(IntEnum):
+    """What comes first among events of the same instant."""
+
+    ACTION = 0
+    POSITION = 1
+    """After a split, since a start-of-day position is stated in the new shares."""
+    TICK = 2
+    CLOSING_PRICE = 3
+    FILL = 4
+    CLOSE = 5
+
+
+ROW = np.dtype(
+    [
+        ("key", np.int64),  # When it takes effect, and so its place in the feed.
+        ("time", np.int64),  # For a record, where its bytes start.
+        ("price", np.float64),
+        ("line", np.int64),
+        ("symbol", np.int32),  # For a record, how many bytes it has.
+        ("file", np.int32),
+        ("kind", np.uint8),
+        ("rank", np.uint8),
+        ("late", np.bool_),
+        ("stray", np.bool_),  # Dated outside the rest of its file.
+    ],
+    align=True,
+)
+Rows = NDArray[Any]
+
+
+class RowRange(NamedTuple):
+    """Rows that lie together in the spool."""
+
+    start: int
+    stop: int
+
+
+class Spool:
+    """Rows are only ever appended. Close it when done."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._rows = SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        self._records = SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        self._decoder = msgspec.msgpack.Decoder(events.Record)
+        self._closes: dict[int, int] = {}
+        self.symbols: dict[str, int] = {}
+        self.length = 0
+        self.last_price = NEVER
+
+    def close(self) -> None:
+        self._rows.close()
+        self._records.close()
+
+    def append(self, rows: Rows) -> RowRange:
+        self._rows.seek(0, os.SEEK_END)
+        self._rows.write(np.ascontiguousarray(rows).view(np.uint8).data)
+        self.length += len(rows)
+        return RowRange(self.length - len(rows), self.length)
+
+    def read(self, start: int, stop: int) -> Rows:
+        rows = np.empty(stop - start, ROW)
+        self._rows.seek(start * ROW.itemsize)
+        self._rows.readinto(rows.view(np.uint8).data)
+        return rows
+
+    def add(self, items: Iterable[PriceBatch | Written], file: int) -> None:
+        """Appends what a reader gave."""
+        for item in items:
+            rows = self._price_rows(item) if isinstance(item, PriceBatch) else self._record_row(item)
+            rows["file"] = file
+            if isinstance(item, PriceBatch) or isinstance(item.record, events.Prices):
+                self.last_price = int(rows["key"].max(initial=self.last_price))
+            self.append(rows)
+
+    def record(self, start: int, size: int) -> events.Record:
+        self._records.seek(start)
+        return self._decoder.decode(self._records.read(size))
+
+    def _price_rows(self, batch: PriceBatch) -> Rows:
+        numbers = [self.symbols.setdefault(symbol, len(self.symbols)) for symbol in batch.symbols]
+        rows = np.zeros(len(batch.time), ROW)
+        rows["key"] = rows["time"] = batch.time
+        rows["price"], rows["line"] = batch.price, batch.line
+        rows["symbol"] = np.array(numbers, np.int32)[batch.index]
+        rows["kind"] = np.where(batch.dated, RowKind.CLOSE, RowKind.ROW if batch.atomic else RowKind.TICK)
+        rows["rank"] = np.where(batch.dated, Rank.CLOSING_PRICE, Rank.TICK)
+        if batch.dated.any():
+            rows["key"][batch.dated] = self._closing_instants(batch.time[batch.dated])
+        return rows
+
+    def _closing_instants(self, dates: Ints) -> Ints:
+        days, which = np.unique(dates, return_inverse=True)
+        for day in days.tolist():
+            if day not in self._closes:
+                self._closes[day] = self._clock.instant(events.Close(time=day, dated=True))
+        return np.array([self._closes[day] for day in days.tolist()], np.int64)[which]
+
+    def _record_row(self, written: Written) -> Rows:
+        record, line = written
+        for symbol in record.prices if isinstance(record, events.Prices) else ():
+            self.symbols.setdefault(symbol, len(self.symbols))
+        start = self._records.seek(0, os.SEEK_END)
+        size = self._records.write(msgspec.msgpack.encode(record))
+        row = np.zeros(1, ROW)
+        row["key"], row["time"], row["symbol"] = self._clock.instant(record), start, size
+        row["line"], row["kind"], row["rank"] = line, RowKind.RECORD, _rank(record)
+        return row
+
+
+def _rank(record: events.Record) -> Rank:
+    if isinstance(record, events.Split | events.Dividend | events.Roll):
+        return Rank.ACTION
+    if isinstance(record, events.Position):
+        return Rank.POSITION
+    if isinstance(record, events.Close):
+        return Rank.CLOSE
+    return Rank.TICK if isinstance(record, events.Prices) else Rank.FILL

@@ -1,1 +1,0 @@
-"""Reading the files that desks have: prices, fills, positions and corporate actions, however exported."""

@@ -1,0 +1,1 @@
+"""Events as JSON, in both directions. `codec` is the way in."""

@@ -1,0 +1,145 @@
+import re
+
+import msgspec
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tailwatch.web.delivery.progress import PROGRESS, Progress
+from tailwatch.web.metrics.exposition import render
+from tests.deploy.programs import DEPLOY, ROOT, program, succeed
+from tests.web.full_views import AMOUNTS, HEALTH, alert, backtest, book, limit, snapshot
+
+AWKWARD = 'a"} 1\ntailwatch_var{book="\\ <b>é'
+
+
+def scrape(view, health=HEALTH, **options):
+    """{(name without the prefix, label values in the order of their names): value}"""
+    families = text_string_to_metric_families(render(view, health, **options).decode())
+    samples = [sample for family in families for sample in family.samples]
+    found = {
+        (s.name.removeprefix("tailwatch_"), *(s.labels[key] for key in sorted(s.labels))): s.value
+        for s in samples
+    }
+    assert len(found) == len(samples), "a series appears twice"
+    return found
+
+
+@pytest.fixture
+def everything(monkeypatch):
+    """An exposition with every family."""
+    monkeypatch.setitem(PROGRESS, "webhook", Progress(up=False, pending=2))
+    view = snapshot({"fx": book(), AWKWARD: book(parent="fx")}, [alert()])
+    return render(view, HEALTH, symbols=True).decode()
+
+
+def exported(text):
+    return set(re.findall(r"^# TYPE (tailwatch_\w+)", text, re.MULTILINE))
+
+
+def test_promtool_finds_nothing_to_say(everything):
+    assert succeed(program("promtool"), "check", "metrics", input=everything) == ""
+
+
+def test_each_figure_of_a_book_comes_out_under_its_own_name():
+    found = scrape(snapshot())
+    renamed = {"gross": "gross_exposure", "net": "net_exposure", "concentration": "concentration_ratio"}
+    figures = AMOUNTS | book().measures
+    assert {name: found[renamed.get(name, name), "fx"] for name in figures} == figures
+    expected = {
+        ("backtest_exceptions", "fx"): 6,
+        ("var_exceptions_total", "fx"): 9,
+        ("basel_zone", "fx"): 1,
+        ("basel_multiplier", "fx"): 3.5,
+        ("backtest_p_value", "fx", "kupiec"): 0.06,
+        ("backtest_failed", "fx", "frtb"): 1,
+        ("level_es", "fx", "0.975"): 91,
+        ("limit_utilization_ratio", "fx", "cap", "var"): 0.9,
+        ("limit_state", "fx", "cap", "var"): 1,
+        ("limit_breaches_total", "fx", "cap", "var"): 2,
+        ("challenger_var", "fx", "ewma"): 70,
+        ("challenger_backtest_exceptions", "fx", "ewma"): 8,
+        ("stress_loss", "fx", "rally"): -300,
+        ("stress_worst_loss", "fx"): 800,
+        ("stress_uncovered_exposure", "fx", "ancient"): 5000,
+        ("stress_uncovered_exposure", "fx", "crash"): 0,
+        ("book_flag", "fx", "stale"): 1,
+        ("book_flag", "fx", "unpriced"): 0,
+        ("last_tick_timestamp_seconds",): 14137 * 86400 + 14.5 * 3600,
+    }
+    assert {key: found[key] for key in expected} == expected
+
+
+def test_an_unknown_figure_has_no_series():
+    unmeasured = limit(value=None, utilization=None, state="ok")
+    found = scrape(snapshot({"fx": book(var=None, es=float("nan"), limits=[unmeasured])}))
+    absent = [
+        ("var", "fx"),
+        ("es", "fx"),
+        ("limit_state", "fx", "cap", "var"),
+        ("limit_utilization_ratio", "fx", "cap", "var"),
+        ("backtest_failed", "fx", "duration"),
+        ("stress_loss", "fx", "ancient"),
+    ]
+    assert [key for key in absent if key in found] == []
+    assert found["limit_max", "fx", "cap", "var"] == 100
+
+
+def test_a_book_with_no_backtest_yet_has_no_zone():
+    untested = msgspec.structs.replace(backtest(0), days=0, window_days=0, zone="green")
+    assert ("basel_zone", "fx") not in scrape(snapshot({"fx": book(backtest=untested)}))
+
+
+def test_a_breach_that_can_no_longer_be_measured_stays_a_breach():
+    view = snapshot({"fx": book(limits=[limit(value=None, utilization=None, state="breach")])})
+    assert scrape(view)["limit_state", "fx", "cap", "var"] == 2
+
+
+def test_a_removed_book_leaves_no_series():
+    assert ("var", "rates") in scrape(snapshot({"fx": book(), "rates": book()}))
+    assert not [key for key in scrape(snapshot()) if "rates" in key]
+
+
+def test_names_stay_text():
+    found = scrape(snapshot({AWKWARD: book(limits=[limit(name=AWKWARD)])}))
+    assert [key for key in found if key[0] == "var"] == [("var", AWKWARD)]
+    assert found["limit_value", AWKWARD, AWKWARD, "var"] == 90
+
+
+def test_the_feed_cannot_add_series_unless_symbols_are_asked_for():
+    stale = [alert("warning", book="", rule="stale-price", kind="data", subject=f"S{n}") for n in range(300)]
+    one, many = scrape(snapshot(alerts=stale[:1])), scrape(snapshot(alerts=stale))
+    assert one.keys() == many.keys()
+    assert many["open_alerts", "", "data", "stale-price", "warning"] == 300
+    assert not [key for key in many if "EURUSD" in key]
+    assert scrape(snapshot(), symbols=True)["symbol_price", "EURUSD"] == 1.42
+
+
+def test_health_is_exported_when_there_are_no_figures():
+    counts = (2, 0, 1, 0, 0, 0, 0, 0, 0, 0, 4)
+    health = msgspec.structs.replace(HEALTH, ready=False, lag=7, rejected={"late": 1}, latency_counts=counts)
+    found = scrape(None, health)
+    assert (found["ready",], found["lag_messages",]) == (0, 7)
+    assert found["rejected_events_total", "late", "intake"] == 1
+    assert [found["latency_seconds_bucket", le] for le in ("0.001", "0.005", "5.0", "+Inf")] == [2, 3, 3, 7]
+    assert not [key for key in found if "fx" in key]
+
+
+def test_a_ready_worker_is_degraded_while_another_s_shard_is_unwatched():
+    assert scrape(None)["degraded",] == 0
+    found = scrape(None, msgspec.structs.replace(HEALTH, problem="shard 1 has no worker"))
+    assert (found["ready",], found["degraded",]) == (1, 1)
+
+
+def test_rules_dashboards_and_docs_name_only_metrics_that_exist(everything):
+    files = [*DEPLOY.glob("prometheus/rules/*"), *DEPLOY.glob("grafana/dashboards/*")]
+    text = "".join(path.read_text() for path in [*files, ROOT / "docs/runbook.md"])
+    named = {name.removesuffix("_bucket") for name in re.findall(r"(?<!:)\btailwatch_\w+", text)}
+    assert len(named) > 50
+    # The client library reads the process's own figures from /proc, which not every system has.
+    assert {name for name in named - exported(everything) if "_process_" not in name} == set()
+
+
+def test_the_manual_lists_every_metric(everything):
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/monitoring.md").read_text()))
+    names = {name.removeprefix("tailwatch_").removeprefix("challenger_") for name in exported(everything)}
+    assert {name for name in names - listed if not name.startswith("process_")} == set()

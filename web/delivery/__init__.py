@@ -1,0 +1,1 @@
+"""Sends the stream of alerts to Alertmanager, a webhook and Slack."""
