@@ -7,7 +7,7 @@ import pandas as pd
 from tailwatch.models.spec import ModelSpec
 from tailwatch.monitors.desk.tables import Book, Desk
 from tailwatch.monitors.engine.engine import Engine
-from tailwatch.monitors.events.base import Prices
+from tailwatch.monitors.events.prices.row import Prices
 from tailwatch.streams.comparison.candidates import Candidate
 from tailwatch.streams.comparison.replays import Replay
 from tailwatch.streams.comparison.results import compared

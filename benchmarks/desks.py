@@ -11,7 +11,7 @@ from tailwatch.models.arrays import Floats
 from tailwatch.models.spec import ModelSpec
 from tailwatch.monitors import Desk, Prices, Ticks
 from tailwatch.monitors.base.times import DAY, SECOND, nanoseconds
-from tailwatch.monitors.books.ledger import Tree
+from tailwatch.monitors.books.tree import Tree
 from tailwatch.monitors.desk.tables import Book, Limit
 
 FIRST_DAY = date(2024, 3, 4)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from tailwatch.monitors import Close, Engine, Fill, Ticks, Trade
 from tailwatch.monitors.base.times import DAY
-from tailwatch.monitors.events.base import Reconfigure
+from tailwatch.monitors.events.service.reconfigure import Reconfigure
 
 from .desks import Workload, large, small
 from .figure import Figure

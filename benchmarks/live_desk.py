@@ -11,7 +11,7 @@ import numpy as np
 
 from tailwatch.monitors.base.times import MINUTE
 from tailwatch.monitors.desk.tables import Book, ClockSpec, Limit
-from tailwatch.monitors.events.base import Ticks
+from tailwatch.monitors.events.prices.ticks import Ticks
 from tailwatch.streams.wire import codec
 
 from .desks import Workload

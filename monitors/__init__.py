@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .desk.tables import Desk
     from .engine.engine import Engine
-    from .events.base import Ack, Close, Dividend, Fill, LimitChange, Position, Prices, Roll, Split, Ticks
+    from .events.actions.dividend import Dividend
+    from .events.actions.roll import Roll
+    from .events.actions.split import Split
+    from .events.prices.row import Prices
+    from .events.prices.ticks import Ticks
+    from .events.service.close import Close
+    from .events.sign_offs.ack import Ack
+    from .events.sign_offs.limit_change import LimitChange
+    from .events.trades.fill import Fill
+    from .events.trades.position import Position
     from .outputs.records import Alert, Audit, DailyRow, Notice, Rejection
     from .outputs.snapshot import Snapshot, Trade
 
@@ -19,12 +28,15 @@ __all__ = [
 ]  # fmt: skip
 
 
+_HOMES = ("outputs.records", "outputs.snapshot", "desk.tables", "events.prices.ticks", "engine.engine")
+"""Of the names that are not in the registry of events; the lightest first."""
+
+
 def __getattr__(name: str) -> Any:
-    for home in (
-        ("outputs.records", "outputs.snapshot", "desk.tables", "events.base", "engine.engine")
-        if name in __all__
-        else ()
-    ):
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    for home in _HOMES:
         if found := getattr(importlib.import_module(f".{home}", __name__), name, None):
             return found
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    events = importlib.import_module(".events.registry", __name__).EVENTS
+    return next(event for event in events.values() if event.__name__ == name)

@@ -11,7 +11,7 @@ from ..options.reading import reading_options
 
 if TYPE_CHECKING:
     from ...monitors.desk.tables import Desk, Reading
-    from ...monitors.events.base import Event
+    from ...monitors.events.registry import Event
     from ...streams.feeds.coverage import Coverage
 
 _MOST_SYMBOLS = 12

@@ -19,7 +19,7 @@ from ..options.reading import reading_options
 if TYPE_CHECKING:
     from ...monitors.desk.clock import Clock
     from ...monitors.desk.tables import Desk, Reading
-    from ...monitors.events.base import Event
+    from ...monitors.events.registry import Event
     from ...streams.feeds.files import FeedItem
 
 _REFUSALS_SHOWN = 5
@@ -75,7 +75,7 @@ def command(
 
     def events(read_as: Desk) -> "AsyncIterator[Event]":
         clock = Clock(read_as.clock)
-        return paced(tally.sendable(read_feeds(feeds, read_as, reading), clock, close), speed, clock.instant)
+        return paced(tally.sendable(read_feeds(feeds, read_as, reading), clock, close), speed, clock)
 
     if to.startswith("kafka://"):
         if not (loaded or reading.timezone):
@@ -93,7 +93,10 @@ class _Tally:
         self.sent = self.refused = 0
 
     def sendable(self, items: "Iterable[FeedItem]", clock: "Clock", close: bool) -> "Iterator[Event]":
-        from ...monitors.events.base import Close, Heartbeat, Reconfigure, Ticks
+        from ...monitors.events.prices.ticks import Ticks
+        from ...monitors.events.service.close import Close
+        from ...monitors.events.service.heartbeat import Heartbeat
+        from ...monitors.events.service.reconfigure import Reconfigure
         from ...monitors.outputs.records import Notice, Rejection
 
         latest, closing = None, None
@@ -105,7 +108,7 @@ class _Tally:
             elif isinstance(item, Reconfigure):
                 self.refuse(["a change of desk cannot be sent; reload the service's desk file instead"], 1)
             elif not isinstance(item, Heartbeat):
-                instant = int(item.time.max()) if isinstance(item, Ticks) else clock.instant(item)
+                instant = int(item.time.max()) if isinstance(item, Ticks) else item.instant(clock)
                 if latest is None or instant >= latest:
                     # A bare date stays one, since the service's day may not be this command's.
                     dated = not isinstance(item, Ticks) and item.dated

@@ -70,8 +70,8 @@ def _fitted(
     with progress_bar("Reading") as advance:
         engine, found = warmed(alone(desk, cheap), files, reading, advance)
         portfolio = engine.portfolio()
-        names = [portfolio.quote_names[place] for place in portfolio.outlook.factors]
-        returns = portfolio.outlook.window
+        names = [portfolio.quote_names[place] for place in portfolio.forecast.factors]
+        returns = portfolio.forecast.window
         if not returns.size:
             raise InputError(
                 "the files hold too few prices of anything that the desk holds; see `tailwatch check`"

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from ...monitors.base.times import utc_date
 from ...monitors.desk.tables import Desk
-from ...monitors.events.base import Fill, Prices
+from ...monitors.events.prices.row import Prices
+from ...monitors.events.registry import Record
+from ...monitors.events.trades.fill import Fill
 from ...streams.desk.loading import load_desk
 from ...streams.feeds.files import Progress, read_feeds
 

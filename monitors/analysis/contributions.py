@@ -18,12 +18,12 @@ def gradients(portfolio: Portfolio, book: int) -> Floats:
     """(3, instruments) the change in a book's σ, VaR and ES for one more unit of each instrument."""
     # The engine's own shares, of one unit each: children may hold what nets to nothing in their parent.
     units = np.where(portfolio.holdings.quantities < 0, -1.0, 1.0)
-    holdings, risk, outlook = portfolio.holdings.with_quantities(units), portfolio.risk, portfolio.outlook
-    scale = np.ones_like(risk.scale) if outlook.revalues else risk.scale
+    holdings, risk, forecast = portfolio.holdings.with_quantities(units), portfolio.risk, portfolio.forecast
+    scale = np.ones_like(risk.scale) if forecast.revalues else risk.scale
     plain = replace(risk, scale=scale, multiples=np.ones_like(risk.multiples), losses=None)
     sigma, tails = (
-        outlook.components(holdings, plain, book)[1][:1],
-        outlook.components(holdings, risk, book)[1],
+        forecast.components(holdings, plain, book)[1][:1],
+        forecast.components(holdings, risk, book)[1],
     )
     return np.vstack([sigma, tails]) * units[:, book]
 

@@ -10,8 +10,9 @@ import numpy as np
 from ...models.arrays import Floats
 from ..books.holdings import Holdings
 from ..desk.tables import Limit
-from ..instruments.valuation import GROSS, SIGNED, SUMS, UNMODELLED_SIGMA
-from ..limits.readings import ES, LARGEST, LARGEST_SHARE, VAR
+from ..instruments.valuation import GROSS, UNMODELLED_SIGMA
+from ..measures.measure import Shape
+from ..measures.registry import MEASURES
 from ..outputs.snapshot import Headroom
 from ..risk.forecast import DESK_LEVEL, Risk
 from ..stress.portfolio import Portfolio
@@ -24,7 +25,7 @@ _MARGIN = 1e-9
 
 
 def one_unit(holdings: Holdings, book: int, instrument: int) -> Holdings:
-    """A book as if it held one unit of an instrument and nothing else."""
+    """A book as if it quantity one unit of an instrument and nothing else."""
     quantities = np.zeros((len(holdings.quantities), 1))
     quantities[instrument] = 1.0
     return holdings.select([book]).with_quantities(quantities)
@@ -33,15 +34,15 @@ def one_unit(holdings: Holdings, book: int, instrument: int) -> Holdings:
 def headroom(portfolio: Portfolio, holdings: Holdings, risk: Risk, one: Holdings, one_risk: Risk) -> Headroom:
     """In the book and instrument of a `one_unit`. `holdings` include that book and its ancestors."""
     book, instrument = int(one.places[0]), int(one.positions[0][0])
-    standings, lineage = portfolio.standings, portfolio.tree.within[book]
+    statuses, lineage = portfolio.statuses, portfolio.tree.within[book]
     trade = _Trade(portfolio, holdings, risk, book, instrument, one, one_risk)
     least, most = (-math.inf, None), (math.inf, None)
-    which, readings = standings.read(holdings, risk, lambda: trade.stress_now)
+    which, readings = statuses.read(holdings, risk, lambda: trade.stress_now)
     for number, (value, allowed) in zip(which, readings.tolist(), strict=True):
-        limit, record = standings.limits[number], standings.records[number]
+        limit, record = statuses.limits[number], statuses.records[number]
         if lineage[record["book"]] and not math.isnan(value):
-            margin = 0.0 if limit.measure == "exceptions" else _MARGIN * allowed
-            low, high = trade.keeping(limit, int(record["measure"]), value, allowed - margin)
+            margin = 0.0 if MEASURES[limit.measure].is_count else _MARGIN * allowed
+            low, high = trade.keeping(limit, value, allowed - margin)
             least = (low, limit.name) if low > least[0] else least
             most = (high, limit.name) if high < most[0] else most
     feasible = least[0] <= most[0]
@@ -68,39 +69,39 @@ class _Trade:
     one: Holdings
     one_risk: Risk
 
-    def keeping(self, limit: Limit, measure: int, value: float, allowed: float) -> Range:
+    def keeping(self, limit: Limit, value: float, allowed: float) -> Range:
         """The x for which one limit is kept."""
-        at = self.holdings.names.index(limit.book)
-        unit, held = (
-            self.holdings.marks.unit[self.instrument],
-            float(self.holdings.quantities[self.instrument, at]),
-        )
-        if measure in (VAR, ES):
-            return self._tail(at, int(measure == ES), allowed)
-        if measure < SIGNED:
-            now = float(self.holdings.sums[at, measure])
-            return _both(_below(now, unit[measure], allowed), _below(-now, -unit[measure], allowed))
-        if measure < SUMS:
-            return _sized(held, unit[measure], 0.0, allowed - value + abs(held) * unit[measure])
-        if measure in (LARGEST, LARGEST_SHARE):
-            return self._concentration(at, measure == LARGEST_SHARE, allowed)
-        if limit.measure == "stress":
-            return self._stress(limit, allowed)
-        return _ANY if value <= allowed else _NONE
+        at, measure = self.holdings.names.index(limit.book), MEASURES[limit.measure]
+        unit = self.holdings.marks.unit[self.instrument]
+        match measure.shape:
+            case Shape.NORM:
+                return self._tail(at, measure.tail, allowed)
+            case Shape.LINEAR:
+                now, each = float(self.holdings.sums[at, measure.read]), unit[measure.read]
+                return _both(_below(now, each, allowed), _below(-now, -each, allowed))
+            case Shape.GROSS:
+                quantity, each = float(self.holdings.quantities[self.instrument, at]), unit[measure.read]
+                return _sized(quantity, each, 0.0, allowed - value + abs(quantity) * each)
+            case Shape.LARGEST:
+                return self._largest(at, not limit.is_amount, allowed)
+            case Shape.SCENARIO:
+                return self._scenarios(limit, allowed)
+            case Shape.SUNK:
+                return _fixed(value - allowed)
 
-    def _tail(self, at: int, measure: int, allowed: float) -> Range:
+    def _tail(self, at: int, tail: int, allowed: float) -> Range:
         """An analytic figure is a multiple of √(a·x² + 2b·x + c), so its headroom solves a quadratic."""
-        outlook, risk, book = self.portfolio.outlook, self.risk, self.holdings.select([at])
-        if outlook.revalues or outlook.spec.covariance == "portfolio" or self.one.sums[0, UNMODELLED_SIGMA]:
+        forecast, risk, book = self.portfolio.forecast, self.risk, self.holdings.select([at])
+        if forecast.revalues or forecast.spec.covariance == "portfolio" or self.one.sums[0, UNMODELLED_SIGMA]:
             step = self.one.quantities
 
             def excess(x: float) -> float:
-                tails = outlook.risk(book.with_quantities(book.quantities + x * step)).tails
-                return float(tails[measure, DESK_LEVEL, 0]) - allowed
+                tails = forecast.risk(book.with_quantities(book.quantities + x * step)).tails
+                return float(tails[tail, DESK_LEVEL, 0]) - allowed
 
-            each = float(self.one_risk.tails[measure, DESK_LEVEL, 0]) or float(self.one.sums[0, GROSS])
+            each = float(self.one_risk.tails[tail, DESK_LEVEL, 0]) or float(self.one.sums[0, GROSS])
             return _searched(excess, (excess(0.0) + 2 * allowed) / each) if each else _fixed(excess(0.0))
-        room = allowed / risk.multiples[measure, DESK_LEVEL, at] - risk.caution[at]
+        room = allowed / risk.multiples[tail, DESK_LEVEL, at] - risk.unmodelled[at]
         a, b = float(self.one_risk.variance[0]), float(risk.gradient[at] @ self.one.exposures[0])
         c = float(risk.variance[at] - room * room)
         if room < 0 or b * b < a * c:
@@ -110,9 +111,9 @@ class _Trade:
         root = math.sqrt(b * b - a * c)
         return (-b - root) / a, (-b + root) / a
 
-    def _concentration(self, at: int, as_share: bool, allowed: float) -> Range:
-        gross, held = self.holdings.marks.unit[:, GROSS], self.holdings.quantities[:, at]
-        others = np.delete(np.abs(held) * gross, self.instrument)
+    def _largest(self, at: int, as_share: bool, allowed: float) -> Range:
+        gross, quantity = self.holdings.marks.unit[:, GROSS], self.holdings.quantities[:, at]
+        others = np.delete(np.abs(quantity) * gross, self.instrument)
         largest, rest = float(others.max(initial=0.0)), float(others.sum())
         if not as_share:
             least, most = (0.0, allowed) if largest <= allowed else _NONE
@@ -120,9 +121,9 @@ class _Trade:
             return _ANY
         else:
             least, most = largest / allowed - rest if allowed else rest, allowed * rest / (1 - allowed)
-        return _sized(float(held[self.instrument]), gross[self.instrument], least, most)
+        return _sized(float(quantity[self.instrument]), gross[self.instrument], least, most)
 
-    def _stress(self, limit: Limit, allowed: float) -> Range:
+    def _scenarios(self, limit: Limit, allowed: float) -> Range:
         """A scenario's loss is linear in the quantity."""
         book, found = self.portfolio.tree.index[limit.book], _ANY
         for name, loss in self.stress_now.items():
@@ -158,14 +159,14 @@ def _below(now: float, slope: float, allowed: float) -> Range:
     return (-math.inf, edge) if slope > 0 else (edge, math.inf)
 
 
-def _sized(held: float, each: float, least: float, most: float) -> Range:
-    """least ≤ |held + x|·each ≤ most. A floor makes two ranges; this is the one on today's side."""
+def _sized(quantity: float, each: float, least: float, most: float) -> Range:
+    """least ≤ |quantity + x|·each ≤ most. A floor makes two ranges; this is the one on today's side."""
     if each == 0 or least > most:
         return _ANY if least <= 0 <= most else _NONE
     least, most = float(least / each), float(most / each)
     if least <= 0:
-        return -most - held, most - held
-    return (least - held, most - held) if held >= 0 else (-most - held, -least - held)
+        return -most - quantity, most - quantity
+    return (least - quantity, most - quantity) if quantity >= 0 else (-most - quantity, -least - quantity)
 
 
 def _searched(excess: Callable[[float], float], reach: float) -> Range:

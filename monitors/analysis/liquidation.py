@@ -6,8 +6,10 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.errors import InputError
+from ..base.ownership import read_only
 from ..base.wording import unknown
 from ..instruments.valuation import mark
+from ..measures.registry import MEASURES
 from ..stress.historical import compounded
 from ..stress.outcome import Outcome
 from ..stress.portfolio import Portfolio
@@ -67,7 +69,7 @@ class _Seller:
     def __init__(self, outcome: Outcome, book: int, liquidity: Liquidity) -> None:
         self._portfolio = portfolio = outcome.portfolio
         self._shock, self._book, self._cost = outcome.shock, book, liquidity.cost
-        self._held = portfolio.quantities[book]
+        self._quantities = portfolio.quantities[book]
         self._depths = self._depths_of(liquidity)
         self._limits = [(liquidity.limit, 0.0)] if liquidity.limit else self._own_limits()
         today = covariance_of(portfolio).euler(portfolio.exposures[book])[0]
@@ -84,14 +86,14 @@ class _Seller:
             if var <= limit * (1 + _SETTLED):
                 return path
             sold = path.kept * (1 - limit / var)
-            amount = sold * float(np.abs(self._held) @ market.unit_gross)
+            amount = sold * float(np.abs(self._quantities) @ market.unit_gross)
             path.kept, path.loss = path.kept - sold, path.loss + self._cost * amount
             if feedback:
                 impact = self._impact(market, sold)
                 if (impact[~portfolio.absolute] <= -1).any():
                     path.trouble = "the market is so shallow that the sales would drive a price to zero"
                     return path
-                change = float(market.revalue(impact[np.newaxis])[0] @ self._held)
+                change = float(market.revalue(impact[np.newaxis])[0] @ self._quantities)
                 # What is sold fetches the average of the prices before and after.
                 path.loss -= (path.kept + sold / 2) * change
                 moves = compounded(np.array([moves, impact]), portfolio.absolute)
@@ -103,7 +105,7 @@ class _Seller:
     def _impact(self, market: Portfolio, sold: float) -> Floats:
         """(factors,) the moves that take 1% a depth off each instrument's value, through its driver."""
         net, driver = market.unit_net, market.leg_exposures[:, 0]
-        fall = _IMPACT * sold * self._held * net / self._depths
+        fall = _IMPACT * sold * self._quantities * net / self._depths
         moves = np.divide(-fall * net, driver, out=np.zeros_like(net), where=driver != 0)
         return np.bincount(np.maximum(market.legs[:, 0], 0), moves, len(market.factors)).astype(np.float64)
 
@@ -114,7 +116,7 @@ class _Seller:
                 raise InputError(f"depth: {unknown('instrument', symbol, portfolio.symbols)}")
         default = liquidity.depth or np.inf
         depths = np.array([liquidity.by_symbol.get(name, default) for name in portfolio.symbols])
-        lacking = np.isinf(depths) & (self._held * portfolio.leg_exposures[:, 0] != 0)
+        lacking = np.isinf(depths) & (self._quantities * portfolio.leg_exposures[:, 0] != 0)
         if lacking.any():
             symbol = portfolio.symbols[lacking.argmax()]
             raise InputError(f"{symbol} has no depth; give the amount whose sale moves its price by 1%")
@@ -122,12 +124,12 @@ class _Seller:
 
     def _own_limits(self) -> list[tuple[float, float]]:
         """Each VaR limit's maximum now, and how much of each further loss comes off it."""
-        name, standings = self._portfolio.books[self._book], self._portfolio.standings
+        name, statuses = self._portfolio.books[self._book], self._portfolio.statuses
         now = {view.name: view.max for view in self._portfolio.limits[name]}
         limits = [
             (now[limit.name], float(slope))
-            for limit, slope in zip(standings.limits, standings.records["slope"], strict=True)
-            if limit.book == name and limit.measure == "var"
+            for limit, slope in zip(statuses.limits, statuses.records["slope"], strict=True)
+            if limit.book == name and MEASURES[limit.measure].tail == 0
         ]
         if not limits:
             raise InputError(
@@ -138,7 +140,7 @@ class _Seller:
 
 def moved(portfolio: Portfolio, moves: Floats, book: int, option_scale: Floats | float) -> Portfolio:
     """One book as the engine would see it if the period ended on these further (factors,) moves."""
-    marks, outlook = portfolio.holdings.marks, portfolio.outlook
+    marks, forecast = portfolio.holdings.marks, portfolio.forecast
     marks = replace(marks, terms=marks.terms.copy(), unit=marks.unit.copy(), quotes=marks.quotes.copy())
     by_quote = np.zeros(len(marks.quotes))
     by_quote[portfolio.places] = moves
@@ -146,11 +148,11 @@ def moved(portfolio: Portfolio, moves: Floats, book: int, option_scale: Floats |
     price[:] = np.where(absolute, price + by_quote, price * np.maximum(1 + by_quote, 1e-9))
     marks.terms["volatility"] *= option_scale
     for term, figures in zip(marks.terms, marks.unit, strict=True):
-        mark(term, marks.quotes, figures)
+        mark(term, read_only(marks.quotes), figures)
 
-    so_far = compounded(np.array([outlook.so_far, by_quote[outlook.factors]]), absolute[outlook.factors])
+    so_far = compounded(np.array([forecast.so_far, by_quote[forecast.factors]]), absolute[forecast.factors])
     return replace(
         portfolio,
         holdings=replace(portfolio.holdings.select([book]), marks=marks),
-        outlook=replace(outlook, form=outlook.model.provisional(1.0), share=1.0, so_far=so_far),
+        forecast=replace(forecast, form=forecast.model.provisional(1.0), share=1.0, so_far=so_far),
     )

@@ -86,9 +86,9 @@ def _candidates(outcome: Outcome, book: int) -> tuple[Ints, Ints]:
 
 def _filtered_pnl(portfolio: Portfolio, which: Ints) -> Floats:
     """(paths, which) one unit's P&L on the window's moves, each rescaled to today's volatility."""
-    outlook = portfolio.outlook
-    spec = msgspec.structs.replace(outlook.spec, method="filtered")
-    moves = scenario_moves(spec, outlook.model, outlook.window, outlook.form, outlook.so_far)
+    forecast = portfolio.forecast
+    spec = msgspec.structs.replace(forecast.spec, method="filtered")
+    moves = scenario_moves(spec, forecast.model, forecast.window, forecast.form, forecast.so_far)
     return portfolio.holdings.marks.unit_pnl(moves, which, delta_gamma=False)
 
 

@@ -5,8 +5,8 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
+from ..base.keys import Positive
 from ..desk.scenarios import Scenario
-from ..desk.tables import Positive
 
 Weight = Annotated[float, Meta(ge=-100, le=100)]
 

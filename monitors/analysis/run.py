@@ -6,7 +6,8 @@ import numpy as np
 from ...models.errors import InputError
 from ...models.stress.endogenous import equilibrium_volatility
 from ..base.wording import listed, unknown
-from ..desk.scenarios import CRISES, Scenario, check_scenarios
+from ..desk.scenario_checks import check_scenarios
+from ..desk.scenarios import CRISES, Scenario
 from ..desk.tables import Desk
 from ..stress.outcome import Outcome
 from ..stress.portfolio import Portfolio

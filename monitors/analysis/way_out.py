@@ -7,17 +7,15 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.stress.reductions import MARGIN, Tangent, smallest_cuts
 from ..desk.tables import Limit
-from ..instruments.valuation import SIGNED
-from ..limits.readings import ES, LARGEST, LARGEST_SHARE, VAR
 from ..limits.status import easing
+from ..measures.measure import Shape
+from ..measures.registry import MEASURES
 from ..outputs.snapshot import LimitView
 from ..stress.losses import live_outcome
 from ..stress.portfolio import Portfolio
 from .contributions import gradients
 from .report import LimitOutcome, Reduction, WayOut
 
-_SUNK = ("loss", "drawdown", "capital", "exceptions")
-"""Measures of what has already happened, which no trade today takes back."""
 _ROUNDING = 1e-9
 
 
@@ -66,6 +64,11 @@ def _is_breached(view: LimitView) -> bool:
     return view.state == "breach" or (view.value is not None and view.value > view.max)
 
 
+def _is_sunk(measure: str) -> bool:
+    """Whether it measures what has already happened, which no trade today takes back."""
+    return MEASURES[measure].shape is Shape.SUNK
+
+
 def _target(limit: Limit, view: LimitView) -> float:
     """Low enough for an alert to end, since a limit that is whole now may break between two of the trades."""
     clear = view.max * easing(limit)
@@ -76,8 +79,8 @@ def _verdict(limits: list[LimitOutcome]) -> str:
     standing = [limit for limit in limits if not limit.restored]
     if not standing:
         return "These trades, at today's marks, end every breach and cause none."
-    sunk = [limit.name for limit in standing if limit.measure in _SUNK]
-    stuck = [limit.name for limit in standing if limit.measure not in _SUNK]
+    sunk = [limit.name for limit in standing if _is_sunk(limit.measure)]
+    stuck = [limit.name for limit in standing if not _is_sunk(limit.measure)]
     sentences = []
     if sunk:
         sentences.append(f"No trade undoes {', '.join(sunk)}, which measure what has already happened.")
@@ -92,26 +95,25 @@ class _Search:
     def __init__(self, portfolio: Portfolio, views: dict[str, LimitView]) -> None:
         self._portfolio = portfolio
         self._books, self._instruments = np.nonzero(portfolio.own * ~portfolio.unpriced)
-        self._held = portfolio.own[self._books, self._instruments]
-        standings = portfolio.standings
+        self._own = portfolio.own[self._books, self._instruments]
         self._targets = [
-            (limit, measure, _target(limit, view))
-            for limit, measure in zip(standings.limits, standings.records["measure"].tolist(), strict=True)
-            if limit.measure not in _SUNK and (view := views[limit.name]).value is not None
+            (limit, _target(limit, view))
+            for limit in portfolio.statuses.limits
+            if not _is_sunk(limit.measure) and (view := views[limit.name]).value is not None
         ]
 
     def changes(self) -> Floats:
         """(books, instruments) quantities to trade; zeros if no way was found."""
-        sizes = np.abs(self._held) * self._portfolio.unit_gross[self._instruments]
+        sizes = np.abs(self._own) * self._portfolio.unit_gross[self._instruments]
         # An option with no delta has no gross exposure, but must not look free to trade.
         kept = smallest_cuts(sizes + 1e-6 * sizes.mean(), self._broken) if sizes.any() else None
         if kept is None:
             return np.zeros_like(self._portfolio.own)
-        cuts = np.where(kept < 1 - _ROUNDING, np.abs(self._held) * (1 - kept), 0.0)
-        lots = np.where(self._held % 1 == 0, np.ceil(cuts - _ROUNDING), cuts)
+        cuts = np.where(kept < 1 - _ROUNDING, np.abs(self._own) * (1 - kept), 0.0)
+        lots = np.where(self._own % 1 == 0, np.ceil(cuts - _ROUNDING), cuts)
         # Rounding a hedge's cut up can break a limit again, and then the exact quantities stand.
-        fits = not self._broken(1 - lots / np.abs(self._held))
-        return self._spread(-np.sign(self._held) * (lots if fits else cuts))
+        fits = not self._broken(1 - lots / np.abs(self._own))
+        return self._spread(-np.sign(self._own) * (lots if fits else cuts))
 
     def _spread(self, quantities: Floats) -> Floats:
         changes = np.zeros_like(self._portfolio.own)
@@ -119,40 +121,41 @@ class _Search:
         return changes
 
     def _broken(self, kept: Floats) -> list[Tangent]:
-        traded = self._portfolio.traded(self._spread(self._held * (kept - 1)))
+        traded = self._portfolio.traded(self._spread(self._own * (kept - 1)))
         views = _views(traded)
         tangents = []
-        for limit, measure, target in self._targets:
+        for limit, target in self._targets:
             if (views[limit.name].value or 0.0) <= target:
                 continue
             book = traded.tree.index[limit.book]
-            counted = self._held * traded.tree.within[self._books, book]
-            for per_unit, bound in _tangents(traded, limit, measure, target):
+            counted = self._own * traded.tree.within[self._books, book]
+            for per_unit, bound in _tangents(traded, limit, target):
                 tangents.append(Tangent(per_unit[self._instruments] * counted, bound))
         return tangents
 
 
-def _tangents(portfolio: Portfolio, limit: Limit, measure: int, target: float) -> Iterator[Tangent]:
+def _tangents(portfolio: Portfolio, limit: Limit, target: float) -> Iterator[Tangent]:
     """A broken limit as linear bounds on the book's (instruments,) quantities.
 
     Every measure but a share grows in proportion to the positions, so it is its gradient's product with them.
     """
     book, aim = portfolio.tree.index[limit.book], target * (1 - MARGIN)
-    quantities = portfolio.quantities[book]
-    if measure in (VAR, ES):
-        yield Tangent(gradients(portfolio, book)[1 if measure == VAR else 2], aim)
-    elif limit.measure == "stress":
+    quantities, measure = portfolio.quantities[book], MEASURES[limit.measure]
+    if measure.shape is Shape.NORM:
+        yield Tangent(gradients(portfolio, book)[1 + measure.tail], aim)
+    elif measure.shape is Shape.SCENARIO:
         for name, scenario in portfolio.desk.scenarios.items():
             # A reverse scenario loses its amount whatever its book holds.
             if limit.scenario in (None, name) and scenario.book != limit.book:
                 outcome = live_outcome(portfolio, scenario)
                 if outcome.loss[book] > target:
                     yield Tangent(outcome.unit_loss(book), aim)
-    elif measure in (LARGEST, LARGEST_SHARE):
-        gross, is_share = np.sign(quantities) * portfolio.unit_gross, measure == LARGEST_SHARE
+    elif measure.shape is Shape.LARGEST:
+        gross, is_share = np.sign(quantities) * portfolio.unit_gross, not limit.is_amount
         for at in np.flatnonzero(gross * quantities > target * (gross @ quantities if is_share else 1)):
             alone = np.where(np.arange(len(gross)) == at, gross, 0.0)
             yield Tangent(alone - aim * gross, 0.0) if is_share else Tangent(alone, aim)
     else:
-        per_unit = portfolio.holdings.marks.unit[:, measure]
-        yield Tangent(per_unit * np.sign(per_unit @ quantities if measure < SIGNED else quantities), aim)
+        per_unit = portfolio.holdings.marks.unit[:, measure.read]
+        signs = np.sign(per_unit @ quantities if measure.shape is Shape.LINEAR else quantities)
+        yield Tangent(per_unit * signs, aim)

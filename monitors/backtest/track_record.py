@@ -51,6 +51,15 @@ class TrackRecord:
     def var_99(self) -> float:
         return self.forecast.var_99 if self.forecast else math.nan
 
+    def expect(self, forecast: Forecast) -> None:
+        self.forecast = forecast
+
+    def close(self) -> None:
+        self.closed_var_99 = self.var_99
+
+    def calibrate_on(self, standardised: Floats) -> None:
+        self.standardised = standardised
+
     def judge(self, forecast: Forecast, hypothetical: float, actual: float, noise: float) -> bool:
         """Records a period and returns whether it is an exception, as one with no VaR or no P&L is.
 
@@ -86,6 +95,11 @@ class TrackRecord:
             # The very first forecast stands in until there is a row; from then on the rows alone count.
             kept = self._charges[name][1 - _CAPITAL_DAYS :] if self.days > 1 else []
             self._charges[name] = [*kept, math.sqrt(HORIZON) * one_period]
+
+    def charge_forecast(self) -> None:
+        if self.forecast:
+            self.charge("var", self.forecast.var_99)
+            self.charge("es", self.forecast.es_975)
 
     def capital(self, name: str = "var") -> float:
         """The charge on "var", "stressed" or "es"; NaN if there is none or the book has no forecast."""

@@ -1,6 +1,6 @@
 """How the tick path is compiled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -11,13 +11,34 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def _compiler(**options: Any) -> Callable[[F], F]:
     # The tick path allocates nothing, so Numba's reference counts (`_nrt`) would be pure cost.
-    return cast(Any, njit)(cache=True, error_model="numpy", _nrt=False, **options)
+    return cast(Any, njit)(error_model="numpy", _nrt=False, **options)
 
 
-compiled = _compiler()
-inlined = _compiler(forceinline=True)
-vectorised = _compiler(fastmath={"reassoc", "contract"})
+compiled = _compiler(cache=True)
+inlined = _compiler(cache=True, forceinline=True)
+vectorised = _compiler(cache=True, fastmath={"reassoc", "contract"})
 """For a sum that may be taken in any order. NaN and infinity keep their meaning."""
+
+
+def switch(name: str, cases: Mapping[int, Callable[..., Any]], otherwise: Callable[..., Any]) -> Any:
+    """Folds compiled functions of one signature into `f(code, *arguments)`, as fast as a written `if`.
+
+    A closure cannot be cached, but it is inlined into the kernel that calls it, which is.
+    """
+
+    def compile_link(link: Callable[..., Any], suffix: object) -> Any:
+        link.__qualname__ = f"{name}_{suffix}"  # Numba links functions by their names.
+        return _compiler(forceinline=True)(link)
+
+    def case_or(number: int, case: Callable[..., Any], rest: Callable[..., Any]) -> Any:
+        return compile_link(
+            lambda code, *given: case(*given) if code == number else rest(code, *given), number
+        )
+
+    chain = compile_link(lambda code, *given: otherwise(*given), "otherwise")
+    for number, case in reversed(list(cases.items())):
+        chain = case_or(number, case, chain)
+    return chain
 
 
 def plain(array: Any, dtype: Any = None) -> Any:

@@ -1,14 +1,24 @@
-"""How the engine says no: to an event, and to a desk."""
+"""How Tailwatch says no: to one row or event, and to a desk."""
+
+from typing import Literal
 
 from ...models.errors import InputError
 
+Reason = Literal[
+    "malformed", "unknown-type", "bad-time", "bad-number", "crossed-quote", "missing-price", "too-large",
+    "late", "future", "bad-price", "price-jump", "duplicate", "unknown-book", "unknown-limit",
+    "no-such-alert", "expired", "bad-action", "bad-quantity", "bad-limit", "unsigned", "too-many-symbols",
+    "desk-change", "gap",
+]  # fmt: skip
+"""Every reason for a refusal. Each is a label of a metric, so none may be renamed."""
+
 
 class Refused(Exception):
-    """An event cannot be applied. Raised before it has changed any figure."""
+    """One row or event cannot be used. It has changed nothing, and the stream goes on without it."""
 
-    def __init__(self, reason: str, message: str, book: str = "") -> None:
+    def __init__(self, reason: Reason, message: str, book: str = "") -> None:
         super().__init__(message)
-        self.reason = reason
+        self.reason: Reason = reason
         self.book = book
         """The book whose shard reports it, where only that shard can tell."""
 

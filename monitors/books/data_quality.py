@@ -1,5 +1,6 @@
 """Reasons to doubt a book's figures: stale, held, suspect or missing prices, and too little history."""
 
+import math
 from collections.abc import Callable
 from datetime import date
 from typing import NamedTuple
@@ -8,13 +9,16 @@ import numpy as np
 
 from ...models.arrays import Bools, Floats
 from ..base.times import MINUTE
-from ..base.wording import listed
+from ..base.wording import amount, listed
 from ..desk.calendars import calendar
+from ..desk.tables import Desk
 from ..market.event_time import EventTime
 from ..market.market import Market
+from ..market.quotes import Moves
 from ..outputs.alert_board import AlertBoard, Key
-from .ledger import Ledger
-from .securities import Securities
+from ..outputs.names import Flag
+from .books import Books
+from .ledger import Unsettled
 
 
 class Doubt(NamedTuple):
@@ -37,30 +41,31 @@ _CLEARED = {
     "unpriced": "every position has a price now",
     "proxy": "every position has a history of its own now",
 }
-_ARBITRAGE = 0.01
-"""Quotes a little below intrinsic value are common, so this share of the strike is let pass."""
 
-Flags = dict[str, dict[str, Callable[[], str]]]
+Flags = dict[str, dict[Flag, Callable[[], str]]]
 """By book and flag, a function that gives the sentence; a daily row needs only the flags."""
 
 
 class DataQuality:
-    """Reads the market and the ledger; its only state is the flags on the quotes."""
+    """It keeps no state of its own: the marks on the quotes are the market's, and the alerts the board's."""
 
     def __init__(
-        self, market: Market, instruments: Securities, ledger: Ledger, timeline: EventTime, board: AlertBoard
+        self, desk: Desk, market: Market, books: Books, event_time: EventTime, board: AlertBoard
     ) -> None:
-        self._market, self._instruments, self._ledger = market, instruments, ledger
-        self._timeline, self._board = timeline, board
+        self._market, self._securities, self._ledger = market, books.securities, books.ledger
+        self._event_time, self._board = event_time, board
+        self.reconfigured(desk)
+
+    def reconfigured(self, desk: Desk) -> None:
         self._calendars: dict[str, list[str]] = {}
-        for symbol, one in instruments.desk.instruments.items():
+        for symbol, one in desk.instruments.items():
             if one.calendar:
                 self._calendars.setdefault(one.calendar, []).append(symbol)
 
     def overdue(self, time: int | None = None) -> Bools:
         """(symbols,) stale already, or silent for longer than allowed while its market is open."""
-        quotes, now = self._market.quotes, self._timeline.now if time is None else time
-        since = self._timeline.prices_due_since()
+        quotes, now = self._market.quotes, self._event_time.now if time is None else time
+        since = self._event_time.prices_due_since()
         if since is None:
             return quotes["stale"].copy()
         last = np.maximum(quotes["time"], since)
@@ -70,17 +75,17 @@ class DataQuality:
         return quotes["stale"] | ((now - last > quotes["stale_after"]) & ~np.isnan(quotes["price"]))
 
     def flag_overdue(self) -> None:
-        self._flag(self.overdue())
+        self._market.flag_stale(self.overdue())
 
     def flag_outage(self, time: int) -> None:
         """Flags what heartbeats would have in the open period, had a live service been up until a time."""
-        timeline = self._timeline
-        if timeline.listening_since is None or time - timeline.now <= MINUTE:
+        event_time = self._event_time
+        if event_time.listening_since is None or time - event_time.now <= MINUTE:
             return
-        start, end = max(timeline.now, timeline.period.start), min(time, timeline.period.end)
+        start, end = max(event_time.now, event_time.period.start), min(time, event_time.period.end)
         # A symbol with a calendar of its own is overdue only until its market shuts.
         for moment in (*(range(start, end, MINUTE) if self._calendars else ()), end):
-            self._flag(self.overdue(moment))
+            self._market.flag_stale(self.overdue(moment))
 
     def flag_unclosed(self, day: date) -> None:
         """Flags what had no price all day, unless its own market was shut."""
@@ -89,51 +94,82 @@ class DataQuality:
         for name, symbols in self._calendars.items():
             if calendar(name).session(day) is None:
                 silent[self._market.places(symbols)] = False
-        self._flag(silent)
+        self._market.flag_stale(silent)
 
     def blocks(self, book: int) -> bool:
         """Whether the book rests on a price that is not to be trusted; if so, its next tick is awaited."""
         quotes = self._market.quotes
-        needed = self._instruments.needed_by(self._ledger.held[:, book] != 0)
+        needed = self._securities.needed_by(self._ledger.quantities[:, book] != 0)
         doubtful = self.overdue() | np.isnan(quotes["price"]) | ~np.isnan(quotes["held"]) | self._suspect()
-        quotes["awaited"] |= needed & doubtful
+        self._market.await_next(needed & doubtful)
         return bool((needed & doubtful).any()) or self._ledger.tree.names[book] in self._off_market()
 
     def suspect_books(self) -> Bools:
         """(books,) those that hold something whose last close is suspect."""
-        return np.asarray(self._ledger.held[self._instruments.needing(self._suspect())].any(axis=0))
+        return np.asarray(self._ledger.quantities[self._securities.needing(self._suspect())].any(axis=0))
 
-    def blind(self, quantities: Floats) -> Bools:
-        """(books,) those that hold something, and have a price for none of it."""
-        unpriced = np.isnan(self._instruments.terms["value"])
-        if not unpriced.any():
-            return np.zeros(quantities.shape[1], dtype=np.bool_)
-        return np.asarray(quantities[unpriced].any(axis=0) & ~quantities[~unpriced].any(axis=0))
-
-    def alert(self, time: int, modelled: bool, settled: bool) -> None:
+    def alert(self, modelled: bool, settled: bool) -> None:
         """One alert for each rule and each book that itself holds something in doubt.
 
         Until the feed has `settled`, a missing price is taken to be on its way.
         """
+        time = self._event_time.now
         rules = {
             "stale-price": Doubt(self._market.quotes["stale"], _STALE),
             "option-quote": self._impossible(),
         }
-        if settled or any(key.rule == "unpriced" for key in self._board.open):
+        if settled or self._board.keys_of("unpriced"):
             rules["unpriced"] = self._unpriced()
         if modelled:
             rules["proxy"] = self._young()
         for rule, doubt in rules.items():
             found = self._by_book(doubt, self._ledger.own, self._ledger.tree.names)
-            for key in [key for key in self._board.open if key.rule == rule and key.book not in found]:
+            for key in [key for key in self._board.keys_of(rule) if key.book not in found]:
                 self._board.resolve(time, key, f"{key.book}: {_CLEARED[rule]}")
             for book, sentence in found.items():
                 if Key(book, rule) not in self._board.open:
                     kind = "model" if rule == "proxy" else "data"
                     self._board.set(time, Key(book, rule), kind, "warning", f"{book}: {sentence()}")
 
+    def report_suspects(self, moves: Moves) -> None:
+        """At a close. A suspect's alert stands until the symbol has closed again."""
+        board, market, time = self._board, self._market, self._event_time.now
+        for key in board.keys_of("suspect-close"):
+            place = market.index[key.subject]
+            if place not in moves.suspects and not math.isnan(moves.raw[place]):
+                board.resolve(time, key, f"{key.subject} has closed in line with its last close")
+        for place, cause in moves.suspects.items():
+            quote, symbol = market.quotes[place], market.symbols[place]
+            if quote["used"]:
+                move = amount(moves.raw[place]) if quote["absolute"] else f"{moves.raw[place]:+.1%}"
+                message = (
+                    f"{symbol} closed at {quote['price']:g}, a move of {move} that looks like {cause}; "
+                    "it is booked as given, and capped in what the models learn"
+                )
+                key, cap = Key("", "suspect-close", symbol), abs(moves.learned[place])
+                board.set(time, key, "data", "warning", message, value=moves.raw[place], threshold=cap)
+
+    def report_off_market(self, fill: Unsettled) -> bool:
+        """Whether a fill is far from the mark. If so it alerts, for a slip could hide the day's loss."""
+        symbol, market = self._securities.symbols[fill.instrument], self._market
+        if symbol not in market.index:
+            return False
+        mark = float(market.quotes["price"][market.index[symbol]])
+        if not abs(fill.price - mark) > market.reach(market.quotes["price"])[market.index[symbol]]:
+            return False
+        message = f"{fill.book}: a fill in {symbol} at {fill.price:g} is far from the mark of {mark:g}"
+        key, time = Key(fill.book, "off-market-fill", symbol), self._event_time.now
+        self._board.set(time, key, "data", "warning", message, value=fill.price, threshold=mark)
+        return True
+
+    def end_off_market(self) -> None:
+        """At a close."""
+        for key in self._board.keys_of("off-market-fill"):
+            message = f"{key.book}: the period of the fill in {key.subject} has closed"
+            self._board.resolve(self._event_time.now, key, message)
+
     def flags(self, quantities: Floats, names: tuple[str, ...], modelled: bool) -> Flags:
-        doubts = {
+        doubts: dict[Flag, Doubt] = {
             "unpriced": self._unpriced(),
             "stale": Doubt(self.overdue(), _STALE),
             "held": Doubt(~np.isnan(self._market.quotes["held"]), _HELD),
@@ -153,26 +189,15 @@ class DataQuality:
     def _off_market(self) -> set[str]:
         """The books whose P&L holds a fill far from the mark."""
         tree = self._ledger.tree
-        books = [tree.index[key.book] for key in self._board.open if key.rule == "off-market-fill"]
+        books = [tree.index[key.book] for key in self._board.keys_of("off-market-fill")]
         return {tree.names[above] for book in books for above in tree.lineage(book)}
-
-    def _flag(self, stale: Bools) -> None:
-        quotes = self._market.quotes
-        stale &= quotes["used"]
-        quotes["stale"] |= stale
-        quotes["awaited"] |= stale
 
     def _unpriced(self) -> Doubt:
         return Doubt(np.isnan(self._market.quotes["price"]), _UNPRICED)
 
     def _impossible(self) -> Doubt:
         """Options whose price lies well outside what any volatility gives."""
-        terms, quotes = self._instruments.terms, self._market.quotes
-        impossible = np.zeros(len(quotes), dtype=np.bool_)
-        if terms["implied"].any():
-            options = terms[terms["implied"] & (terms["years"] > 0)]
-            impossible[options["own"]] = np.abs(options["basis"]) > _ARBITRAGE * options["strike"]
-        return Doubt(impossible, _IMPOSSIBLE)
+        return Doubt(self._securities.misquoted(), _IMPOSSIBLE)
 
     def _young(self) -> Doubt:
         quotes = self._market.quotes
@@ -182,7 +207,7 @@ class DataQuality:
 
     def _suspect(self) -> Bools:
         suspect = self._market.quotes["suspect"].copy()
-        symbols = [key.subject for key in self._board.open if key.rule == "suspect-close"]
+        symbols = [key.subject for key in self._board.keys_of("suspect-close")]
         suspect[self._market.places(symbols)] = True
         return suspect
 
@@ -193,8 +218,8 @@ class DataQuality:
             return {}
 
         def sentence(book: int) -> str:
-            needed = self._instruments.needed_by(quantities[:, book] != 0) & doubt.quotes
+            needed = self._securities.needed_by(quantities[:, book] != 0) & doubt.quotes
             return doubt.sentence.format(listed(self._market.names(np.flatnonzero(needed))))
 
-        holders = np.flatnonzero(quantities[self._instruments.needing(doubt.quotes)].any(axis=0)).tolist()
+        holders = np.flatnonzero(quantities[self._securities.needing(doubt.quotes)].any(axis=0)).tolist()
         return {names[book]: lambda book=book: sentence(book) for book in holders}

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Bools, Floats, Ints
 from ..instruments.valuation import DRIVER, FUTURE, NO_QUOTE, RATE, SIGNED, SPOT, SUMS, revalue
 
 
@@ -18,6 +18,11 @@ class Marks:
     """(instruments, COLUMNS)"""
     quotes: np.ndarray
     factors: int
+
+    @property
+    def unpriced(self) -> Bools:
+        """(instruments,)"""
+        return np.isnan(self.terms["value"])
 
     @cached_property
     def legs(self) -> Ints:
@@ -109,6 +114,14 @@ class Holdings:
         straight[curved] = 0.0
         linear = moves @ self.with_quantities(straight).exposures.T
         return -(linear + self.marks.unit_pnl(moves, curved, delta_gamma) @ self.quantities[curved])
+
+    @cached_property
+    def blind(self) -> Bools:
+        """(books,) those that hold something, and have a price for none of it."""
+        unpriced = self.marks.unpriced
+        if not unpriced.any():
+            return np.zeros(len(self.names), dtype=np.bool_)
+        return np.asarray(self.quantities[unpriced].any(axis=0) & ~self.quantities[~unpriced].any(axis=0))
 
     def with_quantities(self, quantities: Floats) -> "Holdings":
         return Holdings(self.names, self.places, quantities, self.marks)

@@ -1,4 +1,4 @@
-"""Who holds what: the tree of books, their quantities, and the P&L that trading has locked in."""
+"""Who holds what: each book's quantities, and the P&L that trading has locked in."""
 
 from collections.abc import Mapping
 from itertools import islice
@@ -7,38 +7,11 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from ...models.arrays import Bools, Floats, Ints, State
+from ...models.arrays import Bools, Floats, State
 from ..base.capacity import MAX_FILL_IDS
+from ..base.ownership import Shown
 from ..base.packing import dense, sparse
-from ..desk.tables import Desk
-from ..events.base import Fill
-
-_RESIDUE = 1e-12
-"""Fractional quantities that cancel to this share of their size leave no position."""
-
-
-class Tree:
-    """The desk's books in the order of its file."""
-
-    def __init__(self, desk: Desk) -> None:
-        self.names = tuple(desk.books)
-        self.index = {name: place for place, name in enumerate(self.names)}
-        self.within = np.zeros((len(self.names), len(self.names)))
-        """[b, a] is 1 if book a is b or one of its ancestors."""
-        for place, name in enumerate(self.names):
-            above: str | None = name
-            while above is not None:
-                self.within[place, self.index[above]] = 1.0
-                above = desk.books[above].parent
-
-    def lineage(self, book: int) -> Ints:
-        """The book and its ancestors."""
-        return np.flatnonzero(self.within[book])
-
-    def rolled_up(self, own: Floats) -> Floats:
-        """(…, books) quantities with each book's descendants' added."""
-        total = own @ self.within
-        return np.where(np.abs(total) > _RESIDUE * (np.abs(own) @ self.within), total, 0.0)
+from .tree import RESIDUE, Tree, carried_over
 
 
 class Unsettled(NamedTuple):
@@ -70,23 +43,27 @@ class Adjustment(NamedTuple):
 
 
 class Ledger:
-    """A book's P&L in the open period is `held · (value − base) + carry`.
+    """A book's P&L in the open period is `quantities · (value − base) + locked_pnl`.
 
     Quantities are (instruments, books), so that a tick finds an instrument's holders side by side.
     """
 
+    own = Shown()
+    """What each book itself holds."""
+    quantities = Shown()
+    """With its descendants'."""
+    opening = Shown()
+    """`quantities` at the last close."""
+    locked_pnl = Shown()
+    """(books,) From the close until the next period opens, it is the P&L of the period that closed."""
+    banked = Shown()
+    """(books,) the P&L of all earlier periods."""
+
     def __init__(self, tree: Tree) -> None:
         books = len(tree.names)
         self.tree = tree
-        self.own = np.zeros((0, books))
-        self.held = np.zeros((0, books))
-        """With the descendants' quantities."""
-        self.opening = np.zeros((0, books))
-        """`held` at the last close."""
-        self.carry = np.zeros(books)
-        """From the close until the next period opens, it is the P&L of the period that closed."""
-        self.banked = np.zeros(books)
-        """The P&L of all earlier periods."""
+        self._own, self._quantities, self._opening = (np.zeros((0, books)) for _ in range(3))
+        self._locked_pnl, self._banked = np.zeros(books), np.zeros(books)
         self.unsettled: list[Unsettled] = []
         self.adjustments: dict[str, dict[str, Adjustment]] = {}
         """By symbol, its latest corporate action of each kind, for fills that arrive after it."""
@@ -100,25 +77,56 @@ class Ledger:
     @property
     def in_use(self) -> Bools:
         """(instruments,) whether any book holds it."""
-        return np.asarray(self.own.any(axis=1))
+        return np.asarray(self._own.any(axis=1))
+
+    @property
+    def traded(self) -> Bools:
+        """(books,) whether its quantities differ from those at the last close."""
+        return np.asarray((self._quantities != self._opening).any(axis=0))
+
+    def has_booked(self, fill_id: str) -> bool:
+        return fill_id in self._ids or fill_id in self._earlier_ids
+
+    def in_todays_units(self, symbol: str, time: int, quantity: float, price: float) -> tuple[float, float]:
+        """A fill's quantity and price after the corporate actions that came between it and its arrival."""
+        for action in sorted(self.adjustments.get(symbol, {}).values()):
+            if time < action.time:
+                quantity, price = quantity * action.ratio, price / action.ratio + action.shift
+        return quantity, price
 
     def widen(self, instruments: int) -> None:
-        more = ((0, instruments - len(self.own)), (0, 0))
-        self.own, self.held, self.opening = (np.pad(one, more) for one in (self.own, self.held, self.opening))
+        more = ((0, instruments - len(self._own)), (0, 0))
+        arrays = self._own, self._quantities, self._opening
+        self._own, self._quantities, self._opening = (np.pad(one, more) for one in arrays)
+
+    def start_from(self, own: Floats) -> None:
+        """Takes (instruments, books) quantities as those held on the eve of the feed."""
+        self._own, self._quantities = own, self.tree.rolled_up(own)
+        self._opening = self._quantities.copy()
 
     def trade(self, book: int, instrument: int, quantity: float, gain: float) -> None:
         """Books a quantity whose value per unit, when bought, stood `gain` above the instrument's base."""
-        after = self.own[instrument, book] + quantity
-        self.own[instrument, book] = after if abs(after) > _RESIDUE * abs(quantity) else 0.0
-        self.held[instrument] = self.tree.rolled_up(self.own[instrument])
+        after = self._own[instrument, book] + quantity
+        self._own[instrument, book] = after if abs(after) > RESIDUE * abs(quantity) else 0.0
+        self._quantities[instrument] = self.tree.rolled_up(self._own[instrument])
         self.pay(book, quantity * gain)
 
+    def restate(self, book: int, instrument: int, change: float) -> None:
+        """Changes what a book is taken to have held since the last close."""
+        before = self._quantities[instrument].copy()
+        self.trade(book, instrument, change, 0.0)
+        self._opening[instrument] += self._quantities[instrument] - before
+
     def pay(self, book: int, amount: float) -> None:
-        self.carry -= amount * self.tree.within[book]
+        self._locked_pnl -= amount * self.tree.within[book]
+
+    def lock_in(self, pnl: Floats) -> None:
+        """(books,) P&L that the marks will no longer show."""
+        self._locked_pnl += pnl
 
     def multiply(self, instrument: int, ratio: float) -> None:
         """Restates an instrument's quantities in new units, or with a ratio of zero removes them."""
-        for quantities in (self.own, self.held, self.opening):
+        for quantities in (self._own, self._quantities, self._opening):
             quantities[instrument] *= ratio
         self.unsettled = [
             fill._replace(quantity=fill.quantity * ratio, price=fill.price / ratio)
@@ -128,19 +136,29 @@ class Ledger:
             if ratio or fill.instrument != instrument
         ]
 
-    def has_booked(self, fill_id: str) -> bool:
-        return fill_id in self._ids or fill_id in self._earlier_ids
+    def keep_unsettled(self, fill: Unsettled) -> None:
+        self.unsettled.append(fill)
 
-    def remember(self, fill: Fill, time: int, quantity: float) -> None:
-        if fill.id is not None:
-            self._ids[fill.id] = None
-        by_book = self.fills.setdefault(fill.symbol, {})
-        first, last, total = by_book.get(fill.book, (time, time, 0.0))
-        by_book[fill.book] = Fills(min(first, time), max(last, time), total + quantity)
+    def take_unsettled(self) -> list[Unsettled]:
+        waiting, self.unsettled = self.unsettled, []
+        return waiting
+
+    def remember_fill(self, book: str, symbol: str, time: int, quantity: float, fill_id: str | None) -> None:
+        if fill_id is not None:
+            self._ids[fill_id] = None
+        by_book = self.fills.setdefault(symbol, {})
+        first, last, total = by_book.get(book, (time, time, 0.0))
+        by_book[book] = Fills(min(first, time), max(last, time), total + quantity)
+
+    def remember_position(self, book: str, symbol: str, time: int, quantity: float) -> None:
+        self.stated.setdefault(symbol, {})[book] = time, quantity
+
+    def remember_action(self, symbol: str, action: str, adjustment: Adjustment) -> None:
+        self.adjustments.setdefault(symbol, {})[action] = adjustment
 
     def close(self, pnl: Floats) -> None:
-        self.carry = pnl.copy()
-        self.opening = self.held.copy()
+        self._locked_pnl = pnl.copy()
+        self._opening = self._quantities.copy()
         self.fills, self.stated = {}, {}
         if self._ids:
             ids = self._earlier_ids | self._ids
@@ -149,20 +167,34 @@ class Ledger:
 
     def open(self) -> Floats:
         """Banks the P&L of the period that closed, and returns it."""
-        pnl, self.carry = self.carry, np.zeros(len(self.carry))
-        self.banked += pnl
+        pnl, self._locked_pnl = self._locked_pnl, np.zeros(len(self._locked_pnl))
+        self._banked += pnl
         return pnl
+
+    def move_to(self, tree: Tree, edits: Mapping[tuple[int, int], float], unit_pnl: Floats) -> None:
+        """Goes over to a new tree, with new own quantities by (instrument, book). No book's P&L moves."""
+        sources = tree.sources(self.tree)
+        pnl = carried_over(unit_pnl @ self._quantities + self._locked_pnl, sources)
+        self.tree, self._own = tree, carried_over(self._own, sources)
+        for cell, quantity in edits.items():
+            self._own[cell] = quantity
+        self._quantities, self._opening = tree.rolled_up(self._own), carried_over(self._opening, sources)
+        self._locked_pnl, self._banked = (
+            pnl - unit_pnl @ self._quantities,
+            carried_over(self._banked, sources),
+        )
+        self.unsettled = [fill for fill in self.unsettled if fill.book in tree.index]
 
     def period_state(self) -> State:
         return {"ids": list(self._earlier_ids)}
 
     def state(self) -> State:
         return {
-            "own": sparse(self.own),
-            "held": sparse(self.held),
-            "opening": sparse(self.opening),
-            "carry": self.carry.copy(),
-            "banked": self.banked.copy(),
+            "own": sparse(self._own),
+            "held": sparse(self._quantities),
+            "opening": sparse(self._opening),
+            "carry": self._locked_pnl.copy(),
+            "banked": self._banked.copy(),
             "unsettled": [list(fill) for fill in self.unsettled],
             "adjustments": _plain(self.adjustments),
             "fills": _plain(self.fills),
@@ -171,8 +203,8 @@ class Ledger:
         }
 
     def restore(self, period: State, state: State) -> None:
-        self.own, self.held, self.opening = (dense(state[name]) for name in ("own", "held", "opening"))
-        self.carry, self.banked = np.array(state["carry"]), np.array(state["banked"])
+        self._own, self._quantities, self._opening = (dense(state[key]) for key in ("own", "held", "opening"))
+        self._locked_pnl, self._banked = np.array(state["carry"]), np.array(state["banked"])
         self.unsettled = [Unsettled(*fill) for fill in state["unsettled"]]
         self._ids, self._earlier_ids = dict.fromkeys(state["ids"]), dict.fromkeys(period["ids"])
         self.adjustments = msgspec.convert(state["adjustments"], dict[str, dict[str, Adjustment]])

@@ -1,49 +1,75 @@
 """The instruments that the desk holds or declares, tied to the quotes that value them."""
 
 import math
+from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
-from ...models.arrays import Bools, Ints, State
-from ..base.capacity import MAX_INSTRUMENTS
+from ...models.arrays import Bools, Floats, Ints, State
+from ..base.capacity import MAX_AMOUNT, MAX_INSTRUMENTS
 from ..base.errors import Refused
+from ..base.ownership import Shown
 from ..base.packing import columns, records
 from ..base.times import LATEST
 from ..desk.clock import Clock
+from ..desk.symbols import currency_of, declared, rate_symbols
 from ..desk.tables import Desk, Instrument
-from ..instruments.registry import KINDS, QUOTED_KINDS, currency_of, declared, rate_symbols
-from ..instruments.valuation import BOND, COLUMNS, NO_QUOTE, TERMS, mark_all
-from ..market.market import Market
+from ..instruments.registry import KINDS, QUOTED_KINDS
+from ..instruments.valuation import (
+    BOND,
+    CASH,
+    COLUMNS,
+    FORWARD,
+    FUTURE,
+    NO_QUOTE,
+    OPTION,
+    PNL,
+    TERMS,
+    mark_all,
+)
+from ..market.market import Market, check_symbol
+from .holdings import Marks
+
+_SOFT_KEYS = ("asset_class", "calendar", "stale_after", "proxy", "proxy_beta")
+"""The keys of an instrument that do not enter its value."""
+
+
+class Strikes(NamedTuple):
+    ratio: float
+    shift: float
 
 
 class Securities:
     """`terms` has one `TERMS` record, and `unit` one row of figures, for each of `symbols`."""
 
+    records = Shown()
+    unit = Shown()
+
     def __init__(self, desk: Desk, market: Market, clock: Clock) -> None:
-        self.desk, self.clock = desk, clock
+        self._desk, self._clock = desk, clock
         self._market = market
         self.symbols: list[str] = []
         self.index: dict[str, int] = {}
-        self.terms = np.zeros(0, TERMS)
-        self.unit = np.zeros((0, COLUMNS))
-        self.link()
+        self._records = np.zeros(0, TERMS)
+        self._unit = np.zeros((0, COLUMNS))
+        self._link()
 
     def add(self, symbols: list[str]) -> None:
-        """Adds those that are new. `link` must follow."""
+        """Adds those that are new, and finds any exchange rate that has come since."""
         new = [symbol for symbol in dict.fromkeys(symbols) if symbol not in self.index]
-        if len(self.symbols) + len(new) > MAX_INSTRUMENTS:
-            raise Refused("too-many-symbols", f"at most {MAX_INSTRUMENTS:,} instruments are supported")
         terms = np.zeros(len(new), TERMS)
         for term, symbol in zip(terms, new, strict=True):
-            self.describe(term, symbol)
+            self._describe(term, symbol)
         self.index.update({symbol: len(self.symbols) + number for number, symbol in enumerate(new)})
         self.symbols += new
-        self.terms = np.concatenate([self.terms, terms], dtype=TERMS)
-        self.unit = np.vstack([self.unit, np.zeros((len(new), COLUMNS))])
+        self._records = np.concatenate([self._records, terms], dtype=TERMS)
+        self._unit = np.vstack([self._unit, np.zeros((len(new), COLUMNS))])
+        self._link()
 
-    def describe(self, term: np.void, symbol: str) -> None:
+    def _describe(self, term: np.void, symbol: str) -> None:
         """Fills in a record from the desk file."""
-        one, place = declared(self.desk, symbol), self._market.place
+        one, place = declared(self._desk, symbol), self._market.place
         term["formula"] = KINDS[one.kind].formula
         term["driver"] = term["rate"] = term["own"] = NO_QUOTE
         if one.kind in QUOTED_KINDS:
@@ -53,8 +79,8 @@ class Securities:
         term["own_version"], term["driver_version"], term["basis"], term["expired"] = 0, 0, 0.0, False
         term["driver_inverse"] = term["rate_inverse"] = False
         term["size"] = one.multiplier * one.price_scale
-        term["weight"] = self.weight(one)
-        term["expiry"] = self.clock.day_close(one.expiry) if one.expiry else LATEST
+        term["weight"] = self._weight(one)
+        term["expiry"] = self._clock.day_close(one.expiry) if one.expiry else LATEST
         term["strike"], term["call"] = one.strike or 0.0, one.right == "call"
         term["interest"], term["carry"] = one.rate, one.rate if self._is_black_76(one) else one.carry
         term["volatility"], term["anchor_price"] = one.volatility or math.nan, one.price or math.nan
@@ -64,24 +90,121 @@ class Securities:
         term["convexity"] = one.convexity
         term["value"] = term["base"] = math.nan
 
-    def weight(self, instrument: Instrument) -> float:
-        return self.desk.class_weights.get(instrument.asset_class or instrument.kind, 1.0)
+    def _weight(self, instrument: Instrument) -> float:
+        return self._desk.class_weights.get(instrument.asset_class or instrument.kind, 1.0)
 
-    def link(self) -> None:
+    def _link(self) -> None:
         """Finds each exchange rate that is still unknown, and indexes the instruments by their quotes."""
-        for symbol, one in self.desk.instruments.items():
+        for symbol, one in self._desk.instruments.items():
             if symbol not in self.index:
                 continue
-            term = self.terms[self.index[symbol]]
-            currency = currency_of(self.desk, symbol)
-            if currency != self.desk.currency and not self._has_price(term["rate"]):
-                term["rate"], term["rate_inverse"] = self._rate(currency, self.desk.currency)
+            term = self._records[self.index[symbol]]
+            currency = currency_of(self._desk, symbol)
+            if currency != self._desk.currency and not self._has_price(term["rate"]):
+                term["rate"], term["rate_inverse"] = self._rate(currency, self._desk.currency)
             if one.kind == "forward" and one.base and one.quote and not self._has_price(term["driver"]):
                 term["driver"], term["driver_inverse"] = self._rate(one.base, one.quote)
         self._index_quotes()
 
     def mark(self, now: int) -> None:
-        mark_all(self.terms, self._market.quotes, self.unit, now)
+        mark_all(self._records, self._market.quotes, self._unit, now)
+
+    @property
+    def unpriced(self) -> Bools:
+        """(instruments,)"""
+        return np.isnan(self._records["value"])
+
+    def check_room(self, symbol: str) -> None:
+        """For a new instrument. Raises `Refused`."""
+        if len(self.symbols) >= MAX_INSTRUMENTS:
+            raise Refused("too-many-symbols", f"at most {MAX_INSTRUMENTS:,} instruments are supported")
+        check_symbol(symbol)
+
+    def marks(self, factors: int) -> Marks:
+        return Marks(self._records.copy(), self._unit.copy(), self._market.quotes.copy(), factors)
+
+    def for_the_kernel(self) -> tuple[Any, Floats]:
+        return self._records, self._unit
+
+    def gains(self) -> Floats:
+        """(instruments,) how far one unit stands above the base of its P&L; NaN while it is unpriced."""
+        return self._records["value"] - self._records["base"]
+
+    def gain(self, instrument: int) -> float:
+        return float(self._unit[instrument, PNL])
+
+    def gain_at(self, instrument: int, price: float) -> float:
+        term, quotes = self._records[instrument], self._market.quotes
+        if term["formula"] == FUTURE:
+            price -= float(quotes["previous"][term["driver"]])
+        elif term["formula"] == FORWARD:
+            price = (price - term["strike"]) * math.exp(-term["interest"] * max(term["years"], 0.0))
+        if term["rate"] != NO_QUOTE and term["formula"] != CASH:
+            price *= float(quotes["price"][term["rate"]]) ** (-1 if term["rate_inverse"] else 1)
+        return float(price * term["size"] - term["base"])
+
+    def needs_of(self, instrument: int) -> Ints:
+        return self.needs[instrument][self.needs[instrument] != NO_QUOTE]
+
+    def quotes_read(self) -> Ints:
+        return np.unique(self._pairs[0])
+
+    def misquoted(self) -> Bools:
+        terms = self._records
+        impossible = np.zeros(len(self._market.quotes), dtype=np.bool_)
+        if terms["implied"].any():
+            options = terms[terms["implied"] & (terms["years"] > 0)]
+            impossible[options["own"]] = np.abs(options["basis"]) > 0.01 * options["strike"]
+        return impossible
+
+    def adjust_written_on(self, place: int, strikes: Strikes, now: int) -> None:
+        terms, (ratio, shift) = self._records, strikes
+        options = (terms["driver"] == place) & (terms["formula"] == OPTION)
+        before = terms["value"][options]
+        terms["strike"][options] = np.maximum(terms["strike"][options] / ratio + shift, 1 / MAX_AMOUNT)
+        terms["basis"][options] /= ratio
+        terms["size"][options] *= ratio
+        self.mark(now)
+        terms["base"][options] += terms["value"][options] - before
+
+    def keep_gain(self, instrument: int, gain: float, now: int) -> None:
+        self.mark(now)
+        self._records["base"][instrument] = self._records["value"][instrument] - gain
+
+    def rebase(self, instruments: Bools, time: int) -> None:
+        self._records["base"][instruments] = math.nan
+        self.mark(time)
+
+    def expire(self, time: int) -> Ints:
+        expired = np.flatnonzero((self._records["expiry"] <= time) & ~self._records["expired"])
+        if len(expired):
+            self.mark(time)
+            self._records["expired"][expired] = True
+        return expired
+
+    def close(self, unit_pnl: Floats) -> None:
+        self._records["closed_pnl"] = unit_pnl
+
+    def open(self) -> None:
+        self._records["closed_pnl"] = 0.0
+
+    def revalued_by(self, desk: Desk) -> list[str]:
+        """The instruments whose value that desk would work out differently."""
+
+        def terms(instrument: Instrument) -> Instrument:
+            return msgspec.structs.replace(instrument, **dict.fromkeys(_SOFT_KEYS))
+
+        return [
+            symbol
+            for symbol in self._desk.instruments | desk.instruments
+            if symbol in self.index and terms(declared(desk, symbol)) != terms(declared(self._desk, symbol))
+        ]
+
+    def reconfigured(self, desk: Desk, clock: Clock) -> None:
+        revalued, self._desk, self._clock = self.revalued_by(desk), desk, clock
+        for symbol in revalued:
+            self._describe(self._records[self.index[symbol]], symbol)
+        self._records["weight"] = [self._weight(declared(desk, symbol)) for symbol in self.symbols]
 
     def needing(self, quotes: Bools) -> Bools:
         """(instruments,) whether each one's value rests on any of the flagged (symbols,) quotes."""
@@ -99,7 +222,7 @@ class Securities:
         return np.searchsorted(quotes, np.arange(len(self._market.quotes) + 1)), instruments
 
     def _index_quotes(self) -> None:
-        terms = self.terms
+        terms = self._records
         quoted = ~np.isnan(np.append(self._market.quotes["price"], np.nan)[terms["own"]])
         own = np.where(terms["implied"] | ((terms["formula"] == BOND) & quoted), terms["own"], NO_QUOTE)
         self.needs = np.column_stack([terms["driver"], terms["rate"], own])
@@ -109,7 +232,7 @@ class Securities:
         self._pairs = np.divmod(pairs, max(len(terms), 1))
 
     def _is_black_76(self, one: Instrument) -> bool:
-        on_future = one.kind == "option" and declared(self.desk, one.underlying or "").kind == "future"
+        on_future = one.kind == "option" and declared(self._desk, one.underlying or "").kind == "future"
         return one.pricing == "black-76" or (one.pricing is None and on_future and not one.carry)
 
     def _has_price(self, place: int) -> bool:
@@ -117,16 +240,16 @@ class Securities:
 
     def _rate(self, base: str, quote: str) -> tuple[int, bool]:
         """The first spelling of the pair that has a price, or else the first to wait for."""
-        spellings = rate_symbols(self.desk, base, quote)
+        spellings = rate_symbols(self._desk, base, quote)
         priced = [one for one in spellings if self._has_price(self._market.index.get(one[0], NO_QUOTE))]
         symbol, inverse = (priced or spellings)[0]
         return self._market.place(symbol), inverse
 
     def state(self) -> State:
-        return {"symbols": list(self.symbols), "terms": columns(self.terms), "unit": self.unit.copy()}
+        return {"symbols": list(self.symbols), "terms": columns(self._records), "unit": self._unit.copy()}
 
     def restore(self, state: State) -> None:
         self.symbols = list(state["symbols"])
         self.index = {symbol: place for place, symbol in enumerate(self.symbols)}
-        self.terms, self.unit = records(state["terms"], TERMS), np.array(state["unit"])
+        self._records, self._unit = records(state["terms"], TERMS), np.array(state["unit"])
         self._index_quotes()

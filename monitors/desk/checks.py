@@ -13,12 +13,15 @@ from ..base.capacity import MAX_BOOKS, MAX_INSTRUMENTS, MAX_NAME
 from ..base.errors import DeskError
 from ..base.times import DAY, EARLIEST, LATEST, duration, utc_date
 from ..base.wording import unknown
-from ..instruments.registry import COMMON_KEYS, KINDS, QUOTED_KINDS, absolute_symbols, currency_pair, declared
-from ..outputs.alert_board import is_built_in
+from ..instruments.registry import COMMON_KEYS, KINDS
+from ..measures.measure import Shape
+from ..measures.registry import MEASURES
+from ..outputs.names import is_built_in
 from .calendars import calendar_names
 from .clock import time_of_day
-from .scenarios import check_scenarios, scenario_names
-from .tables import ClockSpec, Desk, Instrument, Limit, instruments_of
+from .scenario_checks import check_scenarios
+from .symbols import absolute_symbols, currency_pair, instruments_of, is_factor
+from .tables import ClockSpec, Desk, Instrument, Limit
 
 
 def check_desk(desk: Desk) -> None:
@@ -122,7 +125,7 @@ def _check_instrument(desk: Desk, symbol: str, instrument: Instrument) -> None:
         if other is None:
             continue
         _check_name(f"{place}.{key}", other)
-        if other == symbol or declared(desk, other).kind not in QUOTED_KINDS:
+        if other == symbol or not is_factor(desk, other):
             raise DeskError(f"{place}.{key}", "must be another symbol, of kind spot, future or fx")
     if instrument.proxy:
         absolute = absolute_symbols(desk)
@@ -152,6 +155,7 @@ def _check_books(desk: Desk) -> None:
 
 
 def _check_limit(desk: Desk, place: str, limit: Limit) -> None:
+    measure = MEASURES[limit.measure]
     _check_name(f"{place}.name", limit.name)
     if is_built_in(limit.name):
         raise DeskError(f"{place}.name", f"{limit.name!r} is the name of a built-in alert; choose another")
@@ -162,19 +166,19 @@ def _check_limit(desk: Desk, place: str, limit: Limit) -> None:
         raise DeskError(f"{place}.share", f"is a share of equity; set `equity` in [books.{limit.book}]")
     if limit.share is not None and limit.since is not None:
         raise DeskError(f"{place}.since", "goes with `max`; equity already moves with P&L")
-    if limit.measure == "exceptions" and (limit.share is not None or limit.since is not None):
-        raise DeskError(place, "a limit on exceptions is a count: give `max` alone")
+    if measure.is_count and (limit.share is not None or limit.since is not None):
+        raise DeskError(place, f"a limit on {measure.name} is a count: give `max` alone")
     _check_date(f"{place}.since", limit.since)
     _check_duration(f"{place}.for", limit.lasts)
-    if limit.scenario is not None and limit.measure != "stress":
+    if limit.scenario is not None and measure.shape is not Shape.SCENARIO:
         raise DeskError(f"{place}.scenario", 'goes only with measure = "stress"')
-    _check_known(f"{place}.scenario", "scenario", limit.scenario, lambda: scenario_names(desk))
-    if limit.measure == "stress" and not scenario_names(desk):
-        raise DeskError(f"{place}.measure", "a stress limit needs a [scenarios.NAME] table")
+    _check_known(f"{place}.scenario", "scenario", limit.scenario, lambda: desk.scenarios)
+    if measure.shape is Shape.SCENARIO and not desk.scenarios:
+        raise DeskError(f"{place}.measure", f"a {measure.name} limit needs a [scenarios.NAME] table")
 
 
 def _check_model(desk: Desk, place: str, spec: ModelSpec) -> None:
-    factors = sum(declared(desk, symbol).kind in QUOTED_KINDS for symbol in instruments_of(desk))
+    factors = sum(is_factor(desk, symbol) for symbol in instruments_of(desk))
     try:
         check_size(spec, factors)
     except InputError as error:

@@ -1,15 +1,23 @@
 """A desk's periods: which one holds a time, and when an event with a bare date takes effect."""
 
 from datetime import date, datetime, time, timedelta
+from enum import Enum
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from ..base.times import DAY, duration, iso, moment, nanoseconds, utc_date
-from ..events.base import Close, Fill, Prices, Timed
 from .calendars import Session, calendar
 from .tables import ClockSpec
 
 _ONE_DAY = timedelta(1)
+
+
+class OnDate(Enum):
+    """When in its day an event with a bare date takes effect."""
+
+    DAWN = "before the day's first price"
+    BEFORE_THE_CLOSE = "just before the day's closing prices"
+    CLOSE = "at the close"
 
 
 class Period(NamedTuple):
@@ -48,20 +56,12 @@ class Clock:
         self._closures = frozenset(spec.closures)
         self._latest = Period("", 0, 0, 0)
 
-    def instant(self, event: Timed) -> int:
-        """When an event takes effect.
-
-        With a bare date, prices are the day's closes, fills come just before them, and the rest come
-        before the day's first price.
-        """
-        if not event.dated:
-            return event.time
-        day = utc_date(event.time)
-        if isinstance(event, Prices | Close):
-            return self.day_close(day)
-        if isinstance(event, Fill):
-            return self.day_close(day) - 1
-        return max(self._dawn(day), self.day_close(day - _ONE_DAY) + 1)
+    def instant_of(self, midnight: int, on_date: OnDate) -> int:
+        """When an event takes effect whose bare date has that UTC midnight."""
+        day = utc_date(midnight)
+        if on_date is OnDate.DAWN:
+            return max(self._dawn(day), self.day_close(day - _ONE_DAY) + 1)
+        return self.day_close(day) - (on_date is OnDate.BEFORE_THE_CLOSE)
 
     def day_close(self, day: date) -> int:
         """The day's close, or what it would be if the day had a session."""

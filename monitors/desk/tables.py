@@ -1,4 +1,4 @@
-"""The desk file as frozen values. `desk_rules.check_desk` holds the rules that span several keys."""
+"""The desk file as frozen values. `checks.check_desk` holds the rules that span several keys."""
 
 from datetime import date
 from typing import Annotated, Literal
@@ -7,22 +7,9 @@ import msgspec
 from msgspec import Meta
 
 from ...models.spec import ModelSpec
+from ..base.keys import Amount, Duration, InterestRate, Positive, Table
+from ..measures.registry import MeasureName
 from .scenarios import Scenario
-
-Positive = Annotated[float, Meta(gt=0, le=1e18)]
-Amount = Annotated[float, Meta(ge=-1e18, le=1e18)]
-Rate = Annotated[float, Meta(gt=-1, lt=1)]
-Duration = str
-"""A whole number and a unit: "30s", "5m", "1h", "2d"."""
-
-Measure = Literal[
-    "var", "es", "loss", "drawdown", "gross", "net", "concentration", "notional",
-    "delta", "gamma", "vega", "dv01", "stress", "capital", "exceptions",
-]  # fmt: skip
-
-
-class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A table of the desk file."""
 
 
 class ClockSpec(Table, frozen=True, kw_only=True):
@@ -82,8 +69,8 @@ class Instrument(Table, frozen=True, kw_only=True):
     right: Literal["call", "put"] | None = None
     pricing: Literal["black-scholes", "black-76"] | None = None
     volatility: Annotated[float, Meta(gt=0, le=10)] | None = None
-    rate: Rate = 0.0
-    carry: Rate = 0.0
+    rate: InterestRate = 0.0
+    carry: InterestRate = 0.0
     price: Positive | None = None
     reference_yield: Amount | None = msgspec.field(default=None, name="yield")
     yield_scale: Positive = 0.01
@@ -104,7 +91,7 @@ class Limit(Table, frozen=True, kw_only=True):
 
     name: str
     book: str
-    measure: Measure
+    measure: MeasureName
     max: Annotated[float, Meta(ge=0, le=1e18)] | None = None
     share: Positive | None = None
     since: date | None = None
@@ -113,6 +100,11 @@ class Limit(Table, frozen=True, kw_only=True):
     lasts: Duration | None = msgspec.field(default=None, name="for")
     scenario: str | None = None
     """For `stress`: one scenario's loss; the worst of them all if not given."""
+
+    @property
+    def is_amount(self) -> bool:
+        """Whether its bound can only be an amount, where the measure might also be a share."""
+        return self.share is not None or self.since is not None or (self.max or 0) > 1
 
 
 class BacktestSpec(Table, frozen=True, kw_only=True):
@@ -138,9 +130,3 @@ class Desk(Table, frozen=True, kw_only=True):
     books: dict[str, Book] = {}
     limits: tuple[Limit, ...] = ()
     scenarios: dict[str, Scenario] = {}
-
-
-def instruments_of(desk: Desk) -> list[str]:
-    """The symbols that it declares or holds, each once and in the order of the file."""
-    held = (symbol for book in desk.books.values() for symbol in book.positions)
-    return list(dict.fromkeys([*desk.instruments, *held]))

@@ -12,20 +12,20 @@ from ..risk.forecast import Risk, RiskForecast
 
 
 def position_views(
-    symbols: Sequence[str], holdings: Holdings, outlook: RiskForecast | None, risk: Risk, count: int
+    symbols: Sequence[str], holdings: Holdings, forecast: RiskForecast | None, risk: Risk, count: int
 ) -> list[list[PositionView]]:
     """Those that add or remove most VaR, or before a forecast the largest; the unpriced before any."""
     instruments, books = holdings.positions
     quantity, unit = holdings.quantities[instruments, books], holdings.marks.unit
-    shares = outlook.all_components(holdings, risk) if outlook else np.full((2, len(books)), np.nan)
-    size = np.abs(shares[0] if outlook else quantity * unit[instruments, GROSS])
+    shares = forecast.all_components(holdings, risk) if forecast else np.full((2, len(books)), np.nan)
+    size = np.abs(shares[0] if forecast else quantity * unit[instruments, GROSS])
     unpriced = np.isnan(holdings.marks.terms["value"])[instruments]
     ranks = np.full((len(holdings.names), len(symbols)), np.inf)
     ranks[books, instruments] = np.where(unpriced, -np.inf, -size)
     if count < len(symbols):
         ranks[np.arange(len(ranks))[:, None], np.argpartition(ranks, count, axis=1)[:, count:]] = np.inf
     chosen = np.flatnonzero(ranks[books, instruments] < np.inf)
-    chosen = chosen[np.argsort(-(shares[0] if outlook else size)[chosen], kind="stable")]
+    chosen = chosen[np.argsort(-(shares[0] if forecast else size)[chosen], kind="stable")]
     held = instruments[chosen]
     unit_pnl = unit[held, PNL] + holdings.marks.terms["closed_pnl"][held]
     figures = np.vstack([unit[held, NET] * quantity[chosen], unit_pnl * quantity[chosen], shares[:, chosen]])

@@ -8,10 +8,10 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.basel import WINDOW
 from ...models.spec import ModelSpec
-from ..backtest.alerts import failed_fits
 from ..base.times import HORIZON, NEVER, iso
 from ..base.wording import known
 from ..books.holdings import Holdings
+from ..firm.failed_fits import failed_fits
 from ..firm.firm import Firm
 from ..firm.flags import book_flags, sentences
 from ..instruments.valuation import DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
@@ -26,24 +26,24 @@ _SUMS = {"notional": NOTIONAL, "delta": DELTA, "gamma": GAMMA, "vega": VEGA, "dv
 
 
 def snapshot(firm: Firm, positions: int, started: bool) -> Snapshot:
-    timeline, spec, books = firm.timeline, firm.desk.model, _Books(firm, positions, started)
-    latest, fit_time = int(firm.market.quotes["time"].max(initial=NEVER)), firm.forecaster.fit_time
+    event_time, spec, books = firm.event_time, firm.desk.model, _Books(firm, positions, started)
+    latest, fit_time = int(firm.market.quotes["time"].max(initial=NEVER)), firm.models.own.fit_time
     return Snapshot(
-        time=iso(timeline.now) if started else None,
-        period=timeline.period.label or None,
+        time=iso(event_time.now) if started else None,
+        period=event_time.period.label or None,
         currency=firm.desk.currency,
         confidence=spec.confidence,
         model=_model_name(spec),
-        periods_seen=firm.history.periods,
+        periods_seen=firm.market.history.periods,
         warmup=spec.warmup,
         last_price_time=None if latest == NEVER else iso(latest),
         last_fit_time=None if fit_time is None else iso(fit_time),
-        fit_failures=len(failed_fits(firm, firm.forecaster)),
+        fit_failures=len(failed_fits(firm, firm.models.own)),
         events=dict(firm.events),
         rejected=dict(firm.board.rejected),
         books={name: books.view(at) for at, name in enumerate(books.holdings.names)},
         alerts=[alert for key, alert in firm.board.open.items() if firm.board.reports(key.book)],
-        symbols=_symbols(firm, books.outlook),
+        symbols=_symbols(firm, books.forecast),
     )
 
 
@@ -52,13 +52,13 @@ def _model_name(spec: ModelSpec) -> str:
     return "/".join([spec.covariance, *[spec.volatility] * has_margins, spec.method])
 
 
-def _symbols(firm: Firm, outlook: RiskForecast | None) -> dict[str, SymbolView]:
-    places = np.flatnonzero(firm.instruments.needed_by(firm.ledger.in_use))
+def _symbols(firm: Firm, forecast: RiskForecast | None) -> dict[str, SymbolView]:
+    places = np.flatnonzero(firm.books.securities.needed_by(firm.books.ledger.in_use))
     quotes = firm.market.quotes[places]
-    sigmas = np.append(np.sqrt(outlook.form.variances(outlook.so_far)) if outlook else [], np.nan)
+    sigmas = np.append(np.sqrt(forecast.form.variances(forecast.so_far)) if forecast else [], np.nan)
     volatility = sigmas[np.where(quotes["modelled"], quotes["factor"], -1)]
     times = {time: None if time == NEVER else iso(time) for time in set(quotes["time"].tolist())}
-    columns = (quotes["price"], quotes["time"], volatility, firm.doubts.overdue()[places])
+    columns = (quotes["price"], quotes["time"], volatility, firm.quality.overdue()[places])
     return {
         name: SymbolView(price=known(price), time=times[time], volatility=known(sigma), stale=stale)
         for name, price, time, sigma, stale in zip(
@@ -71,42 +71,40 @@ class _Books:
     """The shard's books. Figures that the kernel keeps are those the alerts came from; the rest are fresh."""
 
     def __init__(self, firm: Firm, positions: int, started: bool) -> None:
-        self._firm, self._closed = firm, started and not firm.timeline.is_open
-        self.holdings: Holdings = firm.holdings(firm.watched)
-        self.outlook = outlook = firm.outlook()
-        self._sums, self._records = firm.tape.sums[firm.watched], firm.tape.books.copy()
-        self._risk: Risk = unknown_risk(len(firm.watched), len(firm.factors))
-        self._horizon: Floats = np.full((2, len(firm.watched)), np.nan)
-        self._stress = scenario_losses(firm.portfolio()) if outlook and firm.desk.scenarios else {}
-        if outlook:
-            self._risk = outlook.risk(self.holdings)
-            self._horizon = horizon_tails(
-                firm.forecaster.committed(firm.history, firm.factors), self.holdings, self._risk
-            )
-            coasting = self._records["coasting"][firm.watched]
-            self._records["variance"][firm.watched[coasting]] = self._risk.variance[coasting]
-        if outlook and firm.kernel_has_tails:
-            variance = np.maximum(self._records["variance"][firm.watched], 0.0)
-            caution = self._sums[:, UNMODELLED_SIGMA]
-            self._risk = replace(self._risk, variance=variance, caution=caution)
-        self._blind = firm.doubts.blind(self.holdings.quantities)
-        self._flags = book_flags(firm, self.holdings, outlook, self._risk)
+        self._firm, self._closed = firm, started and not firm.event_time.is_open
+        self.holdings: Holdings = firm.models.holdings(firm.totals.watched)
+        self.forecast = forecast = firm.models.forecast()
+        self._sums, self._records = firm.totals.sums[firm.totals.watched], firm.totals.books.copy()
+        self._risk: Risk = unknown_risk(len(firm.totals.watched), len(firm.models.factors))
+        self._horizon: Floats = np.full((2, len(firm.totals.watched)), np.nan)
+        self._stress = scenario_losses(firm.portfolio()) if forecast and firm.desk.scenarios else {}
+        if forecast:
+            self._risk = forecast.risk(self.holdings)
+            self._horizon = horizon_tails(firm.models.committed(), self.holdings, self._risk)
+            coasting = self._records["coasting"][firm.totals.watched]
+            self._records["variance"][firm.totals.watched[coasting]] = self._risk.variance[coasting]
+        if forecast and firm.kernel_has_tails:
+            variance = np.maximum(self._records["variance"][firm.totals.watched], 0.0)
+            unmodelled = self._sums[:, UNMODELLED_SIGMA]
+            self._risk = replace(self._risk, variance=variance, unmodelled=unmodelled)
+        self._blind = self.holdings.blind
+        self._flags = book_flags(firm, self.holdings, forecast, self._risk)
         self._limits = self._limit_views(started)
         self._positions = position_views(
-            firm.instruments.symbols, self.holdings, outlook, self._risk, positions
+            firm.books.securities.symbols, self.holdings, forecast, self._risk, positions
         )
-        unit = firm.instruments.unit
-        self._hypothetical = unit[:, PNL] @ firm.ledger.opening + firm.locked_hypothetical
+        unit = firm.books.securities.unit
+        self._hypothetical = firm.books.hypothetical_pnl()
         self._largest = (np.abs(self.holdings.quantities) * unit[:, GROSS, None]).max(axis=0, initial=0.0)
 
     def view(self, at: int) -> BookView:
         firm, name, book = self._firm, self.holdings.names[at], int(self.holdings.places[at])
         seen = math.nan if self._blind[at] else 1.0
-        record, stressed = firm.forecaster.records[name], firm.stressed.get(name)
+        record, stressed = firm.models.own.records[name], firm.models.stressed.get(name)
         sums, tails = (seen * self._sums[at]).tolist(), seen * self._risk.tails[:, :, at]
         var, es = tails[:, DESK_LEVEL].tolist()
-        sigma = self._risk.modelled_sigma[at] + self._risk.caution[at] if self.outlook else math.nan
-        first = stressed.first - firm.history.dropped if stressed else 0
+        sigma = self._risk.modelled_sigma[at] + self._risk.unmodelled[at] if self.forecast else math.nan
+        first = stressed.first - firm.market.history.dropped if stressed else 0
         return BookView(
             parent=firm.desk.books[name].parent,
             var=known(var),
@@ -139,7 +137,10 @@ class _Books:
             },
             capital=known(record.capital()),
             stressed_var=stressed.var if stressed else None,
-            stressed_window=(firm.history.labels[first], firm.history.labels[first + WINDOW - 1])
+            stressed_window=(
+                firm.market.history.labels[first],
+                firm.market.history.labels[first + WINDOW - 1],
+            )
             if stressed
             else None,
             capital_basel25=known(record.capital() + record.capital("stressed")),
@@ -153,7 +154,7 @@ class _Books:
 
     def _measures(self, at: int) -> dict[str, float]:
         sums = self._sums[at].tolist()
-        peak = float(self._firm.tape.books["peak"][self.holdings.places[at]])
+        peak = float(self._firm.totals.books["peak"][self.holdings.places[at]])
         return {
             "drawdown": max(peak - sums[PNL], 0.0),
             "concentration": float(self._largest[at] / sums[GROSS]) if self._largest[at] else 0.0,
@@ -161,7 +162,7 @@ class _Books:
         }
 
     def _challengers(self, book: str) -> dict[str, ChallengerView]:
-        records = {name: one.records[book] for name, one in self._firm.challengers.items()}
+        records = {name: one.records[book] for name, one in self._firm.models.challengers.items()}
         return {
             name: ChallengerView(
                 var=known(record.forecast.var) if record.forecast else None,
@@ -174,12 +175,12 @@ class _Books:
 
     def _limit_views(self, started: bool) -> dict[str, list[LimitView]]:
         firm = self._firm
-        if firm.measures_each_second and self.outlook:
-            standings = firm.limits.standings(firm.ledger.carry, firm.tape.books["peak"])
+        if firm.measures_each_second and self.forecast:
+            statuses = firm.limits.frozen(firm.books.ledger.locked_pnl, firm.totals.books["peak"])
             losses = {name: outcome.loss for name, outcome in self._stress.items()}
-            which, readings = standings.read(self.holdings, self._risk, lambda: losses)
+            which, readings = statuses.read(self.holdings, self._risk, lambda: losses)
         else:
-            which = np.flatnonzero(np.isin(firm.limits.records["book"], firm.watched))
+            which = np.flatnonzero(np.isin(firm.limits.records["book"], firm.totals.watched))
             readings = firm.readings(self._records)[which]
         views: dict[str, list[LimitView]] = {name: [] for name in self.holdings.names}
         blind = {name for name, unseen in zip(self.holdings.names, self._blind, strict=True) if unseen}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import msgspec
 import numpy as np
@@ -12,11 +12,14 @@ from ..base.capacity import MAX_AMOUNT
 from ..base.errors import Refused
 from ..base.wording import listed
 from ..desk.clock import Clock, Period
-from ..desk.tables import instruments_of
-from ..events.base import Event, Prices, Ticks
-from ..events.corporate_action import Action, adjust_quote, check_action
-from ..firm.close import forecast_next, longest_window
+from ..desk.symbols import instruments_of
+from ..events.actions.action import CorporateAction
+from ..events.prices.row import Prices
+from ..events.prices.ticks import Ticks
+from ..events.registry import Event, Record
+from ..firm.close import forecast_next
 from ..firm.firm import Firm
+from ..market.market import Market
 
 
 class Closes(NamedTuple):
@@ -27,7 +30,7 @@ class Closes(NamedTuple):
     prices: Floats
 
 
-Step = tuple[Period, Closes | Action]
+Step = tuple[Period, Closes | CorporateAction]
 
 
 def sample(history: Iterable[Event], clock: Clock) -> list[Step]:
@@ -58,12 +61,14 @@ def sample(history: Iterable[Event], clock: Clock) -> list[Step]:
     return steps
 
 
-def _by_period(history: Iterable[Event], clock: Clock) -> Iterator[tuple[int, dict[str, float] | Action]]:
+def _by_period(
+    history: Iterable[Event], clock: Clock
+) -> Iterator[tuple[int, dict[str, float] | CorporateAction]]:
     for event in history:
         if isinstance(event, Prices):
-            yield clock.instant(event), event.prices
-        elif isinstance(event, Action):
-            yield clock.instant(event), event
+            yield event.instant(clock), event.prices
+        elif isinstance(event, CorporateAction):
+            yield event.instant(clock), event
         elif isinstance(event, Ticks) and len(event):
             names, reached, start = (
                 np.array(event.symbols, dtype=object),
@@ -82,33 +87,27 @@ def _by_period(history: Iterable[Event], clock: Clock) -> Iterator[tuple[int, di
 
 def warm(firm: Firm, steps: list[Step]) -> list[str]:
     """Takes on the opening positions and runs the history through. Returns what the user should know."""
-    desk, market, timeline = firm.desk, firm.market, firm.timeline
+    desk, market = firm.desk, firm.market
     firm.admit(instruments_of(desk))
-    for book, held in enumerate(desk.books.values()):
-        rows = [firm.instruments.index[symbol] for symbol in held.positions]
-        firm.ledger.own[rows, book] = list(held.positions.values())
-    firm.ledger.held = firm.tree.rolled_up(firm.ledger.own)
-    firm.ledger.opening = firm.ledger.held.copy()
+    firm.books.take_opening_positions()
     suspects: list[str] = []
     refused = 0
     for number, (period, step) in enumerate(steps):
-        refused += _take(firm, step)
+        refused += _take(market, step)
         last = number + 1 == len(steps)
         if (last or steps[number + 1][0] != period) and market.quotes["seen"].any():
             if not last and not firm.clock.on_the_day(period, market.latest_time()):
                 continue
-            market.periods_a_day = firm.clock.periods_a_day(period)
-            moves = market.close()
+            moves = market.close(period.label)
+            market.set_periods_a_day(firm.clock.periods_a_day(period))
             suspects += [
                 f"{market.symbols[place]} on {period.label}"
                 for place in moves.suspects
                 if market.quotes["used"][place]
             ]
-            firm.history = firm.history.extended(period.label, moves, longest_window(firm))
-            timeline.period, timeline.now = period, period.end
-            timeline.closed_at = timeline.closed_through = period.end
+            firm.event_time.pass_over(period)
     firm.admit([])
-    forecast_next(firm, timeline.now, step=True, traded=np.ones(len(desk.books), dtype=np.bool_))
+    forecast_next(firm, firm.event_time.now, priced=True, traded=np.ones(len(desk.books), dtype=np.bool_))
     firm.set_allowances()
     firm.rebuild()
     notices = []
@@ -121,23 +120,23 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
     return notices
 
 
-def _take(firm: Firm, step: Closes | Action) -> int:
+def _take(market: Market, step: Closes | CorporateAction) -> int:
     """Returns how many prices or actions it had to refuse."""
-    market = firm.market
     if not isinstance(step, Closes):
         try:
-            check_action(market, step)
+            step.check_quote(market)
         except Refused:
             return 1
-        adjust_quote(market, step)
+        step.adjust_quote(market)
         return 0
     places = market.places(step.symbols)
     sound = (places >= 0) & (step.prices > 1 / MAX_AMOUNT) & (step.prices <= MAX_AMOUNT)
     for at in np.flatnonzero(~sound).tolist():
         with suppress(Refused):
             market.check_price(step.symbols[at], step.prices[at])
-            places[at], sound[at] = market.offered(step.symbols[at]), True
-    market.set(places[sound], step.prices[sound], step.time)
+            market.check_room(step.symbols[at])
+            places[at], sound[at] = market.place(step.symbols[at]), True
+    market.accept(places[sound], step.prices[sound], step.time)
     return len(sound) - int(sound.sum())
 
 
@@ -157,7 +156,7 @@ def restore_steps(state: State) -> list[Step]:
     return [
         (
             Period(*period),
-            msgspec.convert(step, Action)
+            cast(CorporateAction, msgspec.convert(step, Record))
             if isinstance(step, dict)
             else Closes(step[0], symbols[step[1]], step[2]),
         )

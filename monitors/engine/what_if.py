@@ -12,18 +12,19 @@ from ..base.capacity import MAX_AMOUNT
 from ..base.errors import Refused
 from ..base.wording import known, unknown
 from ..books.holdings import Holdings, joined
-from ..books.settlement import gain_at
-from ..events.fill import tradable
 from ..firm.firm import Firm
 from ..firm.flags import book_flags, sentences
+from ..firm.trading import check_tradable, tradable
+from ..outputs.alert_board import AlertBoard
 from ..outputs.snapshot import BeforeAndAfter, Standing, Trade, WhatIf
 from ..risk.forecast import DESK_LEVEL, Risk
+from ..risk.forecaster import fit_in_place
 from ..stress.portfolio import Portfolio
 
 MAX_TRADES = 100
 
 
-def check_trades(firm: Firm, trades: Sequence[Trade]) -> None:
+def _check_trades(firm: Firm, trades: Sequence[Trade]) -> None:
     if not 0 < len(trades) <= MAX_TRADES:
         raise InputError(f"give from 1 to {MAX_TRADES} trades, each with a book, a symbol and a quantity")
     for trade in trades:
@@ -38,58 +39,75 @@ def check_trades(firm: Firm, trades: Sequence[Trade]) -> None:
             raise InputError(str(refusal)) from None
 
 
-def is_ready(firm: Firm, trades: Sequence[Trade]) -> bool:
+def _is_ready(firm: Firm, trades: Sequence[Trade]) -> bool:
     """Whether every symbol is an instrument that has a value and can still be traded."""
-    places = [firm.instruments.index.get(trade.symbol) for trade in trades]
-    terms = firm.instruments.terms
+    places = [firm.books.securities.index.get(trade.symbol) for trade in trades]
+    terms = firm.books.securities.records
     return all(
         at is not None and not math.isnan(terms["value"][at]) and not terms["expired"][at] for at in places
     )
 
 
-def make_ready(copy: Firm, trades: Sequence[Trade]) -> None:
+def _make_ready(copy: Firm, trades: Sequence[Trade]) -> None:
     """Takes the symbols on as fills would. This changes the firm, so it must be a copy."""
     for trade in trades:
         symbols = list(copy.market.symbols)
         try:
+            check_tradable(copy, trade.symbol)
             instrument = tradable(copy, trade.symbol, trade.price)
         except Refused as refusal:
             raise InputError(str(refusal)) from None
-        if not math.isnan(copy.instruments.terms["value"][instrument]):
+        if not copy.books.securities.unpriced[instrument]:
             continue
         if trade.symbol not in symbols and trade.symbol not in copy.desk.instruments:
             raise InputError(
                 f"{unknown('price for', trade.symbol, symbols)} (a new symbol needs the trade's `price`)"
             )
-        needs = copy.instruments.needs[instrument]
-        missing = [place for place in needs[needs >= 0] if math.isnan(copy.market.quotes["price"][place])]
+        needs = copy.books.securities.needs_of(instrument)
+        missing = [place for place in needs if math.isnan(copy.market.quotes["price"][place])]
         raise InputError(
             f"{trade.symbol} cannot be valued: no price for {', '.join(copy.market.names(missing))}"
         )
 
 
+def _copy_of(firm: Firm) -> Firm:
+    copy = Firm(firm.desk, AlertBoard((0, 1)), fit_in_place)
+    copy.board.restore(firm.board.state())
+    copy.restore(firm.period_state(), firm.intraday_state())
+    return copy
+
+
 def whatif(firm: Firm, trades: Sequence[Trade]) -> WhatIf:
+    """Changes nothing. Raises `InputError` for a trade that cannot be valued."""
+    _check_trades(firm, trades)
+    if not _is_ready(firm, trades):
+        firm = _copy_of(firm)
+        _make_ready(firm, trades)
+    securities = firm.books.securities
     before = firm.portfolio()
-    changes, carry = np.zeros(before.own.shape), before.standings.carry.copy()
-    places = [(firm.tree.index[trade.book], firm.instruments.index[trade.symbol]) for trade in trades]
+    changes, locked_pnl = np.zeros(before.own.shape), before.statuses.locked_pnl.copy()
+    places = [(firm.tree.index[trade.book], securities.index[trade.symbol]) for trade in trades]
     for trade, (book, instrument) in zip(trades, places, strict=True):
-        term = firm.instruments.terms[instrument]
-        gain = term["value"] - term["base"] if trade.price is None else gain_at(firm, instrument, trade.price)
+        gain = (
+            securities.gain(instrument)
+            if trade.price is None
+            else securities.gain_at(instrument, trade.price)
+        )
         changes[book, instrument] += trade.quantity
-        carry -= trade.quantity * gain * firm.tree.within[book]
-    after = replace(before.traded(changes), standings=replace(before.standings, carry=carry))
+        locked_pnl -= trade.quantity * gain * firm.tree.within[book]
+    after = replace(before.traded(changes), statuses=replace(before.statuses, locked_pnl=locked_pnl))
     affected = np.flatnonzero(firm.tree.within[[book for book, _ in places]].any(axis=0))
     now, then = before.holdings.select(affected), after.holdings.select(affected)
     pairs = list(dict.fromkeys(places))
     ones = [one_unit(before.holdings, book, instrument) for book, instrument in pairs]
     # One pass over the covariance serves them all, and reading it is most of the cost.
-    risk, count = before.outlook.risk(joined([now, then, *ones])), len(affected)
+    risk, count = before.forecast.risk(joined([now, then, *ones])), len(affected)
     risk_now, risk_then = risk.select(slice(count)), risk.select(slice(count, 2 * count))
     standing_now, standing_then = (
-        _standings(firm, before, now, risk_now),
-        _standings(firm, after, then, risk_then),
+        _standings(before, now, risk_now),
+        _standings(after, then, risk_then),
     )
-    flags = book_flags(firm, then, before.outlook, risk_then)
+    flags = book_flags(firm, then, before.forecast, risk_then)
     return WhatIf(
         books={
             name: BeforeAndAfter(
@@ -104,9 +122,9 @@ def whatif(firm: Firm, trades: Sequence[Trade]) -> WhatIf:
     )
 
 
-def _standings(firm: Firm, portfolio: Portfolio, holdings: Holdings, risk: Risk) -> dict[str, Standing]:
-    blind = firm.doubts.blind(holdings.quantities)
-    limits = portfolio.standings.supposing(holdings, risk, lambda: portfolio.stress(portfolio), blind)
+def _standings(portfolio: Portfolio, holdings: Holdings, risk: Risk) -> dict[str, Standing]:
+    blind = holdings.blind
+    limits = portfolio.statuses.supposing(holdings, risk, lambda: portfolio.stress(portfolio), blind)
     var, es = np.where(blind, np.nan, risk.tails[:, DESK_LEVEL])
     return {
         name: Standing(var=known(var[at]), es=known(es[at]), limits=limits[name])

@@ -1,127 +1,86 @@
-"""What goes into the engine. Readers and the wire decoder build these; the engine trusts their types.
+"""What every event has, and the three steps in which the engine takes one: check, advance, apply."""
 
-`time` is nanoseconds since 1970 in UTC. An event given a bare date has `dated` set and that date's UTC
-midnight as its `time`; `Clock.instant` says when it takes effect on a desk.
-"""
-
-from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, ClassVar, Literal, Self
 
 import msgspec
+import numpy as np
 
-from ...models.arrays import Floats, Ints
-from ..desk.tables import Desk
+from ..base.errors import Reason, Refused
+from ..base.times import EARLIEST, LATEST, iso
+from ..desk.clock import Clock, OnDate
+from ..firm import periods
+from ..firm.firm import Firm
+from .fields import time_fields
 
-
-@dataclass(frozen=True, slots=True)
-class Ticks:
-    """A run of timed prices in feed order. Limits are tested after each one."""
-
-    symbols: tuple[str, ...]
-    """Names that `index` points into. Reusing one tuple object from batch to batch saves a look-up."""
-    index: Ints
-    """(k,) int32."""
-    time: Ints
-    """(k,) int64."""
-    price: Floats
-    """(k,)"""
-
-    def __len__(self) -> int:
-        return len(self.time)
-
-    def __getitem__(self, part: slice) -> "Ticks":
-        return Ticks(self.symbols, self.index[part], self.time[part], self.price[part])
+Named = Literal["book", "limit"]
+UNKNOWN: dict[Named, Reason] = {"book": "unknown-book", "limit": "unknown-limit"}
+"""Why an event is refused that names one which the desk lacks."""
 
 
-class Timed(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag=str.lower):
-    """What every event but `Ticks` has."""
+class Rank(IntEnum):
+    """What comes first among events of the same instant."""
+
+    ACTION = 0
+    POSITION = 1
+    """After a split, since a start-of-day position is stated in the new shares."""
+    TICK = 2
+    CLOSING_PRICE = 3
+    FILL = 4
+    CLOSE = 5
+
+
+class Timed(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Any event but a run of `Ticks`. Its `tag` is its `type` in JSON and in journals, and never changes.
+
+    `time` is nanoseconds since 1970 in UTC. An event given a bare date has `dated` set, and that date's UTC
+    midnight as its `time`. Each further field is read from JSON as its type in `fields` says.
+    """
 
     time: int
     dated: bool = False
 
+    rank: ClassVar[Rank] = Rank.FILL
+    on_date: ClassVar[OnDate] = OnDate.DAWN
+    """When it takes effect if it has a bare date."""
+    journal_only: ClassVar[bool] = False
+    """Only a live service itself may say it."""
 
-class Prices(Timed, frozen=True, kw_only=True):
-    """Prices that all move before any limit is tested. With a bare date they are that day's closes."""
+    @classmethod
+    def tag(cls) -> str:
+        return str(cls.__struct_config__.tag)
 
-    prices: dict[str, float]
+    def instant(self, clock: Clock) -> int:
+        """When it takes effect on a desk. This is the `time` that the three steps are given."""
+        return clock.instant_of(self.time, self.on_date) if self.dated else self.time
 
+    def names(self) -> dict[Named, str]:
+        """The book or the limit that it is about, which the desk must have."""
+        return {}
 
-class Fill(Timed, frozen=True, kw_only=True):
-    """A trade. One whose `id` was seen before is not booked again."""
+    def check(self, firm: Firm, time: int) -> None:
+        """Raises `Refused` if it cannot be applied. It changes nothing."""
 
-    book: str
-    symbol: str
-    quantity: float
-    price: float
-    id: str | None = None
+    def sifted(self, firm: Firm, time: int) -> tuple[Self | None, list[tuple[Refused, Any]]]:
+        """For an event whose parts stand or fall alone: what is left, and each part refused, as JSON."""
+        return self, []
 
+    def advance(self, firm: Firm, time: int) -> None:
+        """Does all that falls due before it. By default it needs an open period."""
+        periods.advance(firm, time)
 
-class Position(Timed, frozen=True, kw_only=True):
-    """The quantity that a book itself holds, as a start-of-day system states it."""
+    def apply(self, firm: Firm, time: int) -> None:
+        """Asks the owners to make its change. It cannot refuse."""
+        raise NotImplementedError
 
-    book: str
-    symbol: str
-    quantity: float
-
-
-class Split(Timed, frozen=True, kw_only=True):
-    """`ratio` new shares for each old one: 4 for a 4:1 split, 0.05 for a 1:20 reverse split."""
-
-    symbol: str
-    ratio: float
-
-
-class Dividend(Timed, frozen=True, kw_only=True):
-    """The symbol goes ex-dividend by `amount` a share, in the units of its price."""
-
-    symbol: str
-    amount: float
-
-
-class Roll(Timed, frozen=True, kw_only=True):
-    """A future's symbol moves to the next contract, which trades at `price`."""
-
-    symbol: str
-    price: float
-    old_price: float | None = None
-    """The expiring contract's price at the same moment; its last mark if not given."""
+    def as_json(self) -> dict[str, Any]:
+        """The event as its sender wrote it."""
+        written = msgspec.json.decode(msgspec.json.encode(self, enc_hook=_plain))
+        for key, dated in time_fields(type(self)).items():
+            if isinstance(written[key], int) and EARLIEST <= written[key] < LATEST:
+                written[key] = iso(written[key])[: 10 if written.pop(dated, False) else None]
+        return written
 
 
-class Close(Timed, frozen=True, kw_only=True):
-    """Closes the period that holds `time`."""
-
-
-class LimitChange(Timed, frozen=True, kw_only=True, tag="limit"):
-    """Replaces a limit's maximum until a later time."""
-
-    name: str
-    max: float
-    until: int
-    until_dated: bool = False
-    """`until` is a bare date, which means that day's close."""
-    by: str
-    reason: str
-
-
-class Ack(Timed, frozen=True, kw_only=True):
-    """Someone takes charge of an open alert. `book` may be left out where `rule` is a limit's name."""
-
-    rule: str
-    by: str
-    reason: str
-    book: str | None = None
-
-
-class Heartbeat(Timed, frozen=True, kw_only=True):
-    """Time has passed. The live runner journals these so that a silent feed still closes and goes stale."""
-
-
-class Reconfigure(Timed, frozen=True, kw_only=True):
-    """The desk file changed."""
-
-    desk: Desk
-
-
-Record = (
-    Prices | Fill | Position | Split | Dividend | Roll | Close | LimitChange | Ack | Heartbeat | Reconfigure
-)
-Event = Ticks | Record
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else repr(value)

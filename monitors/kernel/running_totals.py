@@ -1,139 +1,133 @@
-"""The books' running figures, which the kernel keeps up between rebuilds."""
-
-from typing import Any, NamedTuple
+"""The books' running totals, which the kernel keeps up between rebuilds."""
 
 import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints, State
-from ...models.provisional import COEFFICIENTS, Provisional
+from ...models.provisional import Provisional
+from ..base.compiled import plain
+from ..base.ownership import Shown
 from ..base.packing import columns, dense, records, sparse
+from ..books.books import Books
 from ..books.holdings import Holdings
-from ..instruments.valuation import PNL, SUMS
+from ..books.tree import Tree, carried_over
+from ..instruments.valuation import COLUMNS, PNL, SUMS
+from ..limits.monitor import LimitMonitor
 from ..limits.readings import BOOK, book_records
+from ..market.market import Market
+from ..outputs.alert_board import AlertBoard
 from ..risk.forecast import Risk, RiskForecast
+from ..risk.risk_models import NO_MODEL
+from .arrays import Arrays, vector_rows
 
-NO_MODEL = Provisional(np.zeros(0, COEFFICIENTS), np.zeros((0, 0, 0)), np.zeros((0, 0)), np.zeros(0))
 MOST_WITHOUT_COASTING = 64
 """Factors. So few save nothing by it, and the `dvech` forms, whose parts need not be norms, have no more."""
-
-
-class Arrays(NamedTuple):
-    """All that a tick reads or writes, for n factors and m common ones."""
-
-    quotes: Any
-    starts: Ints
-    dependents: Ints
-    """Quote q moves the instruments `dependents[starts[q]:starts[q + 1]]`."""
-    terms: Any
-    unit: Floats
-    quantities: Floats
-    """(instruments, books)"""
-    watched: Ints
-    """The books of this shard; the others wait for the next rebuild."""
-    books: Any
-    sums: Floats
-    """(books, SUMS)"""
-    exposures: Floats
-    """(books, n) V, padded as `vector_rows` describes, as is `rows`."""
-    exposed: Bools
-    """(n, books) whether V is not zero."""
-    projections: Floats
-    """(books, 3 + m) V·y₀, V·y₁, V·y₂ and (V∘s₀)·L"""
-    loadings: Floats
-    """(5, n)"""
-    coefficients: Any
-    matrices: Floats
-    common: Floats
-    specific: Floats
-    diagonals: Floats
-    """(n, 2) those of M₀ + LLᵀ + diag ψ and of M₁."""
-    limits: Any
-    limit_starts: Ints
-    """Book b has the limits `limits[limit_starts[b]:limit_starts[b + 1]]`."""
-    rows: Floats
-    """(2, n) scratch, as are the (COLUMNS,) `change` and the (books,) `chosen`."""
-    change: Floats
-    chosen: Ints
-
-
-def vector_rows(count: int, length: int) -> Floats:
-    """Rows of zeros, padded to whole vector loops and aligned to cache lines, which halves a dot's time."""
-    padded = -(-length // 32) * 32
-    room = np.zeros(count * padded + 8)
-    start = -room.ctypes.data % 64 // 8
-    return room[start : start + count * padded].reshape(count, padded)
 
 
 class RunningTotals:
     """Its arrays are described in `Arrays`."""
 
-    def __init__(self, books: int) -> None:
-        self.books = np.zeros(books, BOOK)
-        self.books["ceiling"] = np.inf
-        self.opening_peak = np.zeros(books)
-        self.sums = np.zeros((books, SUMS))
-        self.exposures, self.rows = vector_rows(books, 0), vector_rows(2, 0)
-        self.projections = np.zeros((books, 3))
-        self.loadings = np.zeros((5, 0))
-        self.exposed = np.zeros((0, books), np.bool_)
-        self.form, self.diagonals = NO_MODEL, NO_MODEL.diagonals()
-        """Those of the last rebuild, which the firm's own form may have moved on from."""
+    books = Shown()
+    sums = Shown()
+    watched = Shown()
 
-    def rebuild(self, holdings: Holdings, carry: Floats, risk: Risk, outlook: RiskForecast | None) -> None:
+    def __init__(self, tree: Tree, board: AlertBoard) -> None:
+        self._board = board
+        self._clear(tree)
+
+    def _clear(self, tree: Tree) -> None:
+        books = len(tree.names)
+        self._watched: Ints = np.flatnonzero([self._board.reports(name) for name in tree.names])
+        self._books = np.zeros(books, BOOK)
+        self._books["ceiling"] = np.inf
+        self._opening_peak = np.zeros(books)
+        self._sums = np.zeros((books, SUMS))
+        self._exposures, self._rows = vector_rows(books, 0), vector_rows(2, 0)
+        self._projections = np.zeros((books, 3))
+        self._loadings = np.zeros((5, 0))
+        self._exposed = np.zeros((0, books), np.bool_)
+        self._form, self._diagonals = NO_MODEL, NO_MODEL.diagonals()
+        """Those of the last rebuild, which the models' own form may have moved on from."""
+
+    def rebuild(
+        self, holdings: Holdings, locked_pnl: Floats, risk: Risk, forecast: RiskForecast | None
+    ) -> None:
         """Replaces the figures of those books, and with them any rounding drift."""
         places, factors = holdings.places, holdings.marks.factors
-        form = outlook.form if outlook else NO_MODEL
-        if len(places) == len(self.books):
-            self.exposures, self.rows = vector_rows(len(places), factors), vector_rows(2, factors)
-            self.projections = np.empty((len(places), 3 + form.common.shape[1]))
-            self.loadings = form.loadings(outlook.so_far) if outlook else np.zeros((5, 0))
-            self.exposed = np.empty((factors, len(places)), np.bool_)
-            self.form, self.diagonals = form, form.diagonals()
-        self.sums[places] = holdings.sums
-        self.sums[places, PNL] += carry[places]
-        ceiling = self.books["ceiling"][places]
-        peak = np.minimum(np.maximum(self.books["peak"][places], self.sums[places, PNL]), ceiling)
-        self.books[places] = book_records(risk, peak)
-        self.books["ceiling"][places] = ceiling
-        self.books["coasting"][places] = factors > MOST_WITHOUT_COASTING
-        self.exposures[places, :factors] = exposures = holdings.exposures
-        self.exposed[:, places] = exposures.T != 0
-        self.projections[places, :3] = exposures @ self.loadings[2:].T
+        form = forecast.form if forecast else NO_MODEL
+        if len(places) == len(self._books):
+            self._exposures, self._rows = vector_rows(len(places), factors), vector_rows(2, factors)
+            self._projections = np.empty((len(places), 3 + form.common.shape[1]))
+            self._loadings = form.loadings(forecast.so_far) if forecast else np.zeros((5, 0))
+            self._exposed = np.empty((factors, len(places)), np.bool_)
+            self._form, self._diagonals = form, form.diagonals()
+        self._sums[places] = holdings.sums
+        self._sums[places, PNL] += locked_pnl[places]
+        ceiling = self._books["ceiling"][places]
+        peak = np.minimum(np.maximum(self._books["peak"][places], self._sums[places, PNL]), ceiling)
+        self._books[places] = book_records(risk, peak)
+        self._books["ceiling"][places] = ceiling
+        self._books["coasting"][places] = factors > MOST_WITHOUT_COASTING
+        self._exposures[places, :factors] = exposures = holdings.exposures
+        self._exposed[:, places] = exposures.T != 0
+        self._projections[places, :3] = exposures @ self._loadings[2:].T
         if form.common.size:
-            self.projections[places, 3:] = (exposures * self.loadings[0]) @ form.common
+            self._projections[places, 3:] = (exposures * self._loadings[0]) @ form.common
+
+    def arrays(self, market: Market, books: Books, limits: LimitMonitor) -> Arrays:
+        securities, form = books.securities, self._form
+        return Arrays(
+            market.quotes_for_the_kernel(), *securities.dependents(), *securities.for_the_kernel(),
+            books.ledger.quantities, self._watched, self._books, self._sums, self._exposures, self._exposed,
+            self._projections, self._loadings, plain(form.coefficients), plain(form.matrices),
+            plain(form.common), plain(form.specific), self._diagonals, limits.records, limits.starts,
+            self._rows, np.zeros(COLUMNS), np.zeros_like(self._watched),
+        )  # fmt: skip
+
+    def distrust_bounds(self) -> None:
+        """Makes every coasting book that has a VaR or ES limit catch up at the next chance."""
+        self._books["drift"] = np.inf
 
     def bank(self, pnl: Floats) -> None:
         """A new period begins, and `pnl` is no longer part of its P&L."""
-        self.sums[:, PNL] -= pnl
-        self.books["peak"] -= pnl
-        self.books["ceiling"] -= pnl
-        self.opening_peak = self.books["peak"].copy()
+        self._sums[:, PNL] -= pnl
+        self._books["peak"] -= pnl
+        self._books["ceiling"] -= pnl
+        self._opening_peak = self._books["peak"].copy()
 
-    def distrust(self, books: Bools) -> None:
+    def cap_peaks(self, books: Bools) -> None:
         """A gain from a suspect close must not stand for ever as the peak of those books' drawdown."""
-        self.books["ceiling"] = np.where(books, self.opening_peak, np.inf)
+        self._books["ceiling"] = np.where(books, self._opening_peak, np.inf)
 
     def freeze_peak(self, books: Ints) -> None:
         """Until the close, for the same reason."""
-        self.books["ceiling"][books] = self.books["peak"][books]
+        self._books["ceiling"][books] = self._books["peak"][books]
 
-    def state(self) -> State:
-        return {
-            "books": columns(self.books),
-            "opening_peak": self.opening_peak.copy(),
-            "sums": self.sums.copy(),
-            "exposures": sparse(self.exposures[:, : self.loadings.shape[1]]),
-            "projections": self.projections.copy(),
-            "loadings": self.loadings.copy(),
+    def reconfigured(self, tree: Tree, sources: Ints) -> None:
+        """Keeps each book's peak. A rebuild must follow."""
+        books, opening_peak = self._books, self._opening_peak
+        self._clear(tree)
+        self._books[sources >= 0] = books[sources[sources >= 0]]
+        self._opening_peak = carried_over(opening_peak, sources)
+
+    def intraday_state(self) -> State:
+        totals = {
+            "books": columns(self._books),
+            "opening_peak": self._opening_peak.copy(),
+            "sums": self._sums.copy(),
+            "exposures": sparse(self._exposures[:, : self._loadings.shape[1]]),
+            "projections": self._projections.copy(),
+            "loadings": self._loadings.copy(),
         }
+        return {"tape": totals}
 
-    def restore(self, state: State, form: Provisional) -> None:
-        self.form, self.diagonals = form, form.diagonals()
+    def restore(self, intraday: State, form: Provisional) -> None:
+        state = intraday["tape"]
+        self._form, self._diagonals = form, form.diagonals()
         books, factors = state["exposures"]["shape"]
-        self.books = records(state["books"], BOOK)
-        self.exposures, self.rows = vector_rows(books, factors), vector_rows(2, factors)
-        self.exposures[:, :factors] = dense(state["exposures"])
-        self.exposed = np.ascontiguousarray(self.exposures[:, :factors].T != 0)
-        self.opening_peak, self.sums, self.projections, self.loadings = (
+        self._books = records(state["books"], BOOK)
+        self._exposures, self._rows = vector_rows(books, factors), vector_rows(2, factors)
+        self._exposures[:, :factors] = dense(state["exposures"])
+        self._exposed = np.ascontiguousarray(self._exposures[:, :factors].T != 0)
+        self._opening_peak, self._sums, self._projections, self._loadings = (
             np.array(state[name]) for name in ("opening_peak", "sums", "projections", "loadings")
         )

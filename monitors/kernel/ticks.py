@@ -1,6 +1,6 @@
 """The tick path: re-marks a quote's instruments, updates the books that hold them, and tests their limits.
 
-After each tick a book's sums hold, up to rounding, what `tape.RunningTotals.rebuild` computes from scratch:
+After each tick a book's sums hold, up to rounding, what `RunningTotals.rebuild` computes from scratch:
 
     sums = quantitiesᵀ · unit        (sizes of the quantities, for the unsigned columns)
 
@@ -18,7 +18,7 @@ from ..base.capacity import MAX_AMOUNT
 from ..base.compiled import compiled, inlined
 from ..instruments.valuation import COLUMNS, DRIVER, NO_QUOTE, PNL, RATE, SIGNED, SUMS, mark
 from ..limits.readings import allowance, reading
-from .running_totals import Arrays
+from .arrays import Arrays
 from .variance import catch_up, is_too_near, shift
 
 # What a tick finds: a coasting book may be near a limit, or a limit has left the band of its state.

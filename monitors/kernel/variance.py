@@ -14,9 +14,9 @@ from typing import Any
 from ...models.arrays import Floats
 from ...models.provisional import loadings
 from ..base.compiled import compiled, inlined, vectorised
-from ..limits.readings import ES, VAR, allowance, reading
-from ..market.market import LARGEST_RATIO
-from .running_totals import Arrays
+from ..limits.readings import allowance, reading
+from ..market.quotes import LARGEST_RATIO
+from .arrays import Arrays
 
 
 @inlined
@@ -55,9 +55,9 @@ def shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
 @inlined
 def is_too_near(limit: Any, book: Any, value: float, most: float) -> bool:
     """Whether a limit needs its book's exact variance, given the `value` read from the last exact one."""
-    if limit.measure not in (VAR, ES):
+    if limit.tail < 0:
         return False
-    multiple = book.var_multiple if limit.measure == VAR else book.es_multiple
+    multiple = book.es_multiple if limit.tail else book.var_multiple
     highest = value + abs(multiple) * math.sqrt(book.scale) * book.drift
     return not (limit.calm and highest <= limit.high * most)
 
@@ -82,7 +82,7 @@ def catch_up(a: Arrays) -> bool:
 @inlined
 def _needs_exact(a: Arrays, place: int) -> bool:
     for limit in a.limits[a.limit_starts[place] : a.limit_starts[place + 1]]:
-        if limit.measure in (VAR, ES):
+        if limit.tail >= 0:
             value = reading(limit, a.books[place], a.sums, a.quantities, a.unit)
             if is_too_near(limit, a.books[place], value, allowance(limit, a.sums)):
                 return True

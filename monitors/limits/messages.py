@@ -2,17 +2,9 @@
 
 from ..base.wording import amount
 from ..desk.tables import Limit
+from ..measures.registry import MEASURES
 from ..outputs.snapshot import LimitState
 
-_MEASURES = {
-    "var": "VaR",
-    "es": "ES",
-    "dv01": "DV01",
-    "gross": "gross exposure",
-    "net": "net exposure",
-    "stress": "stress loss",
-    "exceptions": "exception count",
-}
 _VERDICTS = {"breach": "breaks", "warning": "is close to", "ok": "is back within"}
 _CAUSES = {"model": "recalibration"}
 
@@ -20,7 +12,7 @@ _CAUSES = {"model": "recalibration"}
 def limit_message(
     limit: Limit, state: LimitState, value: float, most: float, causes: dict[str, float]
 ) -> str:
-    measure = _MEASURES.get(limit.measure, limit.measure)
+    measure = MEASURES[limit.measure].label
     message = f"{limit.book}: {measure} of {amount(value)} {_VERDICTS[state]} its limit of {amount(most)}"
     if most:
         # Only a value at the limit reads as 100%.

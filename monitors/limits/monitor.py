@@ -8,15 +8,19 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...models.arrays import Floats, State
+from ..backtest.track_record import TrackRecord
+from ..base.ownership import Shown
 from ..base.times import LATEST, duration, iso
 from ..base.wording import amount, listed
-from ..books.ledger import Tree
-from ..desk.tables import Desk, Limit
+from ..books.tree import Tree
+from ..desk.tables import Desk
+from ..measures.measure import Tested
+from ..measures.registry import MEASURES
 from ..outputs.alert_board import AlertBoard, Key
 from ..outputs.snapshot import LimitState
 from .messages import limit_message
-from .readings import LARGEST, LIMIT, MEASURES
-from .status import LimitStatuses, Status, band, next_state, stress_value
+from .readings import limit_records
+from .status import LimitStatuses, Status, band, next_state, scenario_value, tested
 
 Doubted = Callable[[int], bool]
 """Whether a book rests on a price that is not to be trusted."""
@@ -29,28 +33,57 @@ _RANK = {"ok": 0, "warning": 1, "breach": 2}
 class LimitMonitor:
     """`limits`, `statuses` and `records` run in parallel, ordered by book."""
 
-    def __init__(self, desk: Desk, tree: Tree, board: AlertBoard, statuses: dict[str, Status]) -> None:
-        self._desk, self._board = desk, board
+    records = Shown()
+    starts = Shown()
+    """Book b has the limits `starts[b]` up to `starts[b + 1]`."""
+
+    def __init__(self, desk: Desk, tree: Tree, board: AlertBoard) -> None:
+        self._board = board
+        self._configure(desk, tree, {})
+
+    def _configure(self, desk: Desk, tree: Tree, statuses: dict[str, Status]) -> None:
+        self._desk = desk
         self.limits = tuple(sorted(desk.limits, key=lambda limit: tree.index[limit.book]))
         self.index = {limit.name: number for number, limit in enumerate(self.limits)}
         self.statuses = [statuses.get(limit.name, Status()) for limit in self.limits]
-        self.records = np.zeros(len(self.limits), LIMIT)
-        self.records["book"] = [tree.index[limit.book] for limit in self.limits]
-        self.records["measure"] = [_measure(limit) for limit in self.limits]
-        self.records["given"] = math.nan
-        self.starts = np.searchsorted(self.records["book"], np.arange(len(tree.names) + 1))
-        self.measures = {limit.measure for limit in self.limits}
-        self._watched = np.array([board.reports(limit.book) for limit in self.limits], dtype=np.bool_)
-        self._held_up: set[int] = set()
+        self._records = limit_records(self.limits, tree)
+        self._starts = np.searchsorted(self._records["book"], np.arange(len(tree.names) + 1))
+        self._each_second = tested(self.limits, Tested.EACH_SECOND)
+        self._at_the_close = tested(self.limits, Tested.AT_THE_CLOSE)
+        self.watches_scenarios = bool(self._each_second)
+        self.watches_tails = bool((self._records["tail"] >= 0).any())
+        self._watched = np.array([self._board.reports(limit.book) for limit in self.limits], dtype=np.bool_)
+        self._kept_from_easing: set[int] = set()
         self.next_timer = LATEST
         """When a temporary change next ends, or a breach will have lasted long enough."""
         for number, status in enumerate(self.statuses):
             self._set(number, status)
 
+    def kept_by(self, desk: Desk) -> dict[str, Status]:
+        """The statuses that would outlive a change to that desk: a limit's name, book and measure make it."""
+        before = {
+            (old.name, old.book, old.measure): (old, status)
+            for old, status in zip(self.limits, self.statuses, strict=True)
+        }
+        kept = {}
+        for limit in desk.limits:
+            if found := before.get((limit.name, limit.book, limit.measure)):
+                old, status = found
+                kept[limit.name] = status if old.since == limit.since else replace(status, anchor=None)
+        return kept
+
+    def reconfigured(self, desk: Desk, tree: Tree, first_day: str) -> None:
+        """A limit that counts P&L from before the feed's first day counts all of it."""
+        statuses = self.kept_by(desk)
+        for limit in desk.limits:
+            if limit.since and limit.since.isoformat() <= first_day:
+                statuses[limit.name] = replace(statuses.get(limit.name, Status()), anchor=0.0)
+        self._configure(desk, tree, statuses)
+
     def set_allowances(self, banked: Floats, day: str) -> None:
         """For the period of that date, from each book's P&L in all earlier ones."""
         for number, limit in enumerate(self.limits):
-            status, earned = self.statuses[number], float(banked[self.records["book"][number]])
+            status, earned = self.statuses[number], float(banked[self._records["book"][number]])
             if limit.since and status.anchor is None and day >= limit.since.isoformat():
                 status = self.statuses[number] = replace(status, anchor=earned)
             base, slope = limit.max or 0.0, 0.0
@@ -60,24 +93,24 @@ class LimitMonitor:
                 base, slope = limit.share * ((self._desk.books[limit.book].equity or 0) + earned), limit.share
             elif limit.since and status.anchor is not None:
                 base, slope = base + earned - status.anchor, 1.0
-            self.records["base"][number], self.records["slope"][number] = base, slope
+            self._records["base"][number], self._records["slope"][number] = base, slope
 
-    def give(self, measure: str, by_book: Callable[[str], float]) -> None:
-        """Sets the value of a measure that moves only at the close."""
-        for number, limit in enumerate(self.limits if measure in self.measures else ()):
-            if limit.measure == measure:
-                self.records["given"][number] = by_book(limit.book)
+    def measure_backtests(self, records: Mapping[str, TrackRecord]) -> None:
+        """Sets the value of each limit that moves only at the close."""
+        for number in self._at_the_close:
+            limit = self.limits[number]
+            self._records["given"][number] = MEASURES[limit.measure].read(records[limit.book])
 
-    def give_stress(self, losses: dict[str, Floats]) -> None:
-        for limit, record in zip(self.limits, self.records, strict=True):
-            if limit.measure == "stress":
-                record["given"] = stress_value(limit, losses, record["book"])
+    def measure_scenarios(self, losses: dict[str, Floats]) -> None:
+        """Sets the value of each limit that rests on the scenarios' (books,) losses."""
+        for number in self._each_second:
+            book = self._records["book"][number]
+            self._records["given"][number] = scenario_value(self.limits[number], losses, book)
 
     def report_uncovered(self, time: int, outcomes: Mapping[str, tuple[Floats, Floats]]) -> None:
         """A stress limit that sees part of its book must not look safe. Outcomes are (loss, uncovered)."""
-        for limit, book in zip(self.limits, self.records["book"].tolist(), strict=True):
-            if limit.measure != "stress":
-                continue
+        for number in self._each_second:
+            limit, book = self.limits[number], self._records["book"][number]
             key = Key(limit.book, "stress-uncovered", limit.name)
             gaps = [
                 name
@@ -98,12 +131,12 @@ class LimitMonitor:
         A limit does not ease while its book is `doubted`; it waits, outside the kernel's sight, for the
         next review.
         """
-        for number in self._held_up:
-            self.records["low"][number] = band(self.limits[number], self.statuses[number])[0]
-        self._held_up = set()
+        for number in self._kept_from_easing:
+            self._records["low"][number] = band(self.limits[number], self.statuses[number])[0]
+        self._kept_from_easing = set()
         value, most = readings.T
         with np.errstate(invalid="ignore"):
-            outside = (value > self.records["high"] * most) | (value <= self.records["low"] * most)
+            outside = (value > self._records["high"] * most) | (value <= self._records["low"] * most)
         if time >= self.next_timer:
             outside |= [self._has_lasted(number, time) for number in range(len(self.limits))]
         for number in np.flatnonzero(outside & self._watched).tolist():
@@ -114,13 +147,14 @@ class LimitMonitor:
     ) -> None:
         limit, status = self.limits[number], self.statuses[number]
         state, over_since = self._target(number, time, value, most)
-        if _RANK[state] < _RANK[status.state] and doubted(int(self.records["book"][number])):
+        if _RANK[state] < _RANK[status.state] and doubted(int(self._records["book"][number])):
             self._set(number, replace(status, over_since=over_since))
-            self._held_up.add(number)
-            self.records["low"][number] = -math.inf
+            self._kept_from_easing.add(number)
+            self._records["low"][number] = -math.inf
             return
         if state != status.state:
-            moved_by = causes(number, value) if state == "breach" and limit.measure in ("var", "es") else {}
+            is_tail = self._records["tail"][number] >= 0
+            moved_by = causes(number, value) if state == "breach" and is_tail else {}
             message = limit_message(limit, state, value, most, moved_by)
             key, shown = Key(limit.book, limit.name), "resolved" if state == "ok" else state
             self._board.set(time, key, "limit", shown, message, value=value, threshold=most, causes=moved_by)
@@ -141,9 +175,9 @@ class LimitMonitor:
                 message = f"the temporary change to {limit.name} has ended"
                 self._board.audit(time, Key(limit.book, limit.name), "limit-restored", message)
 
-    def standings(self, carry: Floats, peak: Floats) -> LimitStatuses:
+    def frozen(self, locked_pnl: Floats, peak: Floats) -> LimitStatuses:
         return LimitStatuses(
-            self.limits, tuple(self.statuses), self.records.copy(), carry.copy(), peak.copy()
+            self.limits, tuple(self.statuses), self._records.copy(), locked_pnl.copy(), peak.copy()
         )
 
     def _target(self, number: int, time: int, value: float, most: float) -> tuple[LimitState, int | None]:
@@ -163,31 +197,21 @@ class LimitMonitor:
 
     def _set(self, number: int, status: Status) -> None:
         before, self.statuses[number] = self.statuses[number], status
-        self.records["low"][number], self.records["high"][number] = band(self.limits[number], status)
-        self.records["calm"][number] = status.state == "ok" and status.over_since is None
+        self._records["low"][number], self._records["high"][number] = band(self.limits[number], status)
+        self._records["calm"][number] = status.state == "ok" and status.over_since is None
         if any(one.over_since is not None or one.temporary_until is not None for one in (before, status)):
             ends = [one.temporary_until for one in self.statuses if one.temporary_until is not None]
             self.next_timer = min(*ends, *map(self._lasted_at, range(len(self.limits))), LATEST)
 
-    def by_name(self) -> dict[str, Status]:
-        return {limit.name: status for limit, status in zip(self.limits, self.statuses, strict=True)}
+    def intraday_state(self) -> State:
+        statuses = msgspec.to_builtins(dict(zip(self.index, self.statuses, strict=True)))
+        given = self._records["given"].copy()
+        return {"limits": {"statuses": statuses, "given": given, "held_up": sorted(self._kept_from_easing)}}
 
-    def state(self) -> State:
-        return {
-            "statuses": msgspec.to_builtins(self.by_name()),
-            "given": self.records["given"].copy(),
-            "held_up": sorted(self._held_up),
-        }
-
-    def restore(self, state: State) -> None:
+    def restore(self, period: State, intraday: State) -> None:
+        state = intraday["limits"]
         for name, status in msgspec.convert(state["statuses"], dict[str, Status]).items():
             self._set(self.index[name], status)
-        self.records["given"] = state["given"]
-        self._held_up = set(state["held_up"])
-        self.records["low"][state["held_up"]] = -math.inf
-
-
-def _measure(limit: Limit) -> int:
-    """Concentration is a share of gross exposure, unless its bound can only be an amount."""
-    is_amount = limit.share is not None or limit.since is not None or (limit.max or 0) > 1
-    return LARGEST if limit.measure == "concentration" and is_amount else MEASURES[limit.measure]
+        self._records["given"] = state["given"]
+        self._kept_from_easing = set(state["held_up"])
+        self._records["low"][state["held_up"]] = -math.inf

@@ -1,24 +1,19 @@
-"""What a limit reads from its book's running figures, and how much it allows. Compiled, for the tick path."""
+"""What a limit reads from its book's running totals, and how much it allows. Compiled, for the tick path."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ...models.arrays import Floats
-from ..base.compiled import compiled, inlined
-from ..instruments.valuation import (
-    DELTA,
-    DV01,
-    GAMMA,
-    GROSS,
-    NET,
-    NOTIONAL,
-    PNL,
-    SUMS,
-    UNMODELLED_SIGMA,
-    VEGA,
-)
+from ..base.compiled import compiled, inlined, switch
+from ..base.ownership import read_only
+from ..books.tree import Tree
+from ..desk.tables import Limit
+from ..instruments.valuation import PNL
+from ..measures.measure import Tested
+from ..measures.registry import MEASURES
 from ..risk.forecast import DESK_LEVEL, Risk
 
 BOOK = np.dtype(
@@ -42,25 +37,30 @@ BOOK = np.dtype(
 LIMIT = np.dtype(
     [
         ("book", np.int64),
-        ("measure", np.int64),
+        ("measure", np.int32),  # its place in `MEASURES`
+        ("column", np.int16),  # of the book's sums, if the measure is the size of one; else −1
+        ("tail", np.int16),  # as in `Measure`
         ("given", np.float64),  # the value of a measure that ticks do not move
         ("base", np.float64),  # it allows base + slope × the period's P&L
         ("slope", np.float64),
         ("low", np.float64),  # its state stands while low < value / allowance ≤ high
         ("high", np.float64),
         ("calm", np.bool_),  # its state is "ok", and no breach is waiting to last
+        ("is_amount", np.bool_),  # its bound cannot be meant as a share
     ],
     align=True,
 )
 
-# A measure below SUMS is the size of that column of the book's sums.
-VAR, ES, LOSS, DRAWDOWN, LARGEST, LARGEST_SHARE, GIVEN = range(SUMS, SUMS + 7)
 
-MEASURES = {
-    "var": VAR, "es": ES, "loss": LOSS, "drawdown": DRAWDOWN, "gross": GROSS, "net": NET,
-    "concentration": LARGEST_SHARE, "notional": NOTIONAL, "delta": DELTA, "gamma": GAMMA, "vega": VEGA,
-    "dv01": DV01, "stress": GIVEN, "capital": GIVEN, "exceptions": GIVEN,
-}  # fmt: skip
+def limit_records(limits: Sequence[Limit], tree: Tree) -> np.ndarray:
+    """With what follows from the desk file filled in."""
+    found, measures = np.zeros(len(limits), LIMIT), [MEASURES[limit.measure] for limit in limits]
+    found["book"] = [tree.index[limit.book] for limit in limits]
+    found["measure"] = [list(MEASURES).index(limit.measure) for limit in limits]
+    found["column"] = [measure.read if isinstance(measure.read, int) else -1 for measure in measures]
+    found["tail"] = [measure.tail for measure in measures]
+    found["is_amount"], found["given"] = [limit.is_amount for limit in limits], math.nan
+    return found
 
 
 def book_records(risk: Risk, peak: Floats) -> np.ndarray:
@@ -72,27 +72,27 @@ def book_records(risk: Risk, peak: Floats) -> np.ndarray:
 
 
 @inlined
+def _given(limit: Any, book: Any, sums: Floats, quantities: Floats, unit: Floats) -> float:
+    return limit.given
+
+
+_read = switch(
+    "read",
+    {
+        code: measure.read
+        for code, measure in enumerate(MEASURES.values())
+        if measure.tested is Tested.EACH_TICK and callable(measure.read)
+    },
+    _given,
+)
+
+
+@inlined
 def reading(limit: Any, book: Any, sums: Floats, quantities: Floats, unit: Floats) -> float:
     """The limit's measure: never negative, and NaN while it is unknown."""
-    place, measure = int(limit.book), int(limit.measure)
-    if measure in (VAR, ES):
-        sigma = math.sqrt(max(book.scale * book.variance, 0.0)) + sums[place, UNMODELLED_SIGMA]
-        if measure == VAR:
-            return book.var_fixed + book.var_multiple * sigma
-        return book.es_fixed + book.es_multiple * sigma
-    if measure == LOSS:
-        return max(-sums[place, PNL], 0.0)
-    if measure == DRAWDOWN:
-        return max(book.peak - sums[place, PNL], 0.0)
-    if measure == GIVEN:
-        return limit.given
-    if measure < SUMS:
-        return abs(sums[place, measure])
-    largest = gross = 0.0
-    for instrument in range(len(unit)):
-        size = abs(quantities[instrument, place]) * unit[instrument, GROSS]
-        largest, gross = max(largest, size), gross + size
-    return largest / gross if measure == LARGEST_SHARE and gross > 0 else largest
+    if limit.column >= 0:
+        return abs(sums[int(limit.book), int(limit.column)])
+    return _read(limit.measure, limit, book, sums, quantities, unit)
 
 
 @inlined
@@ -100,9 +100,22 @@ def allowance(limit: Any, sums: Floats) -> float:
     return max(limit.base + limit.slope * sums[limit.book, PNL], 0.0)
 
 
+def read_limits(
+    limits: np.ndarray, books: np.ndarray, sums: Floats, quantities: Floats, unit: Floats
+) -> Floats:
+    """(limits, 2) each one's value and allowance."""
+    out = np.empty((len(limits), 2))
+    given: list[Any] = [
+        read_only(np.ascontiguousarray(one)) for one in (limits, books, sums, quantities, unit)
+    ]
+    _read_limits(out, *given)
+    return out
+
+
 @compiled
-def read_limits(limits: Any, books: Any, sums: Floats, quantities: Floats, unit: Floats, out: Floats) -> None:
-    """Fills `out` (limits, 2) with each limit's value and allowance."""
+def _read_limits(
+    out: Floats, limits: Any, books: Any, sums: Floats, quantities: Floats, unit: Floats
+) -> None:
     for number in range(len(limits)):
         limit = limits[number]
         out[number, 0] = reading(limit, books[limit.book], sums, quantities, unit)

@@ -1,7 +1,7 @@
 """Where each limit stands: its state, the rule that changes it, and its view."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import msgspec
@@ -13,6 +13,8 @@ from ..base.wording import known
 from ..books.holdings import Holdings
 from ..desk.tables import Limit
 from ..instruments.valuation import PNL
+from ..measures.measure import Tested
+from ..measures.registry import MEASURES
 from ..outputs.snapshot import LimitState, LimitView
 from ..risk.forecast import Risk
 from .readings import book_records, read_limits
@@ -34,7 +36,7 @@ class Status(msgspec.Struct, frozen=True):
 
 def easing(limit: Limit) -> float:
     """The share of a threshold to which a value must fall to leave its state. A count does not flicker."""
-    return 1.0 if limit.measure == "exceptions" else 1 - limit.hysteresis
+    return 1.0 if MEASURES[limit.measure].is_count else 1 - limit.hysteresis
 
 
 def next_state(limit: Limit, state: LimitState, value: float, most: float) -> LimitState:
@@ -58,11 +60,15 @@ def band(limit: Limit, status: Status) -> tuple[float, float]:
     return -math.inf, limit.warn or 1.0
 
 
-def stress_value(limit: Limit, losses: dict[str, Floats], book: int) -> float:
-    """The loss in the limit's scenario, or the worst that is known."""
-    values = [float(loss[book]) for name, loss in losses.items() if limit.scenario in (None, name)]
-    values = [value for value in values if not math.isnan(value)]
-    return max(0.0, *values) if values else math.nan
+def tested(limits: Iterable[Limit], when: Tested) -> list[int]:
+    """The places of those that are tested so."""
+    return [at for at, limit in enumerate(limits) if MEASURES[limit.measure].tested is when]
+
+
+def scenario_value(limit: Limit, losses: dict[str, Floats], book: int) -> float:
+    """The value of a limit that is tested each second, from the (books,) losses of every scenario."""
+    own = [float(loss[book]) for name, loss in losses.items() if limit.scenario in (None, name)]
+    return MEASURES[limit.measure].read(own)
 
 
 def limit_view(limit: Limit, status: Status, state: LimitState, value: float, most: float) -> LimitView:
@@ -88,7 +94,7 @@ class LimitStatuses:
     statuses: tuple[Status, ...]
     records: np.ndarray
     """One `LIMIT` record for each."""
-    carry: Floats
+    locked_pnl: Floats
     """(books of the whole tree,) as is `peak`."""
     peak: Floats
 
@@ -96,20 +102,19 @@ class LimitStatuses:
         self, holdings: Holdings, risk: Risk, stress: Callable[[], dict[str, Floats]]
     ) -> tuple[Ints, Floats]:
         """The limits on those books, and (limits, 2) each one's value and allowance."""
-        column = np.full(len(self.carry), -1)
+        column = np.full(len(self.locked_pnl), -1)
         column[holdings.places] = np.arange(len(holdings.places))
         which = np.flatnonzero(column[self.records["book"]] >= 0)
         records = self.records[which]
-        stressed = [at for at, number in enumerate(which) if self.limits[number].measure == "stress"]
+        stressed = tested((self.limits[number] for number in which), Tested.EACH_SECOND)
         losses = stress() if stressed else {}
         for at in stressed:
-            records["given"][at] = stress_value(self.limits[which[at]], losses, records["book"][at])
+            records["given"][at] = scenario_value(self.limits[which[at]], losses, records["book"][at])
         records["book"] = column[records["book"]]
         sums = holdings.sums.copy()
-        sums[:, PNL] += self.carry[holdings.places]
-        books, out = book_records(risk, self.peak[holdings.places]), np.empty((len(which), 2))
-        read_limits(records, books, sums, np.ascontiguousarray(holdings.quantities), holdings.marks.unit, out)
-        return which, out
+        sums[:, PNL] += self.locked_pnl[holdings.places]
+        books = book_records(risk, self.peak[holdings.places])
+        return which, read_limits(records, books, sums, holdings.quantities, holdings.marks.unit)
 
     def supposing(
         self,

@@ -2,6 +2,7 @@
 
 import msgspec
 
+from ...models.arrays import State
 from ..base.times import MINUTE, NEVER, SECOND
 from ..desk.clock import Period
 
@@ -34,12 +35,55 @@ class EventTime(msgspec.Struct, kw_only=True):
         """Whether the open period and its session have both had a price."""
         return self.first_price is not None and self.share is not None
 
-    def share_gone(self) -> float:
-        """At the start of the current minute, or 1 at the close."""
+    @property
+    def first_day(self) -> str:
+        """The date of the feed's first period."""
+        return (self.first_period or "")[:10]
+
+    def advance(self, time: int) -> None:
+        self.now = max(self.now, time)
+
+    def note_ticks(self, time: int) -> None:
+        """The kernel has taken ticks up to that time."""
+        self.now, self.unmeasured = max(self.now, time), True
+
+    def note_measured(self) -> None:
+        self.unmeasured = False
+
+    def note_price(self) -> None:
+        """The period has a price, so the provisional step may run. `update_share` must follow."""
+        self.first_price, self.share = self.now if self.first_price is None else self.first_price, 0.0
+
+    def update_share(self) -> None:
+        """To the start of the current minute, or to 1 at the close."""
         period = self.period
-        if self.now >= period.end:
-            return 1.0
-        return max(0.0, (self.now - self.now % MINUTE - period.open) / (period.end - period.open))
+        gone = (self.now - self.now % MINUTE - period.open) / (period.end - period.open)
+        self.share = 1.0 if self.now >= period.end else max(0.0, gone)
+
+    def listen(self, time: int) -> int:
+        """Notes a heartbeat, and returns the time of the first."""
+        if self.listening_since is None:
+            self.listening_since = max(time, self.now)
+        return self.listening_since
+
+    def begin_feed(self) -> None:
+        """The open period is the feed's first."""
+        self.first_period = self.period.label
+
+    def open(self, period: Period, new_session: bool) -> None:
+        self.period, self.is_open = period, True
+        self.minute_end = min(self.minute_end, self.now - 1)
+        if new_session:
+            self.session_open, self.first_price = period.open, None
+
+    def close(self) -> None:
+        self.is_open, self.share = False, None
+        self.closed_at, self.closed_through = self.now, self.period.end
+
+    def pass_over(self, period: Period) -> None:
+        """A period of the history has closed."""
+        self.period, self.now = period, period.end
+        self.close()
 
     def start_minute(self) -> None:
         end = self.period.end
@@ -54,3 +98,10 @@ class EventTime(msgspec.Struct, kw_only=True):
         if since is None or not self.is_open:
             return None
         return max(since, self.session_open)
+
+    def intraday_state(self) -> State:
+        return {"timeline": msgspec.to_builtins(self)}
+
+    def restore(self, period: State, intraday: State) -> None:
+        for name, value in msgspec.structs.asdict(msgspec.convert(intraday["timeline"], EventTime)).items():
+            setattr(self, name, value)

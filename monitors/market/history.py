@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints, State
 from ..base.capacity import MAX_HISTORY_CELLS, MAX_PERIODS
-from .market import Moves
+from .quotes import Moves
 
 
 @dataclass(frozen=True)

@@ -1,33 +1,41 @@
 """Holds back a price that jumps beyond its bound until the next one confirms or contradicts it."""
 
 import math
+from enum import Enum
 
 import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints
 from ..base.errors import Refused
 from ..base.times import iso
-from ..firm.firm import Firm
-from ..outputs.alert_board import Key
-from .price_checks import likely_cause
+from ..outputs.alert_board import AlertBoard, Key
+from .market import Market
 
 _LARGEST_MARKET_MOVE = 0.3
 
 
-def needs_screening(firm: Firm, places: Ints, prices: Floats) -> Bools:
+class Screened(Enum):
+    """What became of a price that `needs_screening`."""
+
+    HELD = "it jumps, and waits for the next"
+    ACCEPTED = "it is near the last price, so the held one was a slip"
+    CONFIRMS = "it bears out the held price, so the market has jumped"
+
+
+def needs_screening(market: Market, places: Ints, prices: Floats) -> Bools:
     """Which of the prices jump, or follow one that did. The kernel has the same rule."""
-    quotes = firm.market.quotes
-    jumps = np.abs(prices - quotes["price"][places]) > firm.market.reach(quotes["price"])[places]
+    quotes = market.quotes
+    jumps = np.abs(prices - quotes["price"][places]) > market.reach(quotes["price"])[places]
     guarded = (quotes["used"] & ~quotes["outdated"])[places]
     return ~np.isnan(quotes["held"][places]) | (guarded & jumps)
 
 
-def corroborated(firm: Firm, places: Ints, prices: Floats) -> Bools:
+def corroborated(market: Market, places: Ints, prices: Floats) -> Bools:
     """Which prices of a row have another beside them that moved at least half as far.
 
     That is the market and no slip, and holding one leg of a hedge back would show a loss that never was.
     """
-    quotes = firm.market.quotes[places]
+    quotes = market.quotes[places]
     with np.errstate(divide="ignore", invalid="ignore"):
         sizes = np.abs(prices / quotes["price"] - 1)
     believable = (sizes < _LARGEST_MARKET_MOVE) & ~quotes["derived"] & np.isnan(quotes["held"])
@@ -37,46 +45,44 @@ def corroborated(firm: Firm, places: Ints, prices: Floats) -> Bools:
     )
 
 
-def screen(firm: Firm, place: int, time: int, price: float) -> bool:
-    """Whether a price that `needs_screening` is accepted. If not, it is now held."""
-    quote, symbol = firm.market.quotes[place], firm.market.symbols[place]
-    last, held, now = float(quote["price"]), float(quote["held"]), firm.timeline.now
+def screen(market: Market, board: AlertBoard, now: int, place: int, time: int, price: float) -> Screened:
+    quote, symbol = market.quotes[place], market.symbols[place]
+    last, held = float(quote["price"]), float(quote["held"])
     bound = float(quote["bound"]) * (1.0 if quote["absolute"] else last)
     if not math.isnan(held):
         if _confirms(last, held, price, bool(quote["absolute"])):
-            quote["leap"] = max(quote["leap"], abs(held - last))
-            quote["suspect"] = bool(likely_cause(quote["previous"], price, quote["bound"], quote["absolute"]))
-            release(firm, place, f"{symbol}: {price:g} confirms the jump from {last:g} to {held:g}")
-            # Taking a wild price out of a running sum would leave its rounding error as the figure.
-            firm.due = True
-            return True
-        message = f"{symbol}: {price:g} contradicts the jump from {last:g} to {held:g}, which is dropped"
+            market.confirm(place, price)
+            release(market, board, now, place, f"{price:g} confirms the jump from {last:g} to {held:g}")
+            return Screened.CONFIRMS
+        why = f"{price:g} contradicts the jump from {last:g} to {held:g}, which is dropped"
         tick = {"time": iso(quote["held_time"]), "symbol": symbol, "price": held}
-        firm.board.reject(Refused("price-jump", message), tick)
+        board.reject(Refused("price-jump", f"{symbol}: {why}"), tick)
         if abs(price - last) <= bound:
-            release(firm, place, message)
-            return True
-    quote["held"], quote["held_time"], quote["awaited"] = price, time, True
+            release(market, board, now, place, why)
+            return Screened.ACCEPTED
+    market.hold(place, price, time)
     message = f"{symbol} jumped from {last:g} to {price:g}; the price is held until the next confirms it"
     threshold = last + math.copysign(bound, price - last)
-    firm.board.set(
+    board.set(
         now, Key("", "price-jump", symbol), "data", "warning", message, value=price, threshold=threshold
     )
-    return False
+    return Screened.HELD
 
 
-def release(firm: Firm, place: int, message: str) -> None:
-    firm.market.quotes["held"][place] = math.nan
-    firm.board.resolve(firm.timeline.now, Key("", "price-jump", firm.market.symbols[place]), message)
+def release(market: Market, board: AlertBoard, now: int, place: int, why: str) -> None:
+    """Drops the symbol's held price, if it has one, and ends its alert."""
+    symbol = market.symbols[place]
+    market.release(place)
+    board.resolve(now, Key("", "price-jump", symbol), f"{symbol}: {why}")
 
 
-def book_held(firm: Firm) -> None:
+def accept_held(market: Market, board: AlertBoard, now: int) -> None:
     """At the close nothing can contradict a held price, and a real fall must not miss the day's P&L."""
-    quotes = firm.market.quotes
+    quotes = market.quotes
     for place in np.flatnonzero(~np.isnan(quotes["held"])).tolist():
         price = float(quotes["held"][place])
-        firm.market.set([place], [price], int(quotes["held_time"][place]))
-        release(firm, place, f"{firm.market.symbols[place]}: {price:g} was the last price, and is the close")
+        market.accept([place], [price], int(quotes["held_time"][place]))
+        release(market, board, now, place, f"{price:g} was the last price, and is the close")
 
 
 def _confirms(last: float, held: float, price: float, absolute: bool) -> bool:

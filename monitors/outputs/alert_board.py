@@ -11,17 +11,9 @@ from ...models.arrays import State
 from ..base.errors import Refused
 from ..base.times import iso
 from ..base.wording import known
+from .names import is_built_in
 from .records import Alert, AlertKind, AlertState, Audit, Notice, Output, Rejection
 from .snapshot import OpenAlert
-
-_BUILT_IN = (
-    "basel-zone", "stale-price", "unpriced", "price-jump", "suspect-close", "option-quote", "off-market-fill",
-    "stress-uncovered", "proxy", "fit-failed",
-)  # fmt: skip
-
-
-def is_built_in(rule: str) -> bool:
-    return rule in _BUILT_IN or rule.startswith("backtest-")
 
 
 class Key(NamedTuple):
@@ -54,6 +46,10 @@ class AlertBoard:
         outputs, self._outputs = self._outputs, []
         return outputs
 
+    def keys_of(self, rule: str) -> list[Key]:
+        """Of the open alerts of a rule."""
+        return [key for key in self.open if key.rule == rule]
+
     def state_of(self, key: Key) -> AlertState:
         return self.open[key].alert.state if key in self.open else "resolved"
 
@@ -70,6 +66,7 @@ class AlertBoard:
         causes: dict[str, float] | None = None,
     ) -> None:
         """Raises, changes or resolves an alert; does nothing if it is already in that state."""
+        assert kind == "limit" or is_built_in(key.rule), f"{key.rule} is missing from RULES"
         if state == self.state_of(key):
             return
         alert = Alert(

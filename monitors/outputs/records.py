@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 import msgspec
 
+from ..base.errors import Reason
+
 AlertKind = Literal["limit", "backtest", "data", "model"]
 AlertState = Literal["warning", "breach", "resolved"]
 Zone = Literal["green", "amber", "red"]
@@ -63,8 +65,7 @@ class DailyRow(msgspec.Struct, frozen=True, kw_only=True):
 class Rejection(msgspec.Struct, frozen=True, kw_only=True):
     """A row or event that was refused."""
 
-    reason: str
-    """A short code from a fixed set, fit for a metric label: `malformed`, `late`, `unknown-book`, …"""
+    reason: Reason
     message: str
     event: Any = None
     """What was refused, as JSON values or as the row's text."""

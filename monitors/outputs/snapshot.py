@@ -112,8 +112,7 @@ class BookView(View, frozen=True, kw_only=True):
     positions: list[PositionView]
     """The largest contributors to VaR first."""
     flags: dict[str, str]
-    """Reasons to doubt the figures, each with a sentence: warming-up, unpriced, stale, held, suspect,
-    option-quote, off-market-fill, proxy, uncalibrated, fit-failed, nonlinear."""
+    """Reasons to doubt the figures: each a `Flag` with its sentence."""
 
 
 class OpenAlert(View, frozen=True, kw_only=True):

@@ -28,10 +28,10 @@ def levels(spec: ModelSpec) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Risk:
-    """VaR is `fixed + multiple × (√(scale × variance) + caution)`, and ES likewise.
+    """VaR is `fixed + multiple × (√(scale × variance) + unmodelled)`, and ES likewise.
 
     An analytic method has nothing fixed; a scenario method has its quantile fixed and a scale of zero.
-    `caution` is the σ of what no model covers, which is added with no credit for diversification.
+    `unmodelled` is the σ of what no model covers, which is added with no credit for diversification.
     """
 
     variance: Floats
@@ -40,7 +40,7 @@ class Risk:
     """(books, factors) Σv"""
     scale: Floats
     """(books,) 1, but for `portfolio`, where it turns vᵀΣv into the book's own variance."""
-    caution: Floats
+    unmodelled: Floats
     multiples: Floats
     """(2, levels, books): VaR, then ES; as is `fixed`."""
     fixed: Floats
@@ -50,14 +50,14 @@ class Risk:
     @cached_property
     def tails(self) -> Floats:
         """(2, levels, books) VaR and ES."""
-        return self.fixed + self.multiples * (np.sqrt(self.scale * self.variance) + self.caution)
+        return self.fixed + self.multiples * (np.sqrt(self.scale * self.variance) + self.unmodelled)
 
     def select(self, books: slice | list[int]) -> "Risk":
         return Risk(
             self.variance[books],
             self.gradient[books],
             self.scale[books],
-            self.caution[books],
+            self.unmodelled[books],
             self.multiples[:, :, books],
             self.fixed[:, :, books],
             None if self.losses is None else self.losses[:, books],
@@ -123,15 +123,17 @@ class RiskForecast:
         exposures = holdings.exposures
         gradient = self.form.times(self.so_far, exposures)
         variance = np.maximum((gradient * exposures).sum(axis=1), 0.0)
-        caution, multiples = holdings.sums[:, UNMODELLED_SIGMA], self.multiples[:, :, holdings.places]
+        unmodelled, multiples = holdings.sums[:, UNMODELLED_SIGMA], self.multiples[:, :, holdings.places]
         if self.revalues:
             losses = holdings.losses(self.paths, self.delta_gamma)
-            return Risk(variance, gradient, 0 * variance, caution, multiples, self.tails_of(losses), losses)
+            return Risk(
+                variance, gradient, 0 * variance, unmodelled, multiples, self.tails_of(losses), losses
+            )
         scale = np.ones(len(variance))
         own = self.model.book_variances(Portfolios(holdings.names, exposures), self.share, self.so_far)
         if own is not None:
             np.divide(own, variance, out=scale, where=variance > 0)
-        return Risk(variance, gradient, scale, caution, multiples, np.zeros(multiples.shape))
+        return Risk(variance, gradient, scale, unmodelled, multiples, np.zeros(multiples.shape))
 
     def tails_of(self, losses: Floats) -> Floats:
         """(2, levels, books) of (paths, books) losses. A book that gains on every path has a VaR of zero."""

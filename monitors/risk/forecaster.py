@@ -69,7 +69,7 @@ class Forecaster:
         risky = sigmas > _HEDGED * (np.abs(exposures) @ np.sqrt((moves**2).mean(axis=0)))
         losses = -(moves @ exposures.T)
         for book, name in enumerate(holdings.names):
-            self.records[name].standardised = losses[risky[:, book], book] / sigmas[risky[:, book], book]
+            self.records[name].calibrate_on(losses[risky[:, book], book] / sigmas[risky[:, book], book])
         self.calibrate()
 
     def learn(self, losses: Floats, usable: Bools) -> None:
@@ -77,7 +77,7 @@ class Forecaster:
         for record, loss, use in zip(self.records.values(), losses.tolist(), usable.tolist(), strict=True):
             if use and record.forecast and record.forecast.sigma > 0:
                 kept = record.standardised[1 - self.spec.window :]
-                record.standardised = np.concatenate([kept, [loss / record.forecast.sigma]])
+                record.calibrate_on(np.concatenate([kept, [loss / record.forecast.sigma]]))
         self.calibrate()
 
     def step(self, time: int, history: History, factors: Ints, holdings: Holdings, widened: bool) -> None:
@@ -94,7 +94,7 @@ class Forecaster:
         if self._since_fit >= self.spec.refit_every or len(factors) > self._fitted_factors:
             self._ask(history, factors, Portfolios(holdings.names, holdings.exposures))
 
-    def outlook(
+    def forecast(
         self, history: History, factors: Ints, form: Provisional, share: float | None, so_far: Floats
     ) -> RiskForecast:
         assert self.model is not None
@@ -103,7 +103,7 @@ class Forecaster:
         )
 
     def committed(self, history: History, factors: Ints) -> RiskForecast:
-        """The outlook at the last close. It is kept, with all it has worked out, until that changes."""
+        """The forecast at the last close. It is kept, with all it has worked out, until that changes."""
         assert self.model is not None
         kept = self._committed
         if (
@@ -111,21 +111,23 @@ class Forecaster:
             or kept.model.estimator is not self.model.estimator
             or kept.multiples is not self.multiples
         ):
-            kept = self.outlook(history, factors, self.model.forecast(), None, np.zeros(len(factors)))
+            kept = self.forecast(history, factors, self.model.forecast(), None, np.zeros(len(factors)))
         self._committed = kept
         return kept
 
-    def forecast(self, history: History, factors: Ints, holdings: Holdings, blind: Bools) -> RiskForecast:
-        """Forecasts the next period for those books. A `blind` one has no price for what it holds."""
-        outlook = self.committed(history, factors)
-        risk = outlook.risk(holdings)
+    def forecast_books(self, history: History, factors: Ints, holdings: Holdings) -> RiskForecast:
+        """Forecasts the next period for those books."""
+        forecast = self.committed(history, factors)
+        risk = forecast.risk(holdings)
         (var, es), sigma = risk.tails, risk.modelled_sigma
-        legs = np.abs(holdings.exposures) @ np.sqrt(outlook.form.variances(outlook.so_far))
+        legs = np.abs(holdings.exposures) @ np.sqrt(forecast.form.variances(forecast.so_far))
         sigma = np.where(sigma > _HEDGED * legs, sigma, 0.0)
         figures = [var[DESK_LEVEL], es[DESK_LEVEL], var[BASEL_LEVEL], var[FRTB_LEVEL], es[FRTB_LEVEL], sigma]
-        for name, row in zip(holdings.names, np.where(blind, np.nan, figures).T.tolist(), strict=True):
-            self.records[name].forecast = Forecast(*row)
-        return outlook
+        for name, row in zip(
+            holdings.names, np.where(holdings.blind, np.nan, figures).T.tolist(), strict=True
+        ):
+            self.records[name].expect(Forecast(*row))
+        return forecast
 
     def calibrate(self) -> None:
         """Sets `multiples` (2, levels, books), and `fallbacks`: why a book's are by another method."""

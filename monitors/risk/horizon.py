@@ -21,24 +21,24 @@ def horizon_tails(committed: RiskForecast, holdings: Holdings, risk: Risk) -> Fl
         return risk.tails[:, DESK_LEVEL] * math.sqrt(HORIZON)
     short, long = _revalued(committed, holdings) if committed.revalues else _sigmas(committed, holdings)
     ratio = np.divide(long, short, out=np.full(long.shape, math.sqrt(HORIZON)), where=short > 0)
-    uncovered = risk.multiples[:, DESK_LEVEL] * risk.caution
+    uncovered = risk.multiples[:, DESK_LEVEL] * risk.unmodelled
     return (risk.tails[:, DESK_LEVEL] - uncovered) * ratio + uncovered * math.sqrt(HORIZON)
 
 
-def _revalued(outlook: RiskForecast, holdings: Holdings) -> list[Floats]:
+def _revalued(forecast: RiskForecast, holdings: Holdings) -> list[Floats]:
     return [
-        outlook.tails_of(holdings.losses(paths, outlook.delta_gamma))[:, DESK_LEVEL]
-        for paths in (outlook.paths, outlook.long_paths)
+        forecast.tails_of(holdings.losses(paths, forecast.delta_gamma))[:, DESK_LEVEL]
+        for paths in (forecast.paths, forecast.long_paths)
     ]
 
 
-def _sigmas(outlook: RiskForecast, holdings: Holdings) -> list[Floats]:
+def _sigmas(forecast: RiskForecast, holdings: Holdings) -> list[Floats]:
     exposures, sigmas = holdings.exposures, []
-    for periods, form in ((1, outlook.form), (HORIZON, outlook.long_form)):
-        variances = outlook.model.book_variances(
-            Portfolios(holdings.names, exposures), None, outlook.so_far, periods
+    for periods, form in ((1, forecast.form), (HORIZON, forecast.long_form)):
+        variances = forecast.model.book_variances(
+            Portfolios(holdings.names, exposures), None, forecast.so_far, periods
         )
         if variances is None:
-            variances = (form.times(outlook.so_far, exposures) * exposures).sum(axis=1)
+            variances = (form.times(forecast.so_far, exposures) * exposures).sum(axis=1)
         sigmas.append(np.sqrt(np.maximum(variances, 0.0)))
     return sigmas

@@ -23,43 +23,43 @@ class Stressed(NamedTuple):
 
 
 def stressed_var(
-    holdings: Holdings, outlook: RiskForecast, known: dict[str, Stressed], changed: Bools
+    holdings: Holdings, forecast: RiskForecast, known: dict[str, Stressed], changed: Bools
 ) -> dict[str, Stressed]:
     """Each book's figure, once the history holds a whole window.
 
     The whole history is searched for the books that have `changed`. The others keep their window unless
     the latest one is worse, which is all that a close can add.
     """
-    history = outlook.history
+    history = forecast.history
     oldest, latest = int(history.dropped == 0), len(history.labels) - WINDOW
-    if latest < oldest or not len(outlook.factors):
+    if latest < oldest or not len(forecast.factors):
         return {}
     starts = np.array(
         [known[name].first - history.dropped if name in known else -1 for name in holdings.names]
     )
     searched = changed | (starts < oldest)
-    young = holdings.marks.quotes["moves"][outlook.factors] < (1 - _HOLIDAYS) * history.periods
+    young = holdings.marks.quotes["moves"][forecast.factors] < (1 - _HOLIDAYS) * history.periods
     losses = np.empty((len(history.labels), len(starts)))
     if searched.any() or young.any():
-        losses[oldest:] = _losses(holdings, outlook, slice(oldest, None), young)
+        losses[oldest:] = _losses(holdings, forecast, slice(oldest, None), young)
     else:
         needed = np.zeros(len(losses), dtype=np.bool_)
         for start in {latest, *starts.tolist()}:
             needed[start : start + WINDOW] = True
-        losses[needed] = _losses(holdings, outlook, np.flatnonzero(needed), young)
+        losses[needed] = _losses(holdings, forecast, np.flatnonzero(needed), young)
     if searched.any():
         starts[searched] = oldest + worst_window(losses[oldest:, searched], WINDOW, 0.99)[0]
     in_window = losses[starts + np.arange(WINDOW)[:, None], np.arange(len(starts))]
     kept, fresh = empirical_tails(np.hstack([in_window, losses[latest:]]), (0.99,))[0].reshape(2, -1)
-    uncovered = outlook.multiples[0, BASEL_LEVEL] * holdings.sums[:, UNMODELLED_SIGMA]
+    uncovered = forecast.multiples[0, BASEL_LEVEL] * holdings.sums[:, UNMODELLED_SIGMA]
     var = np.maximum(np.maximum(kept, fresh), 0.0) + uncovered
     firsts = np.where(fresh > kept, latest, starts) + history.dropped
     return dict(zip(holdings.names, map(Stressed, var.tolist(), firsts.tolist()), strict=True))
 
 
-def _losses(holdings: Holdings, outlook: RiskForecast, rows: slice | Ints, young: Bools) -> Floats:
+def _losses(holdings: Holdings, forecast: RiskForecast, rows: slice | Ints, young: Bools) -> Floats:
     """On a holiday a price did stand still; before a listing it is inferred from the others."""
-    moves = outlook.history.learned(outlook.factors, rows)
+    moves = forecast.history.learned(forecast.factors, rows)
     moves[np.isnan(moves) & ~young] = 0.0
-    moves = backfilled(moves, outlook.form)
-    return holdings.losses(moves, outlook.delta_gamma)
+    moves = backfilled(moves, forecast.form)
+    return holdings.losses(moves, forecast.delta_gamma)

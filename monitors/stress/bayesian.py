@@ -1,10 +1,7 @@
 """The Bayesian stress test on a desk's history: from views on a few factors to moments for all of them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
@@ -17,9 +14,7 @@ from ...models.stress.covariance import Covariance
 from ..desk.scenarios import Scenario
 from .cache import remembered
 from .historical import compounded
-
-if TYPE_CHECKING:
-    from .portfolio import Portfolio
+from .portfolio import Portfolio
 
 _HOLIDAY_PERIODS = 5
 
@@ -48,7 +43,7 @@ def beliefs(portfolio: Portfolio, scenario: Scenario, drivers: Ints) -> Beliefs 
     """The fitted test, or why there can be none."""
     window = portfolio.desk.model.window
     key = (msgspec.json.encode(scenario), window, portfolio.factors, portfolio.absolute.tobytes())
-    return remembered(portfolio.outlook.history, key, lambda: _fit(portfolio, scenario, drivers, window))
+    return remembered(portfolio.forecast.history, key, lambda: _fit(portfolio, scenario, drivers, window))
 
 
 def _fit(portfolio: Portfolio, scenario: Scenario, drivers: Ints, window: int) -> Beliefs | str:

@@ -1,21 +1,16 @@
 """Each factor's move between two closes of the history."""
 
-from __future__ import annotations
-
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...models.arrays import Bools, Floats
 from ..desk.clock import Clock
 from .cache import remembered
-
-if TYPE_CHECKING:
-    from .portfolio import Portfolio
+from .portfolio import Portfolio
 
 LONGEST_HOLIDAY = timedelta(7)
 """A price older than this does not stand in for the close of a date."""
@@ -34,7 +29,7 @@ class Window:
 def window_moves(portfolio: Portfolio, start: date, end: date) -> Window:
     """From the last close on or before `start` to the last on or before `end`."""
     key = (start, end, portfolio.factors, portfolio.absolute.tobytes())
-    return remembered(portfolio.outlook.history, key, lambda: _window_moves(portfolio, start, end))
+    return remembered(portfolio.forecast.history, key, lambda: _window_moves(portfolio, start, end))
 
 
 def _window_moves(portfolio: Portfolio, start: date, end: date) -> Window:

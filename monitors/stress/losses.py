@@ -1,17 +1,13 @@
 """Each scenario's loss as a live measure, for limits, metrics and the page."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ...models.arrays import Floats
 from ...models.errors import InputError
 from ..desk.scenarios import Scenario
 from .outcome import Outcome
+from .portfolio import Portfolio
 from .shocks import no_figure, shock_of
-
-if TYPE_CHECKING:
-    from .portfolio import Portfolio
 
 
 class ScenarioLoss(NamedTuple):

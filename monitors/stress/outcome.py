@@ -1,10 +1,7 @@
 """What a shock does to every book, with each instrument fully revalued."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +9,8 @@ from ...models.arrays import Bools, Floats
 from ...models.stress.covariance import Covariance
 from ...models.tails import normal_tail
 from ..risk.forecast import DESK_LEVEL
+from .portfolio import Portfolio
 from .shocks import Shock, covariance_of
-
-if TYPE_CHECKING:
-    from .portfolio import Portfolio
 
 _HEDGED = 1e-6
 """A σ below this share of the undiversified one is rounding error."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...models.arrays import Bools, Floats, Ints
 from ...models.pricing import LEAST_VOLATILITY
 from ..books.holdings import Holdings
-from ..books.ledger import Tree
+from ..books.tree import Tree
 from ..desk.tables import Desk
 from ..instruments.valuation import DRIVER, GROSS, NET, NO_QUOTE, RATE
 from ..limits.status import LimitStatuses
@@ -34,8 +34,8 @@ class Portfolio:
     own_quantities: Floats
     """(instruments, books)"""
     holdings: Holdings
-    outlook: RiskForecast
-    standings: LimitStatuses
+    forecast: RiskForecast
+    statuses: LimitStatuses
     stress: Callable[["Portfolio"], dict[str, Floats]]
     """Gives each scenario's (books,) loss."""
 
@@ -106,22 +106,22 @@ class Portfolio:
         """`exposures @ Σ` for (k, factors) exposures and the next period's covariance Σ."""
         column, beta = self._quotes["factor"], self._quotes["beta"]
         covered = column >= 0
-        modelled = np.zeros((len(self.outlook.factors), len(exposures)))
+        modelled = np.zeros((len(self.forecast.factors), len(exposures)))
         np.add.at(modelled, column[covered], (exposures * beta).T[covered])
         product = exposures * self._cautious_variances
-        product[:, covered] = self.outlook.form.times(self.outlook.so_far, modelled.T)[:, column[covered]]
+        product[:, covered] = self.forecast.form.times(self.forecast.so_far, modelled.T)[:, column[covered]]
         return product * np.where(covered, beta, 1.0)
 
     @cached_property
     def variances(self) -> Floats:
         """(factors,) the diagonal of Σ."""
-        modelled = np.append(self.outlook.form.variances(self.outlook.so_far), 0.0)
+        modelled = np.append(self.forecast.form.variances(self.forecast.so_far), 0.0)
         return modelled[self._quotes["factor"]] * self._quotes["beta"] ** 2 + self._cautious_variances
 
     @property
     def labels(self) -> tuple[str, ...]:
         """The period of each row of `moves`."""
-        return self.outlook.history.labels
+        return self.forecast.history.labels
 
     def moves(self, factors: Ints | None = None, capped: bool = False) -> Floats:
         """(periods, factors) from the close before to each period's close; NaN where there was no price.
@@ -129,7 +129,7 @@ class Portfolio:
         The first close on record has no move. With `capped`, suspect closes are as the models learned them.
         """
         places = self.places if factors is None else self.places[factors]
-        return self.outlook.history.learned(places) if capped else self.outlook.history.actual(places)
+        return self.forecast.history.learned(places) if capped else self.forecast.history.actual(places)
 
     def revalue(self, moves: Floats, volatility_scale: Floats | float = 1.0) -> Floats:
         """(paths, instruments) one unit's P&L on (paths, factors) moves, by full revaluation.
@@ -147,7 +147,7 @@ class Portfolio:
 
     @cached_property
     def risk(self) -> Risk:
-        return self.outlook.risk(self.holdings)
+        return self.forecast.risk(self.holdings)
 
     @property
     def var(self) -> Floats:
@@ -160,7 +160,7 @@ class Portfolio:
 
     def components(self, book: int) -> Floats:
         """(2, instruments) each position's Euler share of a book's VaR and ES."""
-        which, shares = self.outlook.components(self.holdings, self.risk, book)
+        which, shares = self.forecast.components(self.holdings, self.risk, book)
         components = np.zeros((2, len(self.symbols)))
         components[:, which] = shares
         return components
@@ -168,7 +168,7 @@ class Portfolio:
     @cached_property
     def limits(self) -> dict[str, list[LimitView]]:
         """Each book's limits as these quantities would leave them."""
-        return self.standings.supposing(self.holdings, self.risk, lambda: self.stress(self))
+        return self.statuses.supposing(self.holdings, self.risk, lambda: self.stress(self))
 
     def traded(self, changes: Floats) -> "Portfolio":
         """After each book has traded (books, instruments) quantities at the marks."""

@@ -1,10 +1,7 @@
 """What each kind of scenario does to the market."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +12,7 @@ from ..base.wording import unknown
 from ..desk.scenarios import Scenario, ScenarioKind
 from .bayesian import Beliefs, beliefs
 from .historical import window_moves
-
-if TYPE_CHECKING:
-    from .portfolio import Portfolio
+from .portfolio import Portfolio
 
 _REVERSE_SCALES = np.geomspace(1e-6, 1e3, 271)
 

@@ -14,7 +14,8 @@ from threadpoolctl import threadpool_limits
 from ...models.errors import InputError
 from ...monitors.desk.tables import Desk, Reading
 from ...monitors.engine.engine import Engine
-from ...monitors.events.base import Event, Fill, Position
+from ...monitors.events.registry import Event
+from ...monitors.events.trades.holding import HoldingEvent
 from ...monitors.outputs.records import Alert, DailyRow, Notice, Output, Rejection
 from ..feeds.files import Progress, read_feeds, read_history
 
@@ -75,7 +76,7 @@ def warmed(
     def history() -> Iterator[Event]:
         yield from read_history(desk, lambda item: found.take([item]))
         for item in read_feeds(feeds, desk, reading, progress):
-            if isinstance(item, Fill | Position):
+            if isinstance(item, HoldingEvent):
                 trades.append(item)
                 return
             if isinstance(item, Rejection | Notice):

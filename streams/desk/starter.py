@@ -14,7 +14,8 @@ from ...models.errors import InputError
 from ...models.spec import ModelSpec
 from ...monitors.base.times import duration
 from ...monitors.desk.tables import Desk, Reading
-from ...monitors.events.base import Prices, Ticks
+from ...monitors.events.prices.row import Prices
+from ...monitors.events.prices.ticks import Ticks
 from ..feeds.coverage import Coverage
 from ..feeds.files import Feeds
 

@@ -12,7 +12,7 @@ from typing import TypeVar
 from ...monitors.base.times import SECOND
 from ...monitors.desk.tables import Desk
 from ...monitors.engine.engine import Engine
-from ...monitors.events.base import Heartbeat
+from ...monitors.events.service.heartbeat import Heartbeat
 from ...monitors.outputs.records import Alert, Audit, DailyRow
 from ...monitors.outputs.snapshot import Snapshot
 from ..desk.loading import load_desk

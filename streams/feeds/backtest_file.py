@@ -11,6 +11,7 @@ import numpy as np
 from ...models.arrays import Floats, Ints
 from ...models.backtests.series import Series
 from ...models.errors import InputError
+from ...monitors.base.errors import Refused
 from ...monitors.base.times import iso
 from ...monitors.base.wording import listed
 from ...monitors.desk.tables import Reading
@@ -20,7 +21,7 @@ from ..tables.headings import find
 from ..tables.numbers import is_missing, read_numbers
 from ..tables.table import Table
 from ..tables.time_column import TimeColumn
-from ..wire.refusal import Refused, shown, suggestion
+from ..wire.refusal import shown, suggestion
 
 _PNL = "(?:pnl|pl|pandl|profitandloss|profitloss|profit|returns?|guv)"
 _KINDS = "(?:daily|total|net|actual|hypothetical|hypo|clean)?"

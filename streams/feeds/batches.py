@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from ...models.arrays import Bools, Floats, Ints
-from ...monitors.events.base import Record
+from ...monitors.events.registry import Record
 from ...monitors.outputs.records import Rejection
 
 

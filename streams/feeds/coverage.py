@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...monitors.base.times import iso
-from ...monitors.events.base import Prices, Ticks
+from ...monitors.events.prices.row import Prices
+from ...monitors.events.prices.ticks import Ticks
 from ...monitors.outputs.records import Notice, Rejection
 from .files import FeedItem
 

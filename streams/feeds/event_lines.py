@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from ...models.errors import InputError
-from ...monitors.events.base import Prices, Ticks
+from ...monitors.base.errors import Refused
+from ...monitors.events.prices.row import Prices
+from ...monitors.events.prices.ticks import Ticks
 from ...monitors.outputs.records import Rejection
 from ..tables.source import encoding_of, first_bytes, read_lines
 from ..wire.codec import JOURNAL_HEADER, MAX_BODY
 from ..wire.decoder import Decoded, Decoder, Faulty, as_ticks, in_runs
-from ..wire.fields import Tick
+from ..wire.events import TimedPrice
 from ..wire.pieces import parse_object, pieces_of
-from ..wire.refusal import Refused
 from .batches import Batch, PriceBatch, Written
 
 
@@ -77,7 +78,9 @@ class EventLines:
             elif isinstance(event, Faulty):
                 items.append(event.rejection(f"{self._path.name}:{line}"))
             elif isinstance(event, Prices) and event.dated and not self.is_journal:
-                closes = as_ticks([Tick(event.time, symbol, price) for symbol, price in event.prices.items()])
+                closes = as_ticks(
+                    [TimedPrice(event.time, symbol, price) for symbol, price in event.prices.items()]
+                )
                 items.append(_batch_of(closes, [line] * len(closes), dated=True))
             else:
                 items.append(Written(event, line))

@@ -8,7 +8,10 @@ from ...models.errors import InputError
 from ...monitors.base.times import NEVER, duration
 from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk, Reading
-from ...monitors.events.base import Event, Prices, Ticks
+from ...monitors.events.base import Rank
+from ...monitors.events.prices.row import Prices
+from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.registry import Event
 from ...monitors.outputs.records import Notice, Rejection
 from ..tables.reading import UNSTATED, reading_for, zone_named
 from ..tables.source import check_file
@@ -20,7 +23,7 @@ from .names import Spellings, symbols_of
 from .order import FileOrder, Order
 from .price_table import PriceTable
 from .record_table import RecordTable, record_type
-from .spool import Rank, RowRange, Spool
+from .spool import RowRange, Spool
 
 FeedItem = Event | Rejection | Notice
 Progress = Callable[[str, float], None]

@@ -5,8 +5,11 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from ...monitors.base.errors import Reason
 from ...monitors.base.times import iso
-from ...monitors.events.base import Event, Prices, Ticks
+from ...monitors.events.prices.row import Prices
+from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.registry import Event
 from ...monitors.outputs.records import Rejection
 from .order import STRETCH
 from .spool import ROW, RowKind, RowRange, Rows, Spool
@@ -139,7 +142,7 @@ class Events:
     def _late(self, row: Rows) -> Rejection:
         return self._rejection(row, "late", "comes after a newer one in its file")
 
-    def _rejection(self, row: Rows, reason: str, problem: str) -> Rejection:
+    def _rejection(self, row: Rows, reason: Reason, problem: str) -> Rejection:
         symbol, time = self._symbols[int(row["symbol"])], iso(int(row["time"]))
         time = time[:10] if row["kind"] == RowKind.CLOSE else time
         event = {"time": time, "symbol": symbol, "price": float(row["price"])}

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable
 
 from ...monitors.base.wording import listed
-from ...monitors.desk.tables import Desk, instruments_of
-from ...monitors.instruments.registry import QUOTED_KINDS, declared
+from ...monitors.desk.symbols import instruments_of, is_factor
+from ...monitors.desk.tables import Desk
 
 
 class Spellings:
@@ -40,7 +40,7 @@ def symbols_of(desk: Desk) -> set[str]:
 def unpriced_note(desk: Desk, priced: Collection[str]) -> str | None:
     """Says which held symbols the files never price, and what they price instead."""
     held = {symbol for book in desk.books.values() for symbol, quantity in book.positions.items() if quantity}
-    missing = sorted(one for one in held if one not in priced and declared(desk, one).kind in QUOTED_KINDS)
+    missing = sorted(one for one in held if one not in priced and is_factor(desk, one))
     if not missing:
         return None
     unused = sorted(set(priced) - symbols_of(desk))

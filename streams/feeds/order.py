@@ -12,7 +12,8 @@ import numpy as np
 
 from ...models.arrays import Bools, Ints
 from ...monitors.base.times import DAY, LATEST, MINUTE, NEVER
-from .spool import Rank, RowKind, RowRange, Rows, Spool
+from ...monitors.events.base import Rank
+from .spool import RowKind, RowRange, Rows, Spool
 
 STRETCH = 2**17
 """Rows that are sorted at a time."""

@@ -2,13 +2,15 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
 
 from ...monitors.base.times import SECOND
-from ...monitors.events.base import Ticks, Timed
+from ...monitors.desk.clock import Clock
+from ...monitors.events.base import Timed
+from ...monitors.events.prices.ticks import Ticks
 
 LONGEST_PAUSE = 60.0
 """Seconds. Nobody wants to sit through a night, or wait for a row that is dated years ahead."""
@@ -18,16 +20,14 @@ _STEP = 0.02
 T = TypeVar("T")
 
 
-async def paced(
-    events: Iterable[T], speed: float | None, instant: Callable[[Timed], int]
-) -> AsyncIterator[T | Ticks]:
+async def paced(events: Iterable[T], speed: float | None, clock: Clock) -> AsyncIterator[T | Ticks]:
     """Each event when it is due, or at once if `speed` is None or zero. What has no time passes through."""
     latest: int | None = None
     due = 0.0
     for whole in events:
         for event in _in_steps(whole, speed) if speed and isinstance(whole, Ticks) else (whole,):
             if speed and isinstance(event, Ticks | Timed):
-                when = int(event.time[0]) if isinstance(event, Ticks) else instant(event)
+                when = int(event.time[0]) if isinstance(event, Ticks) else event.instant(clock)
                 if latest is None:
                     latest, due = when, time.monotonic()
                 due += min(max(when - latest, 0) / SECOND / speed, LONGEST_PAUSE)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...models.errors import InputError
+from ...monitors.base.errors import Refused
 from ...monitors.desk.tables import Reading
 from ..tables.decimals import decimal_mark
 from ..tables.grid import Row
@@ -11,7 +12,7 @@ from ..tables.numbers import read_cell
 from ..tables.spellings import looks_like_date
 from ..tables.table import Table
 from ..wire.fields import not_a_number, read_name, read_number, signed
-from ..wire.refusal import Refused, suggestion
+from ..wire.refusal import suggestion
 from .names import Spellings
 from .record_table import columns_of
 

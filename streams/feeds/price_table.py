@@ -8,6 +8,7 @@ import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints
 from ...models.errors import InputError
+from ...monitors.base.errors import Refused
 from ...monitors.outputs.records import Rejection
 from ..tables.decimals import decimal_mark
 from ..tables.grid import Block
@@ -15,7 +16,6 @@ from ..tables.numbers import is_missing, read_numbers
 from ..tables.table import Table
 from ..tables.time_column import TimeColumn
 from ..wire.fields import crossed, not_a_number, one_sided, read_name
-from ..wire.refusal import Refused
 from .batches import Batch, PriceBatch
 from .layout import layout_of
 from .names import Spellings

@@ -6,6 +6,7 @@ from datetime import tzinfo
 from typing import Any
 
 from ...models.errors import InputError
+from ...monitors.base.errors import Refused
 from ...monitors.outputs.records import Rejection
 from ..tables.decimals import decimal_mark
 from ..tables.grid import Row
@@ -13,8 +14,9 @@ from ..tables.headings import find, meaning_of
 from ..tables.numbers import is_missing, looks_like_number, read_cell
 from ..tables.table import Table
 from ..tables.time_column import TimeColumn
-from ..wire.fields import Tick, not_a_number, read_event
-from ..wire.refusal import Refused, shown, suggestion
+from ..wire.events import TimedPrice, read_event
+from ..wire.fields import not_a_number
+from ..wire.refusal import shown, suggestion
 from .batches import Batch, PriceBatch, Written
 from .names import Spellings
 
@@ -131,7 +133,7 @@ class RecordTable:
         events = []
         for kind in self._kinds(cells):
             event = read_event(self._fields(kind, cells), self._zone, when=when)
-            assert not isinstance(event, Tick)
+            assert not isinstance(event, TimedPrice)
             events.append(Written(event, row.line))
         return events
 

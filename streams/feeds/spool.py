@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from ...models.arrays import Ints
 from ...monitors.base.times import NEVER
 from ...monitors.desk.clock import Clock
-from ...monitors.events import base as events
+from ...monitors.events.base import Rank
+from ...monitors.events.prices.row import Prices
+from ...monitors.events.registry import Record
 from .batches import PriceBatch, Written
 
 _IN_MEMORY = 4 * 2**20
@@ -26,18 +28,6 @@ class RowKind(IntEnum):
     CLOSE = 2
     """A price with a bare date."""
     RECORD = 3
-
-
-class Rank(IntEnum):
-    """What comes first among events of the same instant."""
-
-    ACTION = 0
-    POSITION = 1
-    """After a split, since a start-of-day position is stated in the new shares."""
-    TICK = 2
-    CLOSING_PRICE = 3
-    FILL = 4
-    CLOSE = 5
 
 
 ROW = np.dtype(
@@ -72,7 +62,7 @@ class Spool:
         self._clock = clock
         self._rows = SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         self._records = SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        self._decoder = msgspec.msgpack.Decoder(events.Record)
+        self._decoder = msgspec.msgpack.Decoder(Record)
         self._closes: dict[int, int] = {}
         self.symbols: dict[str, int] = {}
         self.length = 0
@@ -99,11 +89,11 @@ class Spool:
         for item in items:
             rows = self._price_rows(item) if isinstance(item, PriceBatch) else self._record_row(item)
             rows["file"] = file
-            if isinstance(item, PriceBatch) or isinstance(item.record, events.Prices):
+            if isinstance(item, PriceBatch) or isinstance(item.record, Prices):
                 self.last_price = int(rows["key"].max(initial=self.last_price))
             self.append(rows)
 
-    def record(self, start: int, size: int) -> events.Record:
+    def record(self, start: int, size: int) -> Record:
         self._records.seek(start)
         return self._decoder.decode(self._records.read(size))
 
@@ -123,26 +113,16 @@ class Spool:
         days, which = np.unique(dates, return_inverse=True)
         for day in days.tolist():
             if day not in self._closes:
-                self._closes[day] = self._clock.instant(events.Close(time=day, dated=True))
+                self._closes[day] = self._clock.instant_of(day, Prices.on_date)
         return np.array([self._closes[day] for day in days.tolist()], np.int64)[which]
 
     def _record_row(self, written: Written) -> Rows:
         record, line = written
-        for symbol in record.prices if isinstance(record, events.Prices) else ():
+        for symbol in record.prices if isinstance(record, Prices) else ():
             self.symbols.setdefault(symbol, len(self.symbols))
         start = self._records.seek(0, os.SEEK_END)
         size = self._records.write(msgspec.msgpack.encode(record))
         row = np.zeros(1, ROW)
-        row["key"], row["time"], row["symbol"] = self._clock.instant(record), start, size
-        row["line"], row["kind"], row["rank"] = line, RowKind.RECORD, _rank(record)
+        row["key"], row["time"], row["symbol"] = record.instant(self._clock), start, size
+        row["line"], row["kind"], row["rank"] = line, RowKind.RECORD, record.rank
         return row
-
-
-def _rank(record: events.Record) -> Rank:
-    if isinstance(record, events.Split | events.Dividend | events.Roll):
-        return Rank.ACTION
-    if isinstance(record, events.Position):
-        return Rank.POSITION
-    if isinstance(record, events.Close):
-        return Rank.CLOSE
-    return Rank.TICK if isinstance(record, events.Prices) else Rank.FILL

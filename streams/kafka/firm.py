@@ -6,8 +6,6 @@ from msgspec.structs import replace
 
 from ...monitors.outputs.snapshot import Snapshot
 
-UNWATCHED = "unwatched"
-
 
 def combine(parts: Mapping[int, Snapshot], order: Sequence[str], unwatched: Container[int] = ()) -> Snapshot:
     """One snapshot, with the books in the desk's order and a flag on those whose shard is behind."""
@@ -18,7 +16,7 @@ def combine(parts: Mapping[int, Snapshot], order: Sequence[str], unwatched: Cont
                 doubt = (
                     f"Shard {shard} is not keeping up or has no worker; these figures are from {part.time}."
                 )
-                book = replace(book, flags={**book.flags, UNWATCHED: doubt})
+                book = replace(book, flags={**book.flags, "unwatched": doubt})
             books[name] = book
     shards = sorted(parts)
     return replace(

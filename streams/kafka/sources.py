@@ -11,7 +11,9 @@ import numpy as np
 
 from ...models.arrays import Ints, State
 from ...monitors.base.times import EARLIEST
-from ...monitors.events.base import Close, Event, Ticks
+from ...monitors.events.base import Rank
+from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.registry import Event
 from ..live.frames import Packed, pack, runs, unpack
 
 
@@ -47,7 +49,7 @@ class Source:
         self.waiting = deque(_restored(state))
         self.early = _restored(state and state.get("early"))
         """Single events that those behind them may overtake, by turn."""
-        self.size = sum(len(held.turns) for held in (*self.waiting, *self.early))
+        self.size = sum(len(queued.turns) for queued in (*self.waiting, *self.early))
 
     def state(self) -> State:
         progress = msgspec.to_builtins(self.progress)
@@ -111,7 +113,7 @@ class Source:
 
     def take_early(self, through: int, closes_through: int) -> list[Waiting]:
         """The deferred events whose turn has come."""
-        taken = list(takewhile(lambda held: _is_due(held, through, closes_through), self.early))
+        taken = list(takewhile(lambda queued: _is_due(queued, through, closes_through), self.early))
         del self.early[: len(taken)]
         self.size -= len(taken)
         return taken
@@ -128,7 +130,7 @@ class Source:
                 taken.append(Waiting(event[:due], turns[:due]))
                 self.waiting[0] = Waiting(event[due:], turns[due:])
             break
-        self.size -= sum(len(held.turns) for held in taken)
+        self.size -= sum(len(queued.turns) for queued in taken)
         return taken
 
     def _settle_doubt(self, next_time: int, gap: int, defers: bool) -> None:
@@ -146,17 +148,18 @@ class Source:
             self.waiting[-1] = Waiting(self.waiting[-1].event, np.array([progress.reached]))
 
 
-def _is_due(held: Waiting, through: int, closes_through: int) -> bool:
-    return held.turns[-1] <= (closes_through if isinstance(held.event, Close) else through)
+def _is_due(queued: Waiting, through: int, closes_through: int) -> bool:
+    closes = not isinstance(queued.event, Ticks) and queued.event.rank == Rank.CLOSE
+    return queued.turns[-1] <= (closes_through if closes else through)
 
 
-def _first_turn(held: Waiting) -> int:
-    return int(held.turns[0])
+def _first_turn(queued: Waiting) -> int:
+    return int(queued.turns[0])
 
 
 def _stored(queue: Collection[Waiting]) -> State:
-    events = msgspec.msgpack.encode(pack(held.event for held in queue))
-    return {"events": events, "turns": [held.turns for held in queue]}
+    events = msgspec.msgpack.encode(pack(queued.event for queued in queue))
+    return {"events": events, "turns": [queued.turns for queued in queue]}
 
 
 def _restored(state: State | None) -> list[Waiting]:
@@ -168,9 +171,9 @@ def _restored(state: State | None) -> list[Waiting]:
 
 def interleave(queues: list[list[Waiting]]) -> list[Event]:
     """The events of several sources by turn. Equal turns keep the order of the sources."""
-    everything = [held for queue in queues for held in queue]
+    everything = [queued for queue in queues for queued in queue]
     if sum(map(bool, queues)) < 2:
-        return [held.event for held in everything]
+        return [queued.event for queued in everything]
 
     # One table of all ticks, in which any other event is a row whose index is −1 − its place.
     numbers: dict[str, int] = {}
@@ -183,7 +186,7 @@ def interleave(queues: list[list[Waiting]]) -> list[Event]:
             columns.append((renumbered[event.index], event.time, event.price))
         else:
             columns.append((np.array([-1 - place], np.int32), np.zeros(1, np.int64), np.zeros(1)))
-    order = np.argsort(np.concatenate([held.turns for held in everything]), kind="stable")
+    order = np.argsort(np.concatenate([queued.turns for queued in everything]), kind="stable")
     index, time, price = (np.concatenate(column)[order] for column in zip(*columns, strict=True))
     table = Ticks(tuple(numbers), index, time, price)
     return [

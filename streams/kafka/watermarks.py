@@ -14,7 +14,10 @@ from ...models.arrays import Ints, State
 from ...monitors.base.times import EARLIEST, LATEST, SECOND, duration
 from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk
-from ...monitors.events.base import Close, Dividend, Event, Heartbeat, Position, Roll, Split, Ticks
+from ...monitors.events.base import Rank
+from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.registry import Event
+from ...monitors.events.service.heartbeat import Heartbeat
 from ...monitors.outputs.records import Rejection
 from ..live.frames import POSTED, SERVICE, Entry, Item, Pulse, Span, cut
 from ..live.ordering import AsJournalled
@@ -162,8 +165,8 @@ class Watermarks:
         if isinstance(event, Ticks):
             return event.time
         # Among events of one time, as in files: splits and the like first, then prices, then the close.
-        first = isinstance(event, Split | Dividend | Roll | Position)
-        return np.array([self._clock.instant(event) - first + isinstance(event, Close)])
+        first = event.rank < Rank.TICK
+        return np.array([event.instant(self._clock) - first + (event.rank == Rank.CLOSE)])
 
 
 def _unseen(source: Source, span: Span, items: list[Item]) -> list[Item]:

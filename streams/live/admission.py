@@ -12,7 +12,9 @@ from ...models.errors import InputError
 from ...monitors.base.times import DAY, SECOND, iso
 from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk
-from ...monitors.events.base import Fill, LimitChange, Position, Record, Ticks
+from ...monitors.events.base import UNKNOWN
+from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.registry import Record
 from ...monitors.outputs.records import Rejection
 from ..service import Receipt
 from ..wire import codec
@@ -72,7 +74,7 @@ class Admission:
         if isinstance(item, Rejection):
             yield item
         elif not isinstance(item, Ticks):
-            instant = self._clock.instant(item)
+            instant = item.instant(self._clock)
             yield item if instant <= latest else _from_future(instant, _shown(item))
         elif not len(item) or item.time.max() <= latest:
             yield item
@@ -100,11 +102,11 @@ def fewer_rejections(items: list[Item]) -> list[Item]:
 
 def _with_known_names(item: Item, names: Names) -> Item:
     # The engine would refuse it too, but only after its sender had been told that it was accepted.
-    if isinstance(item, Fill | Position) and item.book not in names.books:
-        return Rejection(reason="unknown-book", message=f"there is no book {item.book!r}", event=_shown(item))
-    if isinstance(item, LimitChange) and item.name not in names.limits:
-        message = f"there is no limit {item.name!r}"
-        return Rejection(reason="unknown-limit", message=message, event=_shown(item))
+    if isinstance(item, Ticks | Rejection):
+        return item
+    for what, name in item.names().items():
+        if name not in (names.books if what == "book" else names.limits):
+            return Rejection(reason=UNKNOWN[what], message=f"there is no {what} {name!r}", event=_shown(item))
     return item
 
 

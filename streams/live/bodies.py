@@ -3,7 +3,8 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 
-from ...monitors.events.base import Event, Ticks
+from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.registry import Event
 from ..wire import codec
 from .waiting import Signal, run_together
 

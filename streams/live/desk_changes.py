@@ -9,7 +9,7 @@ from ...monitors.base.errors import DeskError
 from ...monitors.base.times import EARLIEST
 from ...monitors.desk.tables import Desk
 from ...monitors.engine.engine import Engine
-from ...monitors.events.base import Reconfigure
+from ...monitors.events.service.reconfigure import Reconfigure
 from .frames import SERVICE, Frame
 
 

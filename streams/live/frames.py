@@ -6,7 +6,8 @@ import msgspec
 import numpy as np
 
 from ...models.arrays import Ints
-from ...monitors.events.base import Event, Record, Ticks
+from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.registry import Event, Record
 from ...monitors.outputs.records import Rejection
 
 Item = Event | Rejection

@@ -16,7 +16,9 @@ from ...models.arrays import State
 from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk
 from ...monitors.engine.engine import Engine
-from ...monitors.events.base import Close, Event, Ticks
+from ...monitors.events.base import Rank
+from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.registry import Event
 from ...monitors.outputs.records import Alert, Audit, Notice, Output, Rejection
 from ...monitors.outputs.snapshot import Snapshot
 from ..service import LATENCY_BUCKETS
@@ -167,8 +169,8 @@ class Runner:
         No part spans two closes, or it could both ask for a fit and block on it.
         """
         if not isinstance(event, Ticks):
-            instant = self._clock.instant(event)
-            yield event, self._clock.period_at(instant).end if isinstance(event, Close) else instant
+            instant = event.instant(self._clock)
+            yield event, self._clock.period_at(instant).end if event.rank == Rank.CLOSE else instant
             return
         while len(event):
             slow = len(event) > _SHORT_SLICE and self.engine.new_symbols(event.symbols) > _SHORT_SLICE

@@ -122,7 +122,7 @@ class ReplayService:
         while isinstance(first := await asyncio.to_thread(next, items, None), Rejection | Notice):
             yield first
         if first is not None:
-            async for item in paced(chain([first], items), speed, Clock(replay.engine.desk.clock).instant):
+            async for item in paced(chain([first], items), speed, Clock(replay.engine.desk.clock)):
                 yield item
 
     async def _work(self, job: Callable[[], T]) -> T:

@@ -9,9 +9,10 @@ from itertools import islice
 from pathlib import Path
 
 from ...models.errors import InputError
+from ...monitors.base.errors import Refused
 from ...monitors.desk.tables import Reading
 from ...monitors.outputs.records import Rejection
-from ..wire.refusal import Refused
+from ..wire.refusal import rejection_of
 from .delimited import Delimited
 from .grid import Block, Grid, Row, padded
 from .headings import meaning_of, spelled_out
@@ -100,7 +101,9 @@ class Table:
             or cells[0].startswith(("# ", "//"))
         ):
             return []
-        return [refusal.rejection((self.separator or ",").join(row.cells), f"{self.path.name}:{row.line}")]
+        return [
+            rejection_of(refusal, (self.separator or ",").join(row.cells), f"{self.path.name}:{row.line}")
+        ]
 
     def ragged(self, row: Row) -> list[Rejection]:
         """Refuses a row of the wrong width, in which no cell can be trusted to be in its column."""

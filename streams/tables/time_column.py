@@ -9,8 +9,9 @@ import numpy as np
 
 from ...models.arrays import Bools, Ints
 from ...models.errors import InputError
+from ...monitors.base.errors import Refused
 from ...monitors.base.times import DAY, EARLIEST, LATEST, MINUTE
-from ..wire.refusal import Refused, shown
+from ..wire.refusal import shown
 from ..wire.stamps import out_of_range, skipped_by_clocks, utc_offsets
 from .grid import Block
 from .headings import find, meaning_of

@@ -7,12 +7,15 @@ import msgspec
 import numpy as np
 
 from ...models.errors import InputError
+from ...monitors.base.errors import Refused
 from ...monitors.base.times import iso
-from ...monitors.events.base import Event, LimitChange, Ticks
+from ...monitors.events.fields import time_fields
+from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.registry import Event
 from ...monitors.outputs.records import Rejection
 from .decoder import Decoded, Decoder, Faulty, in_runs
 from .pieces import MAX_BODY, MAX_DEPTH, MAX_EVENTS, pieces_of
-from .refusal import Refused, suggestion
+from .refusal import suggestion
 
 __all__ = [
     "JOURNAL_HEADER",
@@ -79,9 +82,8 @@ def encode(event: Event) -> bytes:
             [{"time": stamp, "symbol": event.symbols[index], "price": price} for stamp, index, price in ticks]
         )
     fields = msgspec.to_builtins(event)
-    fields["time"] = _written(event.time, fields.pop("dated", False))
-    if isinstance(event, LimitChange):
-        fields["until"] = _written(event.until, fields.pop("until_dated", False))
+    for name, dated in time_fields(type(event)).items():
+        fields[name] = _written(fields[name], fields.pop(dated, False))
     return _ENCODER.encode_lines([fields])
 
 

@@ -11,12 +11,15 @@ import numpy as np
 
 from ...models.arrays import Bools, Ints
 from ...monitors.base.capacity import MAX_AMOUNT
+from ...monitors.base.errors import Refused
 from ...monitors.base.times import NEVER
-from ...monitors.events.base import Record, Ticks
+from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.registry import Record
 from ...monitors.outputs.records import Rejection
-from .fields import TYPES, Tick, is_name, read_event
+from .events import TYPES, TimedPrice, read_event
+from .fields import is_name
 from .pieces import all_plain, parse_object, pieces_of, within_bounds
-from .refusal import MAX_EXCERPT, Refused
+from .refusal import MAX_EXCERPT, rejection_of
 from .stamps import read_instants
 
 _WORTH_ARRAYS = 12
@@ -31,10 +34,10 @@ class Faulty:
     piece: bytes
 
     def rejection(self, source: str) -> Rejection:
-        return self.refusal.rejection(self.piece[:MAX_EXCERPT].decode(errors="replace"), source)
+        return rejection_of(self.refusal, self.piece[:MAX_EXCERPT].decode(errors="replace"), source)
 
 
-Decoded = tuple[Sequence[int], Ticks | Tick | Record | Faulty]
+Decoded = tuple[Sequence[int], Ticks | TimedPrice | Record | Faulty]
 """An event or why it was refused, with its place in the batch; a run of ticks has a place for each."""
 
 
@@ -107,7 +110,7 @@ class Decoder:
         ]
         return ticks, (ticks.time != NEVER) & (np.abs(ticks.price) <= MAX_AMOUNT)
 
-    def _by_full_rules(self, piece: bytes) -> Tick | Record:
+    def _by_full_rules(self, piece: bytes) -> TimedPrice | Record:
         fields = parse_object(piece)
         return read_event(_mapped(fields, self._mapping), self._zone, trusted=self._trusted)
 
@@ -157,9 +160,9 @@ def _at(value: Any, path: str) -> Any:
 def in_runs(decoded: Iterator[Decoded]) -> Iterator[tuple[Sequence[int], Ticks | Record | Faulty]]:
     """With the ticks that were read one by one put together as arrays."""
     places: list[int] = []
-    run: list[Tick] = []
+    run: list[TimedPrice] = []
     for place, event in decoded:
-        if isinstance(event, Tick):
+        if isinstance(event, TimedPrice):
             places += place
             run.append(event)
             continue
@@ -171,7 +174,7 @@ def in_runs(decoded: Iterator[Decoded]) -> Iterator[tuple[Sequence[int], Ticks |
         yield places, as_ticks(run)
 
 
-def as_ticks(run: Sequence[Tick]) -> Ticks:
+def as_ticks(run: Sequence[TimedPrice]) -> Ticks:
     times, names, prices = zip(*run, strict=True)
     return Ticks(*_numbered(names), np.array(times, np.int64), np.array(prices, np.float64))
 

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from .refusal import Refused
+from ...monitors.base.errors import Refused
 
 MAX_BODY = 8 * 2**20
 """Bytes in one body or message."""

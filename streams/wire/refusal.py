@@ -1,25 +1,19 @@
-"""Refusing one row or event, and the wording that all readers share."""
+"""The record of a refused row or event, and the wording that all readers share."""
 
 import difflib
 from collections.abc import Iterable
 from typing import Any
 
+from ...monitors.base.errors import Refused
 from ...monitors.outputs.records import Rejection
 
 MAX_EXCERPT = 2000
 """Characters of a refused row or event that are kept with its rejection."""
 
 
-class Refused(Exception):
-    """One row or event cannot be used. The stream goes on without it."""
-
-    def __init__(self, reason: str, message: str) -> None:
-        super().__init__(message)
-        self.reason = reason
-
-    def rejection(self, text: str, source: str) -> Rejection:
-        """The record of this refusal, for the row or event that was written as `text`."""
-        return Rejection(reason=self.reason, message=str(self), event=text[:MAX_EXCERPT], source=source)
+def rejection_of(refusal: Refused, text: str, source: str) -> Rejection:
+    """The record of a refusal, for the row or event that was written as `text`."""
+    return Rejection(reason=refusal.reason, message=str(refusal), event=text[:MAX_EXCERPT], source=source)
 
 
 def shown(value: Any) -> str:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...models.arrays import Ints
+from ...monitors.base.errors import Refused
 from ...monitors.base.times import EARLIEST, LATEST, NEVER, SECOND, iso
-from .refusal import Refused, shown
+from .refusal import shown
 
 EPOCH_UNITS = ((10**11, SECOND), (10**14, 10**6), (10**17, 10**3), (10**19, 1))
 """An epoch number below the bound counts in units of that many nanoseconds: s, ms, µs, ns."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from tailwatch.monitors import Close, Dividend, Fill, Position, Prices, Split, Ticks
 from tailwatch.monitors.base.times import MINUTE, SECOND
-from tailwatch.monitors.events.base import Heartbeat
+from tailwatch.monitors.events.service.heartbeat import Heartbeat
 from tests.monitors.desks import at, desk, history
 
 CLOSES = {"A": 100.0, "B": 50.0, "C": 20.0, "OIL": 70.0, "USDJPY": 150.0, "TOKYO": 3000.0, "UST": 4.0}

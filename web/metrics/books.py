@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from prometheus_client.core import Metric
 
+from ...monitors.outputs.names import FLAGS
 from ...monitors.outputs.snapshot import BacktestView, BookView, ChallengerView, LimitView, Tail, TestView
 from .table import Series, families, family
 
@@ -17,10 +18,6 @@ Parent = TypeVar("Parent")
 
 _ZONES = {"green": 0, "amber": 1, "red": 2}
 _STATES = {"ok": 0, "warning": 1, "breach": 2}
-_FLAGS = (
-    "warming-up", "unpriced", "stale", "held", "suspect", "option-quote",
-    "proxy", "uncalibrated", "nonlinear", "fit-failed",
-)  # fmt: skip
 
 
 def _measure(name: str) -> Callable[[BookView], float | None]:
@@ -33,7 +30,7 @@ def _worst_stress(book: BookView) -> float | None:
 
 def _flags(book: BookView) -> dict[str, int]:
     # A flag that is down is a 0, so that a rule can tell "mended" from "the monitor has gone".
-    return dict.fromkeys(_FLAGS, 0) | dict.fromkeys(book.flags, 1)
+    return dict.fromkeys(FLAGS, 0) | dict.fromkeys(book.flags, 1)
 
 
 def _uncovered(book: BookView) -> dict[str, float]:

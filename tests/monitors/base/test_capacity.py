@@ -2,9 +2,9 @@
 
 import pytest
 
-from tailwatch.monitors.books import securities as instruments
-from tailwatch.monitors.events.base import Reconfigure
-from tailwatch.monitors.firm import desk_change as reconfigure
+from tailwatch.monitors.books import securities
+from tailwatch.monitors.events.service.reconfigure import Reconfigure
+from tailwatch.monitors.firm import desk_change
 from tailwatch.monitors.market import market
 from tests.monitors.desks import Run, at, desk, fill, history, ticks
 
@@ -23,7 +23,7 @@ def test_symbols_that_nobody_holds_cannot_crowd_out_a_fill_or_a_new_position(mon
 
 
 def test_a_desk_that_would_bring_too_many_instruments_is_refused(monkeypatch):
-    for module in (instruments, reconfigure):
+    for module in (securities, desk_change):
         monkeypatch.setattr(module, "MAX_INSTRUMENTS", 2)
     run = Run(holding(A=1), history({"A": 100}))(fill("10:01", "main", "B", 2, 10))
     run(Reconfigure(time=at("10:01"), desk=holding(A=1, C=3)))

@@ -59,8 +59,8 @@ def test_intraday_periods_count_from_the_open_and_the_last_is_cut_short():
 
 def test_on_a_bare_date_a_split_comes_first_then_fills_then_the_closes():
     clock = Clock(ClockSpec(calendar="XNYS"))
-    split = clock.instant(Split(**when("2024-03-05"), symbol="A", ratio=2))
-    fill = clock.instant(Fill(**when("2024-03-05"), book="b", symbol="A", quantity=1, price=1))
-    close = clock.instant(Prices(**when("2024-03-05"), prices={}))
+    split = Split(**when("2024-03-05"), symbol="A", ratio=2).instant(clock)
+    fill = Fill(**when("2024-03-05"), book="b", symbol="A", quantity=1, price=1).instant(clock)
+    close = Prices(**when("2024-03-05"), prices={}).instant(clock)
     assert at("2024-03-04T20:00-05:00") < split < at("2024-03-05T04:00-05:00") < fill < close
     assert close == at("2024-03-05T16:00-05:00")

@@ -3,7 +3,7 @@
 import pytest
 
 from tailwatch.monitors import Dividend, Position, Roll, Split, Trade
-from tailwatch.monitors.events.base import Reconfigure
+from tailwatch.monitors.events.service.reconfigure import Reconfigure
 from tests.monitors.desks import Run, at, desk, fill, history, prices, ticks, when
 
 PUT = {"kind": "option", "underlying": "A", "strike": 100, "right": "put", "expiry": "2024-06-03"}

@@ -2,7 +2,7 @@ import pytest
 
 from tailwatch.monitors import Audit, Engine
 from tailwatch.monitors.base.errors import DeskError
-from tailwatch.monitors.events.base import Reconfigure
+from tailwatch.monitors.events.service.reconfigure import Reconfigure
 from tests.monitors.desks import Run, at, desk, fill, history, prices, ticks
 
 BOOKS = {"firm": {}, "main": {"parent": "firm", "positions": {"A": 1000}}, "side": {"positions": {"B": 10}}}

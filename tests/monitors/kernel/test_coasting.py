@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tailwatch.monitors import Alert, DailyRow, Engine
-from tailwatch.monitors.events.base import LimitChange
-from tailwatch.monitors.kernel import running_totals as tape
+from tailwatch.monitors.events.sign_offs.limit_change import LimitChange
+from tailwatch.monitors.kernel import running_totals
 from tests.monitors.desks import Run, at, desk, encoded, history, ticks
 from tests.monitors.feeds import firm, past, random_feed, rebatched
 
@@ -21,7 +21,7 @@ MODELS = ["ewma", "blend", "adcc", "factor", "pc-garch", "sample"]
 @pytest.fixture
 def coast(monkeypatch):
     """Call it to make even these small desks coast."""
-    return lambda: monkeypatch.setattr(tape, "MOST_WITHOUT_COASTING", 0)
+    return lambda: monkeypatch.setattr(running_totals, "MOST_WITHOUT_COASTING", 0)
 
 
 def assert_same_alerts(found, expected):
@@ -60,7 +60,7 @@ def test_sigma_stays_within_the_drift(coast, covariance):
     coast()
     run, tightest = Run(firm(covariance=covariance, components=2), past()), 0.0
     for event in rebatched(random_feed(3, days=1), 0):
-        books = run(event).engine._firm.tape.books
+        books = run(event).engine._firm.totals.books
         sigma = np.sqrt(run.engine.portfolio().risk.variance)
         moved, drift = np.abs(sigma - np.sqrt(books["variance"])), books["drift"]
         assert (moved <= drift + 1e-9 * sigma).all()
@@ -94,11 +94,13 @@ def test_a_restored_book_counts_the_same_steps_once_an_exposure_has_gone_to_zero
     for engine in (run.engine, restored):
         engine.apply(ticks(("10:00:04", "YOUNG", 101)))
     # The count decides when a book stops coasting, and so how its figures round.
-    assert [engine._firm.tape.books["coasted"].tolist() for engine in (run.engine, restored)] == [[2, 3]] * 2
+    assert [engine._firm.totals.books["coasted"].tolist() for engine in (run.engine, restored)] == [
+        [2, 3]
+    ] * 2
 
 
 def wide_desk(most):
-    symbols = {f"S{number}": 100.0 for number in range(tape.MOST_WITHOUT_COASTING + 6)}
+    symbols = {f"S{number}": 100.0 for number in range(running_totals.MOST_WITHOUT_COASTING + 6)}
     limit = {"name": "var", "book": "main", "measure": "var", "max": most, "hysteresis": 0}
     books = {"main": {"positions": dict.fromkeys(symbols, 1) | {"S0": 1000}}}
     run = Run(desk(books=books, limits=[limit], data={"stale_after": "1d"}), history(symbols))
@@ -112,7 +114,7 @@ def moves(*levels, first=0):
 def test_a_breach_that_lasts_one_tick_is_caught_on_a_coasting_book():
     peak = wide_desk(1e9)(moves(104)).engine.portfolio().var[0]
     run = wide_desk(float(peak) * (1 - 1e-9))(moves(100.1, 99.9))
-    assert run.engine._firm.tape.books["coasting"].all()
+    assert run.engine._firm.totals.books["coasting"].all()
     run(moves(104, 100, first=2))
     assert run.states("var") == ["breach", "resolved"]
     assert run.alerts("var")[0].value == pytest.approx(peak, rel=1e-12)
@@ -120,7 +122,7 @@ def test_a_breach_that_lasts_one_tick_is_caught_on_a_coasting_book():
 
 def test_a_book_that_runs_out_of_room_catches_up_and_coasts_on():
     run = wide_desk(4500)(moves(*[100.005, 99.995] * 5000))
-    (book,) = run.engine._firm.tape.books
+    (book,) = run.engine._firm.totals.books
     assert (book["coasting"], book["coasted"] < 5000, run.alerts("var")) == (True, True, [])
     assert run(moves(104, 108, 112, first=10_000)).alerts("var")[0].state == "breach"
 

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from tailwatch.monitors import Ack, Audit, Close, LimitChange
-from tailwatch.monitors.events.base import Heartbeat
+from tailwatch.monitors.events.service.heartbeat import Heartbeat
 from tests.monitors.desks import Run, at, desk, fill, history, prices, ticks, weekdays
 
 PAST = history({"A": 100, "B": 100})

@@ -4,7 +4,7 @@ import pytest
 
 from tailwatch.models.errors import InputError
 from tailwatch.monitors import Alert, Close, Notice, Prices
-from tailwatch.monitors.events.base import Heartbeat
+from tailwatch.monitors.events.service.heartbeat import Heartbeat
 from tests.monitors.desks import Run, at, desk, fill, history, prices, ticks, when
 
 LOSS = {"name": "loss", "book": "main", "measure": "loss", "max": 1000}

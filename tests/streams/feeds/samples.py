@@ -3,7 +3,8 @@
 from datetime import UTC, datetime, timedelta
 
 from tailwatch.monitors.desk.tables import ClockSpec, Desk, Reading
-from tailwatch.monitors.events.base import Prices, Ticks
+from tailwatch.monitors.events.prices.row import Prices
+from tailwatch.monitors.events.prices.ticks import Ticks
 from tailwatch.monitors.outputs.records import Notice, Rejection
 from tailwatch.streams.feeds.files import read_feeds
 

@@ -6,8 +6,9 @@ from datetime import date, datetime, timedelta
 import pytest
 
 from tailwatch.models.errors import InputError
+from tailwatch.monitors import Close, Prices, Split
 from tailwatch.monitors.desk.tables import Desk
-from tailwatch.monitors.events import base as events
+from tailwatch.monitors.events.service.heartbeat import Heartbeat
 from tailwatch.streams.feeds import merge, order, spool
 from tailwatch.streams.feeds.files import count_of, read_feeds, read_history
 from tailwatch.streams.tables import source
@@ -180,11 +181,11 @@ def test_a_file_of_events_keeps_its_order_for_the_engine_to_judge(tmp_path, part
 def test_a_journal_is_trusted_and_nothing_in_it_moves_or_merges(tmp_path, parts):
     day = 1_710_288_000 * 10**9
     records = [
-        events.Prices(time=day, dated=True, prices={"B": 1.5}),
-        events.Prices(time=day, dated=True, prices={"A": 1.5}),
-        events.Heartbeat(time=2 * day),
-        events.Split(time=day, dated=True, symbol="A", ratio=2),
-        *(events.Close(time=day - back) for back in range(9)),
+        Prices(time=day, dated=True, prices={"B": 1.5}),
+        Prices(time=day, dated=True, prices={"A": 1.5}),
+        Heartbeat(time=2 * day),
+        Split(time=day, dated=True, symbol="A", ratio=2),
+        *(Close(time=day - back) for back in range(9)),
     ]
     body = b"".join(map(codec.encode, records))
     assert Read(write(tmp_path, codec.JOURNAL_HEADER + body, "j.jsonl")).events == records

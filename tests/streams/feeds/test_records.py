@@ -1,7 +1,11 @@
 import pytest
 
 from tailwatch.models.errors import InputError
-from tailwatch.monitors.events.base import Dividend, Fill, Position, Roll, Split
+from tailwatch.monitors.events.actions.dividend import Dividend
+from tailwatch.monitors.events.actions.roll import Roll
+from tailwatch.monitors.events.actions.split import Split
+from tailwatch.monitors.events.trades.fill import Fill
+from tailwatch.monitors.events.trades.position import Position
 from tests.streams.feeds.samples import Read, write
 
 # date -u -d 2024-03-13 +%s

@@ -5,7 +5,7 @@ import pytest
 
 from tailwatch.models.errors import InputError
 from tailwatch.monitors.desk.tables import Desk
-from tailwatch.monitors.events.base import Ticks
+from tailwatch.monitors.events.prices.ticks import Ticks
 from tailwatch.monitors.outputs.records import Rejection
 from tailwatch.streams.kafka import messages
 from tailwatch.streams.kafka.broker import Stored

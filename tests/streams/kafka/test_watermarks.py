@@ -5,7 +5,11 @@ import pytest
 
 from tailwatch.monitors.base.times import DAY, MINUTE, SECOND
 from tailwatch.monitors.desk.tables import ClockSpec, Desk
-from tailwatch.monitors.events.base import Close, Fill, Heartbeat, Split, Ticks
+from tailwatch.monitors.events.actions.split import Split
+from tailwatch.monitors.events.prices.ticks import Ticks
+from tailwatch.monitors.events.service.close import Close
+from tailwatch.monitors.events.service.heartbeat import Heartbeat
+from tailwatch.monitors.events.trades.fill import Fill
 from tailwatch.monitors.outputs.records import Rejection
 from tailwatch.streams.kafka import watermarks
 from tailwatch.streams.kafka.watermarks import Watermarks

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from tailwatch.models.errors import InputError
+from tailwatch.monitors import Ack, Close, Dividend, Fill, LimitChange, Position, Prices, Roll, Split, Ticks
 from tailwatch.monitors.desk.tables import Book, Desk
-from tailwatch.monitors.events import base as events
+from tailwatch.monitors.events.service.heartbeat import Heartbeat
+from tailwatch.monitors.events.service.reconfigure import Reconfigure
 from tailwatch.monitors.outputs.records import Rejection
 from tailwatch.streams.wire import codec
 from tests.streams.feeds.samples import prices_of
@@ -143,7 +145,7 @@ def test_an_unusable_body_is_an_error_over_http_and_a_rejection_from_a_topic(bod
 
 def test_a_price_with_a_bare_date_is_that_days_close():
     assert decoded(tick(time="2024-03-01"), NEW_YORK) == [
-        events.Prices(time=MIDNIGHT, dated=True, prices={"AAPL": 180.2})
+        Prices(time=MIDNIGHT, dated=True, prices={"AAPL": 180.2})
     ]
 
 
@@ -165,7 +167,7 @@ def test_a_sale_may_be_a_side_with_a_positive_quantity():
 def test_a_mapping_reads_the_senders_json_and_still_reads_ours(mapping, theirs):
     messages = [json.dumps(one).encode() for one in (theirs, tick(), tick(type="split", ratio=4))] * MANY
     good = ("2024-03-01T14:30:00", "AAPL", 180.2)
-    split = events.Split(time=NS, symbol="AAPL", ratio=4)
+    split = Split(time=NS, symbol="AAPL", ratio=4)
     assert flat(codec.decode_messages(messages, UTC, mapping)) == [good, good, split] * MANY
 
 
@@ -175,17 +177,17 @@ def test_a_mapping_of_an_unknown_field_names_the_nearest():
 
 
 RECORDS = [
-    events.Prices(time=MIDNIGHT, dated=True, prices={"A": 0.1 + 0.2, "é": -37.63}),
-    events.Fill(time=NS + 1, book="b", symbol="A", quantity=-2, price=1e-9, id="T-1"),
-    events.Position(time=MIDNIGHT, book="b", symbol="A", quantity=0),
-    events.Split(time=-(10**18), symbol="A", ratio=0.05),
-    events.Dividend(time=NS, symbol="A", amount=0.24),
-    events.Roll(time=NS, symbol="CL", price=71.0, old_price=70.0),
-    events.Close(time=MIDNIGHT, dated=True),
-    events.LimitChange(time=NS, name="n", max=5, until=MIDNIGHT, until_dated=True, by="risk", reason="why"),
-    events.Ack(time=NS, rule="n", by="risk", reason="two\nlines", book="b"),
-    events.Heartbeat(time=NS),
-    events.Reconfigure(time=NS, desk=Desk(books={"b": Book(positions={"A": 1.0})})),
+    Prices(time=MIDNIGHT, dated=True, prices={"A": 0.1 + 0.2, "é": -37.63}),
+    Fill(time=NS + 1, book="b", symbol="A", quantity=-2, price=1e-9, id="T-1"),
+    Position(time=MIDNIGHT, book="b", symbol="A", quantity=0),
+    Split(time=-(10**18), symbol="A", ratio=0.05),
+    Dividend(time=NS, symbol="A", amount=0.24),
+    Roll(time=NS, symbol="CL", price=71.0, old_price=70.0),
+    Close(time=MIDNIGHT, dated=True),
+    LimitChange(time=NS, name="n", max=5, until=MIDNIGHT, until_dated=True, by="risk", reason="why"),
+    Ack(time=NS, rule="n", by="risk", reason="two\nlines", book="b"),
+    Heartbeat(time=NS),
+    Reconfigure(time=NS, desk=Desk(books={"b": Book(positions={"A": 1.0})})),
 ]
 
 
@@ -195,9 +197,7 @@ def test_each_record_survives_encoding(record):
 
 
 def test_ticks_survive_encoding_to_the_nanosecond():
-    ticks = events.Ticks(
-        ("A", "B"), np.array([0, 1], np.int32), np.array([5, NS + 1]), np.array([1 / 3, 2.0])
-    )
+    ticks = Ticks(("A", "B"), np.array([0, 1], np.int32), np.array([5, NS + 1]), np.array([1 / 3, 2.0]))
     [again] = codec.decode(codec.encode(ticks), NEW_YORK)
     assert (again.symbols, again.time.tolist(), again.price.tolist()) == (
         ("A", "B"),

@@ -1,0 +1,243 @@
+"""Takes each event through its steps, on a firm that it warms when the first one comes."""
+
+import msgspec
+import numpy as np
+
+from ...models.arrays import Ints, State
+from ..base.compiled import plain
+from ..base.errors import DeskError, Refused
+from ..base.times import DAY, EARLIEST, LATEST, duration, iso
+from ..base.wording import unknown
+from ..desk.checks import check_desk
+from ..desk.clock import Clock
+from ..desk.tables import Desk
+from ..events.base import UNKNOWN, Rank, Timed
+from ..events.prices.ticks import Tick, Ticks
+from ..events.registry import Event, Record
+from ..events.service.heartbeat import Heartbeat
+from ..events.service.reconfigure import Reconfigure
+from ..events.sign_offs.ack import Ack
+from ..firm.close import close_period, forecast_restated
+from ..firm.desk_change import check_change
+from ..firm.firm import Firm
+from ..firm.periods import begin
+from ..kernel.ticks import run_ticks
+from ..outputs.alert_board import AlertBoard
+from ..outputs.records import Output
+from ..risk.forecaster import Fitter
+from . import warm_up
+
+_OLDEST_HISTORY = 5 * 365 * DAY
+"""A first event further than this from the history is more likely mistyped than real."""
+
+
+class Dispatcher:
+    """If `apply` or `finish` raises, its state is not to be used again."""
+
+    def __init__(self, desk: Desk, steps: list[warm_up.Step], fitter: Fitter, shard: tuple[int, int]) -> None:
+        self.desk = desk
+        self.board = AlertBoard(shard)
+        self._fitter = fitter
+        self._steps: list[warm_up.Step] | None = steps
+        """The history, until the first event says how much of it to keep."""
+        self._warm: Firm | None = None
+        self._cold: Firm | None = None
+        """With no history, to check the first event against."""
+        self._notices: list[str] = []
+        self._changes = 0
+        self._parked: Timed | None = None
+        """An event so far ahead that it waits for the next to confirm it."""
+        self._places: tuple[tuple[str, ...], Ints] = (), np.zeros(0, dtype=np.int64)
+
+    @property
+    def started(self) -> bool:
+        return self._steps is None
+
+    @property
+    def firm(self) -> Firm:
+        if self._warm is None:
+            firm = Firm(self.desk, self.board, self._fitter)
+            self._notices, self._warm = warm_up.warm(firm, self._steps or []), firm
+        return self._warm
+
+    @property
+    def revision(self) -> int:
+        return self._changes + (self.firm.models.revision if self.started else 0)
+
+    def apply(self, event: Event) -> list[Output]:
+        if isinstance(event, Ticks):
+            self._apply_ticks(event)
+        elif isinstance(event, Reconfigure):
+            self._reconfigure(event)
+        else:
+            self._receive(event)
+        return self.board.drain()
+
+    def finish(self) -> list[Output]:
+        """Closes the last period of a feed that has ended."""
+        if self._parked:
+            self._refuse_ahead(self._parked, "no later event confirmed it")
+            self._parked = None
+        firm, now = self.firm, self.firm.event_time
+        if self.started and now.is_open:
+            forecast_restated(firm)
+            traded = firm.books.ledger.locked_pnl.any() or firm.books.ledger.traded.any()
+            if firm.market.latest_time() > now.closed_at or (traded and firm.models.modelled):
+                close_period(firm, now.now, partial=now.now < now.period.end)
+        return self.board.drain()
+
+    def check_change(self, desk: Desk) -> None:
+        """Raises `DeskError` unless a `Reconfigure` to that desk would be honoured."""
+        check_desk(desk)
+        if self.started or self._steps:
+            check_change(self.firm, desk, self.started)
+
+    def places_of(self, symbols: tuple[str, ...]) -> Ints:
+        """Each one's quote, or −1."""
+        if self._places[0] is not symbols:
+            self._places = symbols, self.firm.market.places(symbols)
+        return self._places[1]
+
+    def save_period(self) -> State:
+        desk = {"desk": msgspec.to_builtins(self.desk), "changes": self._changes}
+        if self._steps is not None:
+            return {**desk, "history": warm_up.steps_state(self._steps)}
+        return {**desk, "firm": self.firm.period_state()}
+
+    def save_intraday(self) -> State:
+        return {
+            "board": self.board.state(),
+            "parked": msgspec.to_builtins(self._parked),
+            "firm": self.firm.intraday_state() if self.started else None,
+        }
+
+    def restore(self, period: State, intraday: State) -> None:
+        """Fills a new dispatcher of the same desk."""
+        self._changes = period["changes"]
+        self.board.restore(intraday["board"])
+        self._parked = msgspec.convert(intraday["parked"], Record | Tick | None)
+        if "history" in period:
+            self._steps = warm_up.restore_steps(period["history"])
+        else:
+            self._steps, self._warm = None, Firm(self.desk, self.board, self._fitter)
+            self._warm.restore(period["firm"], intraday["firm"])
+
+    def _apply_ticks(self, ticks: Ticks) -> None:
+        """Runs the kernel, and deals with each tick that it hands back."""
+        index, time = plain(ticks.index, np.int32), plain(ticks.time, np.int64)
+        price, start = plain(ticks.price, np.float64), 0
+        while start < len(time):
+            stop, crossed = start, False
+            if self.started and self._parked is None and time[start] <= (until := self.firm.ticks_until()):
+                firm, places = self.firm, self.places_of(ticks.symbols)
+                after = firm.event_time.closed_at
+                stop, crossed = run_ticks(
+                    firm.arrays(), places, index, time, price, start, after, until, False
+                )
+                if stop > start:
+                    firm.event_time.note_ticks(int(time[start:stop].max()))
+                    firm.count(Tick.tag(), stop - start)
+                if crossed:
+                    firm.review()
+            if not crossed and stop < len(time):
+                self._receive(tick := ticks.tick(stop))
+                if self.started and self._places[0] is ticks.symbols:
+                    self._places[1][index[stop]] = self.firm.market.index.get(tick.symbol, -1)
+                stop += 1
+            start = stop
+
+    def _receive(self, event: Timed) -> None:
+        """Takes an event, unless it lies so far ahead that it would make every later one late."""
+        try:
+            if not EARLIEST <= event.time < LATEST:
+                raise Refused("bad-time", "its time is not between the years 1900 and 2199")
+            if not self.started:
+                # The first event decides how much history is kept, which one that is refused must not.
+                self._cold = self._cold or Firm(self.desk, self.board, self._fitter)
+                _check(self._cold, event, event.instant(self._cold.clock))
+        except Refused as refusal:
+            self.board.reject(refusal, event.as_json())
+            return
+        if self._parked and not isinstance(event, Ack):
+            since, gap = self._trusted()
+            parked, self._parked = self._parked, None
+            if event.time > since + gap and abs(event.time - parked.time) <= 2 * (parked.time - since):
+                self._take(parked)
+            else:
+                self._refuse_ahead(parked, "the next event did not follow it")
+        if event.time > sum(self._trusted()) and not isinstance(event, Heartbeat | Ack):
+            self._parked = event
+        else:
+            self._take(event)
+
+    def _trusted(self) -> tuple[int, int]:
+        """The latest time known, and how far beyond it an event is believed on its own."""
+        gap = duration(self.desk.data.max_gap)
+        if self.started:
+            return self.firm.event_time.now, gap
+        return self._steps[-1][0].end if self._steps else LATEST, max(gap, _OLDEST_HISTORY)
+
+    def _take(self, event: Timed) -> None:
+        if not self.started:
+            self._begin(event.instant(Clock(self.desk.clock)))
+        firm = self.firm
+        time = event.instant(firm.clock)
+        if event.rank != Rank.POSITION:
+            forecast_restated(firm)  # Once, after all of a morning's positions.
+        try:
+            _check(firm, event, time)
+        except Refused as refusal:
+            self.board.reject(refusal, event.as_json())
+        else:
+            usable, refused = event.sifted(firm, time)
+            for refusal, part in refused:
+                self.board.reject(refusal, part)
+            if usable is not None:
+                usable.advance(firm, time)
+                usable.apply(firm, time)
+            firm.count(event.tag())
+        if firm.needs_rebuild:
+            firm.refresh()
+
+    def _refuse_ahead(self, event: Timed, why: str) -> None:
+        message = (
+            f"it lies far beyond {iso(self._trusted()[0])} and {why}; "
+            f"if the feed has gaps of over {self.desk.data.max_gap}, raise `max_gap` under [data]"
+        )
+        self.board.reject(Refused("future", message), event.as_json())
+
+    def _begin(self, time: int) -> None:
+        """The first event fixes the feed's first period, and with it where the history must stop."""
+        steps, period = self._steps or [], Clock(self.desk.clock).period_at(time)
+        self._steps = [step for step in steps if step[0].end < period.end]
+        if len(self._steps) < len(steps):
+            self._warm = None
+            self.board.notice(f"History from {period.label} onward overlaps the feed and is ignored")
+        firm = self.firm
+        self._steps = self._cold = None
+        for notice in self._notices:
+            self.board.notice(notice)
+        begin(firm, period, time)
+
+    def _reconfigure(self, event: Reconfigure) -> None:
+        if event.desk == self.desk:
+            return
+        try:
+            self.check_change(event.desk)
+        except DeskError as error:
+            self.board.reject(Refused("desk-change", str(error)), {"type": event.tag()})
+            return
+        self.desk = event.desk
+        self._changes += 1
+        if self.started:
+            event.apply(self.firm, self.firm.event_time.now)
+        else:
+            self._warm = self._cold = None
+
+
+def _check(firm: Firm, event: Timed, time: int) -> None:
+    for what, name in event.names().items():
+        known = firm.tree.index if what == "book" else firm.limits.index
+        if name not in known:
+            raise Refused(UNKNOWN[what], unknown(what, name, known))
+    event.check(firm, time)

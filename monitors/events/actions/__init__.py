@@ -1,0 +1,1 @@
+"""Corporate actions: a price changes for a reason that is no gain, no loss and no return."""

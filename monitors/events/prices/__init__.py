@@ -1,0 +1,1 @@
+"""Prices: one at a time, or a row that moves together."""

@@ -1,0 +1,62 @@
+"""A row of prices that move together."""
+
+import math
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from ...base.capacity import MAX_AMOUNT
+from ...base.errors import Refused
+from ...base.times import iso
+from ...desk.clock import OnDate
+from ...firm.firm import Firm
+from ...market.jumps import corroborated, needs_screening, release
+from ..base import Rank, Timed
+from .marking import accept_prices, check_period, passes_screen
+
+
+class Prices(Timed, frozen=True, kw_only=True, tag="prices"):
+    """Prices that all move before any limit is tested. With a bare date they are that day's closes."""
+
+    prices: dict[str, float]
+
+    rank = Rank.TICK
+    on_date = OnDate.CLOSE
+
+    def check(self, firm: Firm, time: int) -> None:
+        check_period(firm.event_time, time, self.dated)
+
+    def sifted(self, firm: Firm, time: int) -> tuple[Self | None, list[tuple[Refused, Any]]]:
+        market, row, refused, new = firm.market, dict(self.prices), [], 0
+        prices = np.array(list(row.values()), dtype=np.float64)
+        plainly_sound = (market.places(row) >= 0) & (prices > 1 / MAX_AMOUNT) & (prices <= MAX_AMOUNT)
+        symbols = list(row)
+        for at in np.flatnonzero(~plainly_sound | (time < firm.event_time.now)).tolist():
+            symbol, price = symbols[at], float(prices[at])
+            try:
+                market.check_price(symbol, price)
+                market.check_order(symbol, time)
+                market.check_room(symbol, new)
+                new += symbol not in market.index
+            except Refused as refusal:
+                shown = price if math.isfinite(price) else str(price)
+                refused.append((refusal, {"time": iso(time), "symbol": symbol, "price": shown}))
+                del row[symbol]
+        return msgspec.structs.replace(self, prices=row) if row else None, refused
+
+    def apply(self, firm: Firm, time: int) -> None:
+        """Closing prices are booked as given."""
+        market, now = firm.market, firm.event_time.now
+        places = np.array([market.place(symbol) for symbol in self.prices], dtype=np.int64)
+        prices = np.array(list(self.prices.values()), dtype=np.float64)
+        if self.dated:
+            for place in places[~np.isnan(market.quotes["held"][places])].tolist():
+                release(market, firm.board, now, place, "its closing price replaces the held one")
+        else:
+            accepted = ~needs_screening(market, places, prices) | corroborated(market, places, prices)
+            for at in np.flatnonzero(~accepted):
+                accepted[at] = passes_screen(firm, int(places[at]), time, float(prices[at]))
+            places, prices = places[accepted], prices[accepted]
+        accept_prices(firm, places, prices, time, closes=self.dated)
+        firm.request_rebuild()

@@ -1,0 +1,40 @@
+"""Every event."""
+
+import importlib
+import operator
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from .base import Timed
+from .prices.ticks import Ticks
+
+_CLASSES = (
+    "prices.row.Prices",
+    "trades.fill.Fill",
+    "trades.position.Position",
+    "actions.split.Split",
+    "actions.dividend.Dividend",
+    "actions.roll.Roll",
+    "service.close.Close",
+    "sign_offs.limit_change.LimitChange",
+    "sign_offs.ack.Ack",
+    "service.heartbeat.Heartbeat",
+    "service.reconfigure.Reconfigure",
+)
+
+
+def _load(path: str) -> type[Timed]:
+    module, _, name = path.rpartition(".")
+    return getattr(importlib.import_module(f".{module}", __package__), name)
+
+
+EVENTS: dict[str, type[Timed]] = {event.tag(): event for event in map(_load, _CLASSES)}
+"""By tag."""
+
+if TYPE_CHECKING:
+    Record = Timed
+else:
+    Record = reduce(operator.or_, EVENTS.values())
+"""Any of them, as a union that msgspec can decode."""
+
+Event = Ticks | Record

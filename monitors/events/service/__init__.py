@@ -1,0 +1,1 @@
+"""Events about the monitor itself: its time and its desk."""

@@ -1,0 +1,41 @@
+"""An acknowledgement."""
+
+from ...base.errors import Refused
+from ...firm.firm import Firm
+from ...limits.monitor import LimitMonitor
+from ...outputs.alert_board import Key
+from ..base import Timed
+from ..fields import Name, NameOrEmpty, Text
+from .signature import check_signed
+
+
+class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
+    """Someone takes charge of an open alert. `book` may be left out where `rule` is a limit's name."""
+
+    rule: Name
+    by: Text
+    reason: Text
+    book: NameOrEmpty | None = None
+
+    def check(self, firm: Firm, time: int) -> None:
+        check_signed(self.by, self.reason)
+        if not self._keys(firm):
+            book = self._book(firm.limits)
+            reporter = book if book in firm.tree.index else ""
+            raise Refused("no-such-alert", f"no alert of the rule {self.rule!r} is open", reporter or "")
+
+    def advance(self, firm: Firm, time: int) -> None:
+        """It is stamped with the engine's own time, which a person's clock must not move."""
+
+    def apply(self, firm: Firm, time: int) -> None:
+        for key in self._keys(firm):
+            firm.board.acknowledge(firm.event_time.now, key, self.by, self.reason)
+
+    def _book(self, limits: LimitMonitor) -> str | None:
+        if self.book is None and self.rule in limits.index:
+            return limits.limits[limits.index[self.rule]].book
+        return self.book
+
+    def _keys(self, firm: Firm) -> list[Key]:
+        book = self._book(firm.limits)
+        return [key for key in firm.board.keys_of(self.rule) if book in (None, key.book)]

@@ -1,0 +1,69 @@
+"""What any change of position needs: an instrument that can be traded, a cost, and at last an expiry."""
+
+from ..base.errors import Refused
+from ..base.times import NEVER
+from ..books.ledger import Unsettled
+from ..desk.clock import Clock, Period
+from ..instruments.valuation import NO_QUOTE
+from .firm import Firm
+
+
+def check_tradable(firm: Firm, symbol: str, time: int | None = None) -> None:
+    """Raises `Refused` unless the symbol can be traded now, and will still be at a time to come."""
+    securities = firm.books.securities
+    if symbol not in securities.index:
+        securities.check_room(symbol)
+        return
+    record = securities.records[securities.index[symbol]]
+    if record["expired"] or (time is not None and record["expiry"] <= _expired_through(firm, time)):
+        raise Refused("expired", f"{symbol} has expired")
+
+
+def tradable(firm: Firm, symbol: str, price: float | None) -> int:
+    """The instrument's place. One that the feed has never priced is marked at the price it trades at."""
+    securities, market = firm.books.securities, firm.market
+    if symbol not in securities.index:
+        firm.admit([symbol])
+    instrument, own = securities.index[symbol], market.index.get(symbol, NO_QUOTE)
+    if price is not None and own in securities.needs_of(instrument) and market.quotes["time"][own] == NEVER:
+        market.accept_from_fill(own, price)
+        firm.admit([])
+    if firm.needs_rebuild:
+        firm.books.mark(firm.event_time.now)
+        settle_fills(firm)
+    return instrument
+
+
+def settle_fills(firm: Firm, closes: bool = False) -> None:
+    """Settles the waiting fills that can be; dated ones only once the day's `closes` are in."""
+    if settled := firm.books.settle_waiting(firm.event_time.now, closes):
+        screen_fills(firm, settled)
+        firm.request_rebuild()
+
+
+def screen_fills(firm: Firm, fills: list[Unsettled]) -> None:
+    """A fill far from the mark is booked, but a gain from it must not become the peak of a drawdown."""
+    for fill in fills:
+        if firm.quality.report_off_market(fill):
+            firm.totals.freeze_peak(firm.tree.lineage(firm.tree.index[fill.book]))
+
+
+def settle_expired(firm: Firm, time: int) -> None:
+    """What has expired by a time is settled in cash at the marks as they stand."""
+    for symbol, was_held in firm.books.expire(time).items():
+        if was_held:
+            firm.board.notice(f"{symbol} has expired; its positions are closed")
+        firm.request_rebuild()
+
+
+def expired_at_open(clock: Clock, period: Period) -> int:
+    """What expires by this time is settled as the period opens: a day with no close waits for no price."""
+    return period.end - 1 if clock.daily else period.open
+
+
+def _expired_through(firm: Firm, time: int) -> int:
+    """What expires by the time returned will have been settled before a trade at `time` is booked."""
+    now = firm.event_time
+    if now.is_open and time <= now.period.end:
+        return NEVER
+    return expired_at_open(firm.clock, firm.clock.period_at(max(time, now.period.end + 1)))

@@ -1,0 +1,54 @@
+"""What the kernel is given."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.arrays import Bools, Floats, Ints
+
+
+class Arrays(NamedTuple):
+    """All that a tick reads or writes, for n factors and m common ones."""
+
+    quotes: Any
+    starts: Ints
+    dependents: Ints
+    """Quote q moves the instruments `dependents[starts[q]:starts[q + 1]]`."""
+    terms: Any
+    unit: Floats
+    quantities: Floats
+    """(instruments, books)"""
+    watched: Ints
+    """The books of this shard; the others wait for the next rebuild."""
+    books: Any
+    sums: Floats
+    """(books, SUMS)"""
+    exposures: Floats
+    """(books, n) V, padded as `vector_rows` describes, as is `rows`."""
+    exposed: Bools
+    """(n, books) whether V is not zero."""
+    projections: Floats
+    """(books, 3 + m) V·y₀, V·y₁, V·y₂ and (V∘s₀)·L"""
+    loadings: Floats
+    """(5, n)"""
+    coefficients: Any
+    matrices: Floats
+    common: Floats
+    specific: Floats
+    diagonals: Floats
+    """(n, 2) those of M₀ + LLᵀ + diag ψ and of M₁."""
+    limits: Any
+    limit_starts: Ints
+    """Book b has the limits `limits[limit_starts[b]:limit_starts[b + 1]]`."""
+    rows: Floats
+    """(2, n) scratch, as are the (COLUMNS,) `change` and the (books,) `chosen`."""
+    change: Floats
+    chosen: Ints
+
+
+def vector_rows(count: int, length: int) -> Floats:
+    """Rows of zeros, padded to whole vector loops and aligned to cache lines, which halves a dot's time."""
+    padded = -(-length // 32) * 32
+    room = np.zeros(count * padded + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + count * padded].reshape(count, padded)

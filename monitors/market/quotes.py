@@ -1,0 +1,53 @@
+"""What is kept of each symbol's prices, and a period's moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.arrays import Floats
+
+QUOTE = np.dtype(
+    [
+        ("price", np.float64),  # NaN until there is one
+        ("previous", np.float64),  # at the last close, or the first price if that came later
+        ("time", np.int64),  # NEVER while the price is only that of a fill
+        ("version", np.int64),  # how many prices it has had
+        ("held", np.float64),  # a price that jumped and awaits the next; else NaN
+        ("held_time", np.int64),
+        ("bound", np.float64),  # the largest move taken on trust: a return, or a change if absolute
+        ("leap", np.float64),  # the largest single change in price this period that went beyond the kernel
+        ("cap", np.float64),  # the largest move that the provisional step takes
+        ("variance", np.float64),  # an EWMA of its own moves, for the bound
+        ("moves", np.int64),  # how many moves that has seen
+        ("idle", np.int64),  # closes since the last one at which it had a price
+        ("stale_after", np.int64),
+        ("default_volatility", np.float64),
+        ("beta", np.float64),  # its move for each unit of its factor's
+        ("factor", np.int32),  # the model's column for it or its proxy; −1 if neither is modelled
+        ("modelled", np.bool_),  # that column is its own
+        ("absolute", np.bool_),
+        ("derived", np.bool_),  # an option's or a bond's own price, which is no risk factor
+        ("unbounded", np.bool_),  # an option's, which may go anywhere down to zero
+        ("used", np.bool_),  # an instrument or a scenario depends on it
+        ("seen", np.bool_),  # it has had a price since the last close
+        ("closed", np.bool_),  # it has had a close, so `previous` is one
+        ("stale", np.bool_),
+        ("suspect", np.bool_),  # its price would be a suspect close if the period ended now
+        ("outdated", np.bool_),  # its price is from a history that ended long before the feed
+        ("awaited", np.bool_),  # its next price may end an alert, so the kernel hands it back
+    ],
+    align=True,
+)
+
+LARGEST_RATIO = 3.5
+"""Until a close is judged, the model sees a price as at most this many times the last close, or as few."""
+
+
+class Moves(NamedTuple):
+    """One period's (symbols,) moves, NaN where a symbol had none."""
+
+    raw: Floats
+    learned: Floats
+    """As the models see them: a suspect close is capped, and a move over a long silence scaled down."""
+    suspects: dict[int, str]
+    """The likely cause of each suspect close."""

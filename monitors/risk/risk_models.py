@@ -1,0 +1,232 @@
+"""The desk's model and its challengers: their factors, their step through each period, their forecasts."""
+
+import math
+
+import numpy as np
+
+from ...models.arrays import Bools, Floats, Ints, State
+from ...models.provisional import COEFFICIENTS, Provisional
+from ..backtest.track_record import Forecast
+from ..base.ownership import Shown
+from ..base.packing import dense, sparse
+from ..books.books import Books
+from ..books.holdings import Holdings
+from ..books.pnl import PeriodResult
+from ..books.tree import carried_over
+from ..desk.tables import Desk
+from ..market.event_time import EventTime
+from ..market.market import Market
+from ..market.quotes import Moves
+from .factors import ready_for_a_model, used_quotes
+from .forecast import RiskForecast
+from .forecaster import Fitter, Forecaster
+from .stressed_var import Stressed, stressed_var
+
+NO_MODEL = Provisional(np.zeros(0, COEFFICIENTS), np.zeros((0, 0, 0)), np.zeros((0, 0)), np.zeros(0))
+
+Verdicts = dict[str, tuple[Forecast, bool]]
+"""By book: the desk's own forecast for a period, and whether it was exceeded."""
+
+
+class RiskModels:
+    factors = Shown()
+    """The quote of each of the models' columns."""
+    opening_exposures = Shown()
+    """(books, factors) those that the period's forecast was made on."""
+
+    def __init__(
+        self, desk: Desk, market: Market, books: Books, event_time: EventTime, fitter: Fitter
+    ) -> None:
+        self._desk, self._market, self._books = desk, market, books
+        self._event_time, self._fitter = event_time, fitter
+        self._factors: Ints = np.zeros(0, dtype=np.int64)
+        self.own = Forecaster(desk.model, books.tree.names, fitter)
+        self.challengers = {
+            name: Forecaster(spec, books.tree.names, fitter) for name, spec in desk.challengers.items()
+        }
+        self.form = NO_MODEL
+        """The next period's covariance, as a function of the moves so far."""
+        self._shares: Floats = np.zeros(0)
+        """Each factor's share of the period in `form`: zero for one whose market is silent."""
+        self._opening_exposures: Floats = np.zeros((len(desk.books), 0))
+        self.stressed: dict[str, Stressed] = {}
+        self.revision = 0
+        """Rises whenever `period_state` changes, as it does at every close."""
+
+    @property
+    def forecasters(self) -> dict[str, Forecaster]:
+        """The desk's own, under an empty name, and then its challengers."""
+        return {"": self.own, **self.challengers}
+
+    @property
+    def modelled(self) -> bool:
+        """Whether the warm-up is over."""
+        return self.own.model is not None
+
+    def holdings(self, books: Ints | None = None) -> Holdings:
+        return self._books.holdings(len(self._factors), books)
+
+    def forecast(self) -> RiskForecast | None:
+        """The desk's own, at this moment of the period."""
+        if not self.modelled:
+            return None
+        history, so_far = self._market.history, self._market.so_far(self._factors)
+        return self.own.forecast(history, self._factors, self.form, self._event_time.share, so_far)
+
+    def committed(self) -> RiskForecast:
+        """The desk's own, as the last close left it."""
+        return self.own.committed(self._market.history, self._factors)
+
+    def admit(self) -> None:
+        """Takes on any quote that the books now depend on and that has history enough."""
+        market = self._market
+        market.set_used(used_quotes(self._desk, market, self._books.securities))
+        if self.modelled and self._add_factors():
+            for forecaster in self.forecasters.values():
+                forecaster.restart(market.history, self._factors)
+            self.revision += 1
+            self.step_provisionally()
+        market.set_factors(self._factors)
+
+    def step_provisionally(self, closes: bool = False) -> None:
+        """Moves the provisional step to the present minute. `closes` means that no more prices are to come.
+
+        A factor that is still silent when it should have had a price takes no step: a holiday is no calm day.
+        """
+        time, quotes = self._event_time, self._market.quotes
+        if time.share is not None:
+            time.update_share()
+            waited = time.now - (time.now if time.first_price is None else time.first_price)
+            expected = (waited <= quotes["stale_after"]) & (time.first_price is not None and not closes)
+            self._shares = np.where((quotes["seen"] | expected)[self._factors], time.share, 0.0)
+        self._set_form()
+
+    def judge(self, result: PeriodResult, counts_sessions: bool) -> Verdicts:
+        """Adds the period to the backtest of every model that forecast it."""
+        verdicts = {}
+        for forecaster in self.forecasters.values():
+            for book, (name, record) in enumerate(forecaster.records.items()):
+                forecast, exception = record.forecast, False
+                if forecast is None:
+                    continue
+                if result.counted[book] and (counts_sessions or not math.isnan(forecast.var)):
+                    exception = record.judge(forecast, *result.reported(book), float(result.noise[book]))
+                    record.test(self._desk.backtest.significance)
+                if forecaster is self.own:
+                    verdicts[name] = forecast, exception
+        for record in self.own.records.values():
+            record.close()
+        return verdicts
+
+    def learn(self, moves: Moves, priced: Bools) -> None:
+        """A book learns from its loss on the modelled exposures, unless a suspect close is part of it."""
+        if not self.modelled:
+            return
+        exposures, learned = self._opening_exposures, moves.learned[self._factors]
+        moved = ~np.isnan(learned)
+        usable = priced & exposures[:, moved].any(axis=1)
+        if moves.suspects:
+            usable &= ~exposures[:, np.isin(self._factors, list(moves.suspects))].any(axis=1)
+        losses = -(exposures @ np.where(moved, learned, 0.0))
+        for forecaster in self.forecasters.values():
+            forecaster.learn(losses, usable)
+
+    def add_ready_factors(self) -> bool:
+        """At a close, those that it has given history enough. Returns whether there were any."""
+        return self._market.history.periods >= self._desk.model.warmup and self._add_factors()
+
+    def step(self, time: int, *, priced: bool, widened: bool, traded: Bools) -> None:
+        """Commits the period that closed, if it was `priced`, and forecasts the next at the new marks."""
+        history = self._market.history
+        self.revision += 1
+        if history.periods < self._desk.model.warmup:
+            return
+        holdings, fit = self.holdings(), self.own.fit
+        self._opening_exposures = holdings.exposures.copy()
+        for forecaster in self.forecasters.values():
+            if priced:
+                forecaster.step(time, history, self._factors, holdings, widened)
+            if forecaster.model is None:
+                continue
+            forecast = forecaster.forecast_books(history, self._factors, holdings)
+            if forecaster is self.own:
+                self.form = forecast.form
+                self._stress(holdings, forecast, traded | (forecaster.fit is not fit))
+            for record in forecaster.records.values():
+                record.charge_forecast()
+
+    def forecast_again(self, books: Ints) -> None:
+        """The day is judged against the risk of what was really held overnight."""
+        history = self._market.history
+        holdings = self.holdings(books).with_quantities(self._books.ledger.opening.take(books, axis=1))
+        self._opening_exposures[books] = holdings.exposures
+        for forecaster in self.forecasters.values():
+            if forecaster.model is None:
+                continue
+            records = [forecaster.records[name] for name in holdings.names]
+            if unseeded := [
+                at for at, one in enumerate(records) if not one.days and not len(one.standardised)
+            ]:
+                forecaster.seed(history, self._factors, holdings.select(unseeded))
+            forecaster.forecast_books(history, self._factors, holdings)
+        self.revision += 1
+
+    def reconfigured(self, desk: Desk, sources: Ints) -> None:
+        """After the books have been. A new book has no forecast until the next close."""
+        old, self._desk, names = self._desk, desk, self._books.tree.names
+        self.challengers = {
+            name: self.challengers[name]
+            if old.challengers.get(name) == spec
+            else Forecaster(spec, names, self._fitter)
+            for name, spec in desk.challengers.items()
+        }
+        self.admit()
+        self._opening_exposures = np.ascontiguousarray(carried_over(self._opening_exposures.T, sources).T)
+        self.stressed = {name: stressed for name, stressed in self.stressed.items() if name in desk.books}
+        new = np.flatnonzero(sources < 0)
+        for forecaster in self.forecasters.values():
+            forecaster.set_books(names)
+            if len(new):
+                forecaster.seed(self._market.history, self._factors, self.holdings(new))
+        self.revision += 1
+
+    def _add_factors(self) -> bool:
+        ready = ready_for_a_model(self._desk, self._market, len(self._factors))
+        if len(ready):
+            self._factors = np.concatenate([self._factors, ready])
+            self._market.set_factors(self._factors)
+            self._opening_exposures = np.pad(self._opening_exposures, ((0, 0), (0, len(ready))))
+        return bool(len(ready))
+
+    def _set_form(self) -> None:
+        if model := self.own.model:
+            self.form = (
+                model.forecast() if self._event_time.share is None else model.provisional(self._shares)
+            )
+
+    def _stress(self, holdings: Holdings, forecast: RiskForecast, changed: Bools) -> None:
+        found = stressed_var(holdings, forecast, self.stressed, changed)
+        blind = dict(zip(holdings.names, holdings.blind, strict=True))
+        self.stressed = {name: stressed for name, stressed in found.items() if not blind[name]}
+        for name, stressed in self.stressed.items():
+            self.own.records[name].charge("stressed", stressed.var)
+
+    def period_state(self) -> State:
+        return {
+            "factors": self._factors,
+            "forecasters": {name: forecaster.state() for name, forecaster in self.forecasters.items()},
+            "opening_exposures": sparse(self._opening_exposures),
+            "stressed": {name: list(stressed) for name, stressed in self.stressed.items()},
+        }
+
+    def intraday_state(self) -> State:
+        return {"shares": self._shares.copy(), "revision": self.revision}
+
+    def restore(self, period: State, intraday: State) -> None:
+        self._factors, significance = np.array(period["factors"]), self._desk.backtest.significance
+        for name, forecaster in self.forecasters.items():
+            forecaster.restore(period["forecasters"][name], self._market.history, self._factors, significance)
+        self._opening_exposures = dense(period["opening_exposures"])
+        self.stressed = {name: Stressed(*stressed) for name, stressed in period["stressed"].items()}
+        self._shares, self.revision = np.array(intraday["shares"]), intraday["revision"]
+        self._set_form()

@@ -1,0 +1,133 @@
+"""An event from a JSON object's fields or a table's row. Each field is read as its type says."""
+
+from collections.abc import Mapping
+from datetime import tzinfo
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
+
+import msgspec
+
+from ...monitors.base.capacity import MAX_NAME, MAX_SYMBOLS
+from ...monitors.base.errors import Refused
+from ...monitors.events.base import Timed
+from ...monitors.events.fields import Between, Instant, NameOrEmpty, ReadAs, time_fields
+from ...monitors.events.prices.row import Prices
+from ...monitors.events.prices.ticks import Tick
+from ...monitors.events.registry import EVENTS, Record
+from .fields import crossed, one_sided, read_name, read_number, read_text, signed
+from .refusal import shown, suggestion
+from .stamps import read_time
+
+Values = Mapping[str, Any]
+
+TYPES = (Tick.tag(), *(tag for tag, event in EVENTS.items() if not event.journal_only))
+"""Those that anyone may send."""
+
+
+class TimedPrice(NamedTuple):
+    """One timed price, on its way into a run of `Ticks`."""
+
+    time: int
+    symbol: str
+    price: float
+
+
+def read_event(
+    values: Values, zone: tzinfo, *, trusted: bool = False, when: tuple[int, bool] | None = None
+) -> TimedPrice | Record:
+    """The event that the fields state. Raises `Refused`.
+
+    `when` is its time and whether that is a bare date, if already read. Only a `trusted` source may move
+    the clock or change the desk.
+    """
+    given = Tick.tag() if values.get("type") is None else values["type"]
+    tag = given.lower() if isinstance(given, str) else ""
+    if tag not in TYPES and not (trusted and tag in EVENTS):
+        raise Refused(
+            "unknown-type", f"there is no event type {shown(given)}; {suggestion(str(given), TYPES)}"
+        )
+    time, dated = when or read_time(values.get("time"), zone)
+    if tag not in EVENTS:
+        return _tick(values, time, dated)
+    found: dict[str, Any] = {"time": time, "dated": dated}
+    for name, shape, required in _fields_of(EVENTS[tag]):
+        value = values.get(name)
+        if shape == Instant:
+            if value in (None, ""):
+                raise Refused("bad-time", f"a {tag} event needs a time in `{name}`")
+            found[name], found[time_fields(EVENTS[tag])[name]] = read_time(value, zone)
+        elif shape == NameOrEmpty and value == "":
+            found[name] = value
+        elif required or value not in (None, ""):
+            found[name] = _read(value, name, shape, values.get("side"))
+    return EVENTS[tag](**found)
+
+
+@cache
+def _fields_of(event: type[Timed]) -> list[tuple[str, Any, bool]]:
+    """Each field that a sender writes beside `time`: its name, its type less None, and whether it must."""
+    fields = []
+    for field in msgspec.structs.fields(event):
+        if field.name not in ("time", *time_fields(event).values()):
+            options = get_args(field.type) if get_origin(field.type) in (Union, UnionType) else [field.type]
+            (shape,) = (option for option in options if option is not NoneType)
+            fields.append((field.name, shape, field.required))
+    return fields
+
+
+def _read(value: Any, name: str, shape: Any, side: Any) -> Any:
+    rule = get_args(shape)[1] if get_origin(shape) is Annotated else None
+    if rule in (ReadAs.NAME, ReadAs.NAME_OR_EMPTY):
+        return read_name(value, name)
+    if rule is ReadAs.TEXT:
+        return read_text(value, name)
+    if rule is ReadAs.SIDED:
+        return signed(read_number(value, name), side)
+    if isinstance(rule, Between):
+        if not rule.least <= (number := read_number(value, name)) <= rule.most:
+            raise Refused("bad-number", f"the {name} {number:g} {rule.advice}")
+        return number
+    if shape is float:
+        return read_number(value, name)
+    if shape == dict[str, float]:
+        return _by_symbol(value, name)
+    try:
+        return msgspec.convert(value, shape)
+    except msgspec.ValidationError as error:
+        raise Refused("malformed", f"the {name} cannot be read: {error}") from None
+
+
+def _by_symbol(given: Any, name: str) -> dict[str, float]:
+    """A null is skipped."""
+    if not isinstance(given, dict) or len(given) > MAX_SYMBOLS:
+        raise Refused("malformed", f"`{name}` must be an object of at most {MAX_SYMBOLS:,} symbols")
+    each = name.removesuffix("s")
+    numbers = {
+        read_name(symbol, "symbol"): read_number(number, f"{each} of {symbol[:MAX_NAME]}")
+        for symbol, number in given.items()
+        if number is not None
+    }
+    if not numbers:
+        raise Refused("malformed", f"`{name}` holds no {each}")
+    return numbers
+
+
+def _tick(values: Values, time: int, dated: bool) -> TimedPrice | Prices:
+    if values.get("book") is not None and values.get("quantity") is not None:
+        raise Refused("malformed", 'a tick has no book and quantity; for a trade, add "type": "fill"')
+    symbol, price = read_name(values.get("symbol"), "symbol"), _price_or_mid(values)
+    return Prices(time=time, dated=True, prices={symbol: price}) if dated else TimedPrice(time, symbol, price)
+
+
+def _price_or_mid(values: Values) -> float:
+    if values.get("bid") is None or values.get("ask") is None:
+        return read_number(values.get("price"), "price")
+    bid, ask = read_number(values["bid"], "bid"), read_number(values["ask"], "ask")
+    if bid > ask and bid != 0 != ask:
+        raise crossed(bid, ask)
+    if values.get("price") is not None:
+        return read_number(values["price"], "price")
+    if (bid == 0) != (ask == 0):
+        raise one_sided(bid, ask)
+    return (bid + ask) / 2
