@@ -33,7 +33,10 @@ $(BIN)/python:
 	$(INSTALL) '.[test,lint]'
 	@touch $@ .venv/.installed
 
-# Numba's cache misses an edit to a file that a kernel calls into, so any edit to one clears it.
-.venv/.kernels: $(shell grep -rlE --include='*.py' 'njit|@compiled' models monitors streams) | $(BIN)/python
+# Numba's cache misses an edit to a file that a kernel calls into or takes a constant from, so any clears it.
+KERNELS := $(shell grep -rlE --include='*.py' 'njit|@compiled' models monitors streams) \
+	$(shell find $(addprefix monitors/,base instruments measures market limits kernel) -name '*.py')
+
+.venv/.kernels: $(KERNELS) | $(BIN)/python
 	@find models monitors streams -name '*.nb[ci]' -delete
 	@touch $@

@@ -76,7 +76,7 @@ def _from_service(url: str, desk: "Desk | None", request: "Request") -> "Report"
 
 def _from_files(desk: "Desk", feeds: tuple[Path, ...], reading: "Reading", request: "Request") -> "Report":
     from ...monitors.analysis.run import chosen_scenarios, stress
-    from ...monitors.desk.tables import Instrument
+    from ...monitors.instruments.registry import Instrument
     from ...streams.feeds.files import read_feeds
     from ...streams.replay.session import Replay
     from ..output.terminal import progress_bar

@@ -10,7 +10,7 @@ import numpy as np
 from ...models.arrays import Floats
 from ..books.holdings import Holdings
 from ..desk.tables import Limit
-from ..instruments.valuation import GROSS, UNMODELLED_SIGMA
+from ..instruments.columns import GROSS, UNMODELLED_SIGMA
 from ..measures.measure import Shape
 from ..measures.registry import MEASURES
 from ..outputs.snapshot import Headroom

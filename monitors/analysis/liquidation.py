@@ -6,9 +6,7 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.errors import InputError
-from ..base.ownership import read_only
 from ..base.wording import unknown
-from ..instruments.valuation import mark
 from ..measures.registry import MEASURES
 from ..stress.historical import compounded
 from ..stress.outcome import Outcome
@@ -104,10 +102,10 @@ class _Seller:
 
     def _impact(self, market: Portfolio, sold: float) -> Floats:
         """(factors,) the moves that take 1% a depth off each instrument's value, through its driver."""
-        net, driver = market.unit_net, market.leg_exposures[:, 0]
+        net, driver = market.unit_net, _driver_exposures(market)
         fall = _IMPACT * sold * self._quantities * net / self._depths
         moves = np.divide(-fall * net, driver, out=np.zeros_like(net), where=driver != 0)
-        return np.bincount(np.maximum(market.legs[:, 0], 0), moves, len(market.factors)).astype(np.float64)
+        return np.bincount(np.maximum(market.drivers, 0), moves, len(market.factors)).astype(np.float64)
 
     def _depths_of(self, liquidity: Liquidity) -> Floats:
         portfolio = self._portfolio
@@ -116,7 +114,7 @@ class _Seller:
                 raise InputError(f"depth: {unknown('instrument', symbol, portfolio.symbols)}")
         default = liquidity.depth or np.inf
         depths = np.array([liquidity.by_symbol.get(name, default) for name in portfolio.symbols])
-        lacking = np.isinf(depths) & (self._quantities * portfolio.leg_exposures[:, 0] != 0)
+        lacking = np.isinf(depths) & (self._quantities * _driver_exposures(portfolio) != 0)
         if lacking.any():
             symbol = portfolio.symbols[lacking.argmax()]
             raise InputError(f"{symbol} has no depth; give the amount whose sale moves its price by 1%")
@@ -140,19 +138,18 @@ class _Seller:
 
 def moved(portfolio: Portfolio, moves: Floats, book: int, option_scale: Floats | float) -> Portfolio:
     """One book as the engine would see it if the period ended on these further (factors,) moves."""
-    marks, forecast = portfolio.holdings.marks, portfolio.forecast
-    marks = replace(marks, terms=marks.terms.copy(), unit=marks.unit.copy(), quotes=marks.quotes.copy())
-    by_quote = np.zeros(len(marks.quotes))
+    forecast, absolute = portfolio.forecast, portfolio.marks.quotes["absolute"]
+    by_quote = np.zeros(len(absolute))
     by_quote[portfolio.places] = moves
-    price, absolute = marks.quotes["price"], marks.quotes["absolute"]
-    price[:] = np.where(absolute, price + by_quote, price * np.maximum(1 + by_quote, 1e-9))
-    marks.terms["volatility"] *= option_scale
-    for term, figures in zip(marks.terms, marks.unit, strict=True):
-        mark(term, read_only(marks.quotes), figures)
-
+    marks = portfolio.marks.with_volatilities(option_scale).moved(by_quote)
     so_far = compounded(np.array([forecast.so_far, by_quote[forecast.factors]]), absolute[forecast.factors])
     return replace(
         portfolio,
         holdings=replace(portfolio.holdings.select([book]), marks=marks),
         forecast=replace(forecast, form=forecast.model.provisional(1.0), share=1.0, so_far=so_far),
     )
+
+
+def _driver_exposures(portfolio: Portfolio) -> Floats:
+    """(instruments,) one unit's P&L per unit move of its driver."""
+    return np.append(portfolio.marks.exposures, 0.0)[portfolio.marks.drivers]

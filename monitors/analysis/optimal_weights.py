@@ -30,14 +30,16 @@ def optimum(outcome: Outcome, scenario: str | None, book: int, bounds: WeightBou
     units = np.sign(held) / portfolio.unit_gross[which]  # The quantity that makes one unit of gross exposure.
     gross = float((held / units).sum())
 
-    def among_positions(covariance: Covariance, leg_exposures: Floats) -> Floats:
-        loadings = np.zeros((len(which), len(portfolio.factors) + 1))  # The last column is for no leg.
-        cells = np.arange(len(which))[:, np.newaxis], portfolio.legs[which]
-        np.add.at(loadings, cells, leg_exposures[which] * units[:, np.newaxis])
-        return covariance.times(loadings[:, :-1]) @ loadings[:, :-1].T
+    def among_positions(covariance: Covariance, exposures: Floats) -> Floats:
+        loadings, (rows, inputs) = (
+            np.zeros((len(which), len(portfolio.factors))),
+            portfolio.marks.inputs_of(which),
+        )
+        np.add.at(loadings, (rows, portfolio.input_factors[inputs]), exposures[inputs] * units[rows])
+        return covariance.times(loadings) @ loadings.T
 
-    today = among_positions(covariance_of(portfolio), portfolio.leg_exposures)
-    stressed = among_positions(outcome.covariance, outcome.leg_exposures)
+    today = among_positions(covariance_of(portfolio), portfolio.marks.exposures)
+    stressed = among_positions(outcome.covariance, outcome.input_exposures)
     mean, multiple = outcome.unit_pnl[which] * units, float(outcome.multiples[0, book])
     returns, level = _filtered_pnl(portfolio, which) * units, portfolio.desk.model.confidence
 
@@ -72,7 +74,7 @@ def _candidates(outcome: Outcome, book: int) -> tuple[Ints, Ints]:
     portfolio = outcome.portfolio
     if outcome.shock.problem:
         raise InputError(f"there can be no optimum under this scenario: {outcome.shock.problem}")
-    related = np.append(related_factors(portfolio), True)[portfolio.legs].all(axis=1)
+    related = ~portfolio.resting_on(~related_factors(portfolio))
     usable = outcome.covered & related & (portfolio.unit_gross > 0)
     held = portfolio.quantities[book] != 0
     which = np.flatnonzero(held & usable)
@@ -89,7 +91,7 @@ def _filtered_pnl(portfolio: Portfolio, which: Ints) -> Floats:
     forecast = portfolio.forecast
     spec = msgspec.structs.replace(forecast.spec, method="filtered")
     moves = scenario_moves(spec, forecast.model, forecast.window, forecast.form, forecast.so_far)
-    return portfolio.holdings.marks.unit_pnl(moves, which, delta_gamma=False)
+    return portfolio.marks.unit_pnl(moves, which, delta_gamma=False)
 
 
 def _bounds(bounds: WeightBounds, symbols: list[str]) -> tuple[Floats, Floats]:

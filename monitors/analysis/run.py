@@ -131,9 +131,8 @@ def _worst(reports: dict[str, ScenarioReport]) -> dict[str, Worst]:
 def _doubts(portfolio: Portfolio) -> list[str]:
     """What makes every figure of the report less than it seems."""
     held = portfolio.own.any(axis=0)
-    quotes = portfolio.holdings.marks.quotes
-    needed = np.unique(portfolio.holdings.marks.legs[held & ~portfolio.unpriced])
-    needed = needed[needed >= 0]
+    quotes = portfolio.marks.quotes
+    needed = np.unique(portfolio.marks.input_quotes[(held & ~portfolio.unpriced)[portfolio.marks.owners]])
     doubts = {
         "No figure includes these positions, which have no price": [
             portfolio.symbols[at] for at in np.flatnonzero(held & portfolio.unpriced)

@@ -156,6 +156,6 @@ def _tangents(portfolio: Portfolio, limit: Limit, target: float) -> Iterator[Tan
             alone = np.where(np.arange(len(gross)) == at, gross, 0.0)
             yield Tangent(alone - aim * gross, 0.0) if is_share else Tangent(alone, aim)
     else:
-        per_unit = portfolio.holdings.marks.unit[:, measure.read]
+        per_unit = portfolio.marks.unit[:, measure.read]
         signs = np.sign(per_unit @ quantities if measure.shape is Shape.LINEAR else quantities)
         yield Tangent(per_unit * signs, aim)

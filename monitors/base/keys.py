@@ -13,5 +13,9 @@ Duration = str
 """A whole number and a unit: "30s", "5m", "1h", "2d"."""
 
 
+CURRENCY_KEYS = ("currency", "base", "quote")
+"""In any table, these hold the code of a currency."""
+
+
 class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table of the desk file."""

@@ -1,5 +1,7 @@
 """Arrays in the plain forms that a checkpoint holds."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...models.arrays import Floats, State
@@ -27,3 +29,14 @@ def dense(state: State) -> Floats:
     array = np.zeros(state["shape"])
     array.ravel()[state["places"]] = state["values"]
     return array
+
+
+def named_columns(array: Floats, names: Sequence[str]) -> State:
+    """The first columns of a table by their names, so that a later release can add or move one."""
+    return {name: array[:, at].copy() for at, name in enumerate(names)}
+
+
+def from_named_columns(state: State, names: Sequence[str]) -> Floats:
+    """A column that was not stored is zero, until the next rebuild."""
+    zeros = np.zeros(len(next(iter(state.values()))))
+    return np.column_stack([state.get(name, zeros) for name in names])

@@ -9,12 +9,13 @@ from ..base.ownership import Shown
 from ..desk.clock import Clock
 from ..desk.symbols import instruments_of
 from ..desk.tables import Desk
-from ..instruments.valuation import PNL
+from ..instruments.columns import PNL
+from ..instruments.kind import Strikes
 from ..market.market import Market
 from .holdings import Holdings
 from .ledger import Adjustment, Ledger, Unsettled
 from .pnl import PeriodResult
-from .securities import Securities, Strikes
+from .securities import Securities
 from .tree import Tree, carried_over
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.arrays import Bools, Floats
-from ..instruments.valuation import GROSS, PNL
+from ..instruments.columns import GROSS, PNL
 from .ledger import Ledger
 from .securities import Securities
 

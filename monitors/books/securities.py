@@ -1,118 +1,109 @@
 """The instruments that the desk holds or declares, tied to the quotes that value them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import msgspec
 import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints, State
-from ..base.capacity import MAX_AMOUNT, MAX_INSTRUMENTS
+from ..base.capacity import MAX_INSTRUMENTS
 from ..base.errors import Refused
-from ..base.ownership import Shown
-from ..base.packing import columns, records
-from ..base.times import LATEST
+from ..base.ownership import read_only
+from ..base.packing import columns, from_named_columns, named_columns, records
 from ..desk.clock import Clock
-from ..desk.symbols import currency_of, declared, rate_symbols
-from ..desk.tables import Desk, Instrument
-from ..instruments.registry import KINDS, QUOTED_KINDS
-from ..instruments.valuation import (
-    BOND,
-    CASH,
-    COLUMNS,
-    FORWARD,
-    FUTURE,
-    NO_QUOTE,
-    OPTION,
-    PNL,
-    TERMS,
-    mark_all,
-)
+from ..desk.symbols import conversions_of, declared, declared_pairs, inputs_of, pair_symbols
+from ..desk.tables import Desk
+from ..instruments.columns import COLUMN_NAMES, PNL
+from ..instruments.kind import OwnPrice, Strikes
+from ..instruments.registry import BY_CODE
+from ..instruments.valuation import INPUT, NO_QUOTE, SECURITY, YEAR, Valued, mark_all
 from ..market.market import Market, check_symbol
-from .holdings import Marks
-
-_SOFT_KEYS = ("asset_class", "calendar", "stale_after", "proxy", "proxy_beta")
-"""The keys of an instrument that do not enter its value."""
-
-
-class Strikes(NamedTuple):
-    ratio: float
-    shift: float
+from .description import Entry, assembled, describe, new_entry, no_instruments, spliced
+from .marks import Marks, owners_of
 
 
 class Securities:
-    """`terms` has one `TERMS` record, and `unit` one row of figures, for each of `symbols`."""
-
-    records = Shown()
-    unit = Shown()
+    """`records` has one `SECURITY` record, and `unit` one row of figures, for each of `symbols`."""
 
     def __init__(self, desk: Desk, market: Market, clock: Clock) -> None:
-        self._desk, self._clock = desk, clock
-        self._market = market
+        self._desk, self._market, self._clock = desk, market, clock
         self.symbols: list[str] = []
         self.index: dict[str, int] = {}
-        self._records = np.zeros(0, TERMS)
-        self._unit = np.zeros((0, COLUMNS))
-        self._link()
-
-    def add(self, symbols: list[str]) -> None:
-        """Adds those that are new, and finds any exchange rate that has come since."""
-        new = [symbol for symbol in dict.fromkeys(symbols) if symbol not in self.index]
-        terms = np.zeros(len(new), TERMS)
-        for term, symbol in zip(terms, new, strict=True):
-            self._describe(term, symbol)
-        self.index.update({symbol: len(self.symbols) + number for number, symbol in enumerate(new)})
-        self.symbols += new
-        self._records = np.concatenate([self._records, terms], dtype=TERMS)
-        self._unit = np.vstack([self._unit, np.zeros((len(new), COLUMNS))])
-        self._link()
-
-    def _describe(self, term: np.void, symbol: str) -> None:
-        """Fills in a record from the desk file."""
-        one, place = declared(self._desk, symbol), self._market.place
-        term["formula"] = KINDS[one.kind].formula
-        term["driver"] = term["rate"] = term["own"] = NO_QUOTE
-        if one.kind in QUOTED_KINDS:
-            term["driver"] = place(symbol)
-        elif one.underlying:
-            term["driver"], term["own"] = place(one.underlying), place(symbol)
-        term["own_version"], term["driver_version"], term["basis"], term["expired"] = 0, 0, 0.0, False
-        term["driver_inverse"] = term["rate_inverse"] = False
-        term["size"] = one.multiplier * one.price_scale
-        term["weight"] = self._weight(one)
-        term["expiry"] = self._clock.day_close(one.expiry) if one.expiry else LATEST
-        term["strike"], term["call"] = one.strike or 0.0, one.right == "call"
-        term["interest"], term["carry"] = one.rate, one.rate if self._is_black_76(one) else one.carry
-        term["volatility"], term["anchor_price"] = one.volatility or math.nan, one.price or math.nan
-        term["implied"] = bool(one.underlying) and one.volatility is None and one.price is None
-        term["anchor_yield"] = math.nan if one.reference_yield is None else one.reference_yield
-        term["yield_scale"], term["duration"] = one.yield_scale, one.duration or 0.0
-        term["convexity"] = one.convexity
-        term["value"] = term["base"] = math.nan
-
-    def _weight(self, instrument: Instrument) -> float:
-        return self._desk.class_weights.get(instrument.asset_class or instrument.kind, 1.0)
-
-    def _link(self) -> None:
-        """Finds each exchange rate that is still unknown, and indexes the instruments by their quotes."""
-        for symbol, one in self._desk.instruments.items():
-            if symbol not in self.index:
-                continue
-            term = self._records[self.index[symbol]]
-            currency = currency_of(self._desk, symbol)
-            if currency != self._desk.currency and not self._has_price(term["rate"]):
-                term["rate"], term["rate_inverse"] = self._rate(currency, self._desk.currency)
-            if one.kind == "forward" and one.base and one.quote and not self._has_price(term["driver"]):
-                term["driver"], term["driver_inverse"] = self._rate(one.base, one.quote)
+        self._valued = no_instruments()
+        self._read_desk()
         self._index_quotes()
 
-    def mark(self, now: int) -> None:
-        mark_all(self._records, self._market.quotes, self._unit, now)
+    @property
+    def records(self) -> np.ndarray:
+        return read_only(self._valued.securities)
+
+    @property
+    def unit(self) -> Floats:
+        return read_only(self._valued.unit)
 
     @property
     def unpriced(self) -> Bools:
         """(instruments,)"""
-        return np.isnan(self._records["value"])
+        return np.isnan(self._valued.securities["value"])
+
+    def for_the_kernel(self) -> tuple[Ints, Ints, Valued]:
+        """(starts, instruments, …): those that quote q moves are `instruments[starts[q]:starts[q + 1]]`."""
+        quotes, instruments = self._reads
+        return np.searchsorted(quotes, np.arange(len(self._market.quotes) + 1)), instruments, self._valued
+
+    def marks(self, factors: int) -> Marks:
+        return Marks(self._valued.copy(), read_only(self._market.quotes.copy()), factors)
+
+    def quotes_read(self) -> Ints:
+        """Every quote that some instrument's value moves with."""
+        return self._reads[0]
+
+    def needing(self, quotes: Bools) -> Bools:
+        """(instruments,) whether each one's value rests on any of the flagged (symbols,) quotes."""
+        found = np.zeros(len(self.symbols), dtype=np.bool_)
+        found[self._needs[1][quotes[self._needs[0]]]] = True
+        return found
+
+    def needed_by(self, instruments: Bools) -> Bools:
+        """(symbols,) the quotes that the flagged instruments' values rest on."""
+        found = np.zeros(len(self._market.quotes), dtype=np.bool_)
+        found[self._needs[0][instruments[self._needs[1]]]] = True
+        return found
+
+    def needs_of(self, instrument: int) -> Ints:
+        """The quotes that one instrument's value rests on."""
+        return self._needs[0][self._needs[1] == instrument]
+
+    def misquoted(self) -> Bools:
+        """(symbols,) the own prices that their instruments could not have."""
+        records, found = self._valued.securities, np.zeros(len(self._market.quotes), dtype=np.bool_)
+        found[records["own"][records["misquoted"] & (records["years"] > 0)]] = True
+        return found
+
+    def gains(self) -> Floats:
+        """(instruments,) how far one unit stands above the base of its P&L; NaN while it is unpriced."""
+        return self._valued.securities["value"] - self._valued.securities["base"]
+
+    def gain(self, instrument: int) -> float:
+        """The same of one instrument, and zero while it is unpriced."""
+        return float(self._valued.unit[instrument, PNL])
+
+    def gain_at(self, instrument: int, price: float) -> float:
+        """How far one unit traded at a price stands above the base of its P&L; NaN while it is unpriced."""
+        record = self._valued.securities[instrument]
+        kind = BY_CODE[record["kind"]]
+        local = kind.fill_value(self._terms(record), record["years"], price)
+        if kind.is_margined:
+            local -= self._local_value(record, "previous")
+        for level in self._levels(record["first_conversion"], record["end_input"], "price"):
+            local *= level
+        return float(local * record["size"] - record["base"])
+
+    def fair_quote(self, instrument: int) -> float:
+        """The price at which a fill would make no P&L; NaN while it is unpriced."""
+        record = self._valued.securities[instrument]
+        value = self._local_value(record, "price")
+        return float(BY_CODE[record["kind"]].fair_quote(self._terms(record), record["years"], value))
 
     def check_room(self, symbol: str) -> None:
         """For a new instrument. Raises `Refused`."""
@@ -120,136 +111,171 @@ class Securities:
             raise Refused("too-many-symbols", f"at most {MAX_INSTRUMENTS:,} instruments are supported")
         check_symbol(symbol)
 
-    def marks(self, factors: int) -> Marks:
-        return Marks(self._records.copy(), self._unit.copy(), self._market.quotes.copy(), factors)
-
-    def for_the_kernel(self) -> tuple[Any, Floats]:
-        return self._records, self._unit
-
-    def gains(self) -> Floats:
-        """(instruments,) how far one unit stands above the base of its P&L; NaN while it is unpriced."""
-        return self._records["value"] - self._records["base"]
-
-    def gain(self, instrument: int) -> float:
-        return float(self._unit[instrument, PNL])
-
-    def gain_at(self, instrument: int, price: float) -> float:
-        term, quotes = self._records[instrument], self._market.quotes
-        if term["formula"] == FUTURE:
-            price -= float(quotes["previous"][term["driver"]])
-        elif term["formula"] == FORWARD:
-            price = (price - term["strike"]) * math.exp(-term["interest"] * max(term["years"], 0.0))
-        if term["rate"] != NO_QUOTE and term["formula"] != CASH:
-            price *= float(quotes["price"][term["rate"]]) ** (-1 if term["rate_inverse"] else 1)
-        return float(price * term["size"] - term["base"])
-
-    def needs_of(self, instrument: int) -> Ints:
-        return self.needs[instrument][self.needs[instrument] != NO_QUOTE]
-
-    def quotes_read(self) -> Ints:
-        return np.unique(self._pairs[0])
-
-    def misquoted(self) -> Bools:
-        terms = self._records
-        impossible = np.zeros(len(self._market.quotes), dtype=np.bool_)
-        if terms["implied"].any():
-            options = terms[terms["implied"] & (terms["years"] > 0)]
-            impossible[options["own"]] = np.abs(options["basis"]) > 0.01 * options["strike"]
-        return impossible
-
-    def adjust_written_on(self, place: int, strikes: Strikes, now: int) -> None:
-        terms, (ratio, shift) = self._records, strikes
-        options = (terms["driver"] == place) & (terms["formula"] == OPTION)
-        before = terms["value"][options]
-        terms["strike"][options] = np.maximum(terms["strike"][options] / ratio + shift, 1 / MAX_AMOUNT)
-        terms["basis"][options] /= ratio
-        terms["size"][options] *= ratio
-        self.mark(now)
-        terms["base"][options] += terms["value"][options] - before
-
-    def keep_gain(self, instrument: int, gain: float, now: int) -> None:
-        self.mark(now)
-        self._records["base"][instrument] = self._records["value"][instrument] - gain
-
-    def rebase(self, instruments: Bools, time: int) -> None:
-        self._records["base"][instruments] = math.nan
-        self.mark(time)
-
-    def expire(self, time: int) -> Ints:
-        expired = np.flatnonzero((self._records["expiry"] <= time) & ~self._records["expired"])
-        if len(expired):
-            self.mark(time)
-            self._records["expired"][expired] = True
-        return expired
-
-    def close(self, unit_pnl: Floats) -> None:
-        self._records["closed_pnl"] = unit_pnl
-
-    def open(self) -> None:
-        self._records["closed_pnl"] = 0.0
-
     def revalued_by(self, desk: Desk) -> list[str]:
         """The instruments whose value that desk would work out differently."""
-
-        def terms(instrument: Instrument) -> Instrument:
-            return msgspec.structs.replace(instrument, **dict.fromkeys(_SOFT_KEYS))
-
         return [
             symbol
             for symbol in self._desk.instruments | desk.instruments
-            if symbol in self.index and terms(declared(desk, symbol)) != terms(declared(self._desk, symbol))
+            if symbol in self.index and not describe(desk, symbol).values_as(describe(self._desk, symbol))
         ]
 
+    def add(self, symbols: list[str]) -> None:
+        """Adds those that are new, and finds any exchange rate that has come since."""
+        if new := [symbol for symbol in dict.fromkeys(symbols) if symbol not in self.index]:
+            count = len(self.symbols)
+            self._valued = spliced(self._valued, count, count, [self._entry(symbol) for symbol in new])
+            self.index.update({symbol: count + number for number, symbol in enumerate(new)})
+            self.symbols += new
+        self._find_pairs()
+        self._index_quotes()
+
+    def mark(self, time: int) -> None:
+        records = self._valued.securities
+        records["years"] = (records["expiry"].astype(np.float64) - float(time)) / YEAR
+        mark_all(self._valued, self._market.quotes)
+
+    def rebase(self, instruments: Bools, time: int) -> None:
+        """Measures their P&L from their present values."""
+        self._valued.securities["base"][instruments] = math.nan
+        self.mark(time)
+
+    def keep_gain(self, instrument: int, gain: float, time: int) -> None:
+        """Moves its base so that a unit stands that far above it at the present prices."""
+        self.mark(time)
+        record = self._valued.securities[instrument]
+        record["base"] = record["value"] - gain
+
+    def adjust_written_on(self, place: int, strikes: Strikes, time: int) -> None:
+        """Keeps the value of what is written on a quote whose price has been divided or shifted."""
+        records, adjusted = self._valued.securities, []
+        for instrument in self._reads[1][self._reads[0] == place].tolist():
+            record = records[instrument]
+            adjust = BY_CODE[record["kind"]].adjust
+            if adjust and self._valued.inputs["quote"][record["first_input"]] == place:
+                adjust(self._terms(record), strikes)
+                record["size"] *= strikes.ratio
+                adjusted.append(instrument)
+        before = records["value"][adjusted]
+        self.mark(time)
+        records["base"][adjusted] += records["value"][adjusted] - before
+
+    def expire(self, time: int) -> Ints:
+        """Returns those that have expired by then and had not before, marked at that time."""
+        records = self._valued.securities
+        expired = np.flatnonzero((records["expiry"] <= time) & ~records["expired"])
+        if len(expired):
+            self.mark(time)
+            records["expired"][expired] = True
+        return expired
+
+    def close(self, unit_pnl: Floats) -> None:
+        self._valued.securities["closed_pnl"] = unit_pnl
+
+    def open(self) -> None:
+        self._valued.securities["closed_pnl"] = 0.0
+
     def reconfigured(self, desk: Desk, clock: Clock) -> None:
+        """`add` must follow."""
         revalued, self._desk, self._clock = self.revalued_by(desk), desk, clock
+        self._read_desk()
         for symbol in revalued:
-            self._describe(self._records[self.index[symbol]], symbol)
-        self._records["weight"] = [self._weight(declared(desk, symbol)) for symbol in self.symbols]
+            place = self.index[symbol]
+            self._valued = spliced(self._valued, place, place + 1, [self._entry(symbol)])
+        self._valued.securities["weight"] = [self._weight(symbol) for symbol in self.symbols]
 
-    def needing(self, quotes: Bools) -> Bools:
-        """(instruments,) whether each one's value rests on any of the flagged (symbols,) quotes."""
-        return np.asarray(np.append(quotes, False)[self.needs].any(axis=1))
+    def _read_desk(self) -> None:
+        desk, pairs = self._desk, declared_pairs(self._desk)
+        self._spellings = [
+            (symbol, number, pair_symbols(pairs, one.pair))
+            for symbol in desk.instruments
+            for number, one in reversed(
+                [*enumerate([*inputs_of(desk, symbol), *conversions_of(desk, symbol)])]
+            )
+            if one.pair
+        ]
+        """For each input that is a currency pair, the symbols that could give it."""
 
-    def needed_by(self, instruments: Bools) -> Bools:
-        """(symbols,) the quotes that the flagged instruments' values rest on."""
-        quotes = np.zeros(len(self._market.quotes) + 1, dtype=np.bool_)
-        quotes[self.needs[instruments]] = True
-        return quotes[:-1]
+    def _entry(self, symbol: str) -> Entry:
+        described = describe(self._desk, symbol)
+        entry = new_entry(described)
+        for record, one in zip(entry.inputs, described.inputs, strict=False):
+            if not one.pair:
+                record["quote"] = self._market.place(one.symbol)
+        security = entry.security[0]
+        if described.own_price != OwnPrice.NONE:
+            security["own"] = self._market.place(symbol)
+        if described.expiry:
+            security["expiry"] = self._clock.day_close(described.expiry)
+        security["weight"] = self._weight(symbol)
+        return entry
 
-    def dependents(self) -> tuple[Ints, Ints]:
-        """(starts, instruments): those that quote q moves are `instruments[starts[q]:starts[q + 1]]`."""
-        quotes, instruments = self._pairs
-        return np.searchsorted(quotes, np.arange(len(self._market.quotes) + 1)), instruments
+    def _weight(self, symbol: str) -> float:
+        instrument = declared(self._desk, symbol)
+        return self._desk.class_weights.get(instrument.asset_class or instrument.kind, 1.0)
+
+    def _find_pairs(self) -> None:
+        """Ties each pair with no price to the first spelling that has one, or else to the first of all."""
+        market = self._market
+        for symbol, number, spellings in self._spellings:
+            if symbol not in self.index:
+                continue
+            record = self._valued.inputs[self._valued.securities["first_input"][self.index[symbol]] + number]
+            if not self._has_price(record["quote"]):
+                priced = [one for one in spellings if self._has_price(market.index.get(one[0], NO_QUOTE))]
+                spelling, record["inverse"] = (priced or spellings)[0]
+                record["quote"] = market.place(spelling)
 
     def _index_quotes(self) -> None:
-        terms = self._records
-        quoted = ~np.isnan(np.append(self._market.quotes["price"], np.nan)[terms["own"]])
-        own = np.where(terms["implied"] | ((terms["formula"] == BOND) & quoted), terms["own"], NO_QUOTE)
-        self.needs = np.column_stack([terms["driver"], terms["rate"], own])
-        """(instruments, 3) the quotes that each one's value rests on, or `NO_QUOTE`."""
-        quotes = np.column_stack([terms["driver"], terms["rate"], terms["own"]]).astype(np.int64)
-        pairs = np.unique((quotes * len(terms) + np.arange(len(terms))[:, None])[quotes != NO_QUOTE])
-        self._pairs = np.divmod(pairs, max(len(terms), 1))
+        records, inputs = self._valued.securities, self._valued.inputs["quote"]
+        quoted = ~np.isnan(np.append(self._market.quotes["price"], np.nan)[records["own"]])
+        own_needed = records["own_price"] >= np.where(quoted, OwnPrice.NEEDED_ONCE_SEEN, OwnPrice.NEEDED)
 
-    def _is_black_76(self, one: Instrument) -> bool:
-        on_future = one.kind == "option" and declared(self._desk, one.underlying or "").kind == "future"
-        return one.pricing == "black-76" or (one.pricing is None and on_future and not one.carry)
+        def links(with_own: Bools) -> tuple[Ints, Ints]:
+            """Each quote with each instrument that it is an input of, in the order of the quotes."""
+            quotes = np.concatenate([inputs, records["own"][with_own]]).astype(np.int64)
+            instruments = np.concatenate([owners_of(records), np.flatnonzero(with_own)])
+            return np.divmod(np.unique(quotes * len(records) + instruments), max(len(records), 1))
+
+        self._needs, self._reads = links(own_needed), links(records["own"] != NO_QUOTE)
 
     def _has_price(self, place: int) -> bool:
         return place != NO_QUOTE and not math.isnan(self._market.quotes["price"][place])
 
-    def _rate(self, base: str, quote: str) -> tuple[int, bool]:
-        """The first spelling of the pair that has a price, or else the first to wait for."""
-        spellings = rate_symbols(self._desk, base, quote)
-        priced = [one for one in spellings if self._has_price(self._market.index.get(one[0], NO_QUOTE))]
-        symbol, inverse = (priced or spellings)[0]
-        return self._market.place(symbol), inverse
+    def _terms(self, record: Any) -> Floats:
+        return self._valued.terms[record["first_term"] : record["end_term"]]
+
+    def _levels(self, first: int, end: int, field: str) -> Floats:
+        inputs = self._valued.inputs[first:end]
+        prices = self._market.quotes[field][inputs["quote"]]
+        return np.divide(1.0, prices, out=prices, where=inputs["inverse"])
+
+    def _local_value(self, record: Any, field: str) -> float:
+        """What its kind makes of the quotes' "price" or "previous"."""
+        levels = self._levels(record["first_input"], record["first_conversion"], field)
+        return BY_CODE[record["kind"]].price(self._terms(record), record["years"], levels, 0 * levels)[0]
 
     def state(self) -> State:
-        return {"symbols": list(self.symbols), "terms": columns(self._records), "unit": self._unit.copy()}
+        return securities_state(self.symbols, self._valued)
 
     def restore(self, state: State) -> None:
         self.symbols = list(state["symbols"])
         self.index = {symbol: place for place, symbol in enumerate(self.symbols)}
-        self._records, self._unit = records(state["terms"], TERMS), np.array(state["unit"])
+        self._valued = assembled(
+            records(state["securities"], SECURITY),
+            records(state["inputs"], INPUT),
+            np.array(state["terms"], dtype=np.float64),
+            from_named_columns(state["unit"], COLUMN_NAMES),
+            np.array(state["exposures"], dtype=np.float64),
+        )
         self._index_quotes()
+
+
+def securities_state(symbols: list[str], valued: Valued) -> State:
+    return {
+        "symbols": list(symbols),
+        "securities": columns(valued.securities),
+        "inputs": columns(valued.inputs),
+        "terms": valued.terms.copy(),
+        "unit": named_columns(valued.unit, COLUMN_NAMES),
+        "exposures": valued.exposures.copy(),
+    }

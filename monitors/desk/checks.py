@@ -11,17 +11,21 @@ from ...models.model import check_size
 from ...models.spec import ModelSpec
 from ..base.capacity import MAX_BOOKS, MAX_INSTRUMENTS, MAX_NAME
 from ..base.errors import DeskError
+from ..base.keys import CURRENCY_KEYS
 from ..base.times import DAY, EARLIEST, LATEST, duration, utc_date
 from ..base.wording import unknown
-from ..instruments.registry import COMMON_KEYS, KINDS
+from ..instruments.keys import EVERY_KIND
+from ..instruments.registry import KINDS, Instrument, own_keys
 from ..measures.measure import Shape
 from ..measures.registry import MEASURES
 from ..outputs.names import is_built_in
 from .calendars import calendar_names
 from .clock import time_of_day
 from .scenario_checks import check_scenarios
-from .symbols import absolute_symbols, currency_pair, instruments_of, is_factor
-from .tables import ClockSpec, Desk, Instrument, Limit
+from .symbols import absolute_symbols, as_declared, inputs_of, instruments_of, kind_of
+from .tables import ClockSpec, Desk, Limit
+
+_INSTRUMENT_FIELDS = msgspec.structs.fields(Instrument)
 
 
 def check_desk(desk: Desk) -> None:
@@ -30,8 +34,7 @@ def check_desk(desk: Desk) -> None:
     _check_currency("currency", desk.currency)
     _check_duration("data.stale_after", desk.data.stale_after)
     _check_duration("data.max_gap", desk.data.max_gap)
-    for symbol, instrument in desk.instruments.items():
-        _check_instrument(desk, symbol, instrument)
+    _check_instruments(desk)
     _check_books(desk)
     check_scenarios(desk)
     names: set[str] = set()
@@ -94,43 +97,50 @@ def _check_clock(clock: ClockSpec) -> None:
         raise DeskError("clock.period", 'a period is at most a day: write "1d", or such as "1h" or "5m"')
 
 
-def _check_instrument(desk: Desk, symbol: str, instrument: Instrument) -> None:
-    place = f"instruments.{symbol}"
+def _check_instruments(desk: Desk) -> None:
+    """In two passes, since what one kind asks of the desk may rest on another instrument's keys."""
+    for symbol, instrument in desk.instruments.items():
+        _check_keys(desk, symbol, instrument)
+    absolute = absolute_symbols(desk)
+    for symbol, instrument in desk.instruments.items():
+        place = f"instruments.{symbol}"
+        others = [(one.key, one.symbol) for one in inputs_of(desk, symbol) if not one.pair]
+        if KINDS[instrument.kind].is_factor:
+            others = [(key, other) for key, other in others if other != symbol]
+        for key, other in others + [("proxy", instrument.proxy or "")] * (instrument.proxy is not None):
+            _check_name(f"{place}.{key}", other)
+            if other == symbol or not kind_of(desk, other).is_factor:
+                *some, last = (kind.name for kind in KINDS.values() if kind.is_factor)
+                raise DeskError(
+                    f"{place}.{key}", f"must be another symbol, of kind {', '.join(some)} or {last}"
+                )
+        if instrument.proxy and (symbol in absolute) != (instrument.proxy in absolute):
+            raise DeskError(f"{place}.proxy", f"{symbol} and {instrument.proxy} must have the same `shocks`")
+
+
+def _check_keys(desk: Desk, symbol: str, instrument: Instrument) -> None:
+    place, kind, own = f"instruments.{symbol}", KINDS[instrument.kind], own_keys(instrument.kind)
     _check_name(place, symbol)
-    kind = KINDS[instrument.kind]
-    allowed = (*COMMON_KEYS, *kind.required, *kind.optional)
-    for field in msgspec.structs.fields(Instrument):
-        key, given = field.encode_name, getattr(instrument, field.name) != field.default
-        if given and key not in allowed:
-            problem = f"kind {instrument.kind!r} does not take this key; it takes {', '.join(allowed)}"
+    allowed = (*EVERY_KIND, *(field.encode_name for field in own), *kind.shares)
+    required = [field.name for field in own if field.required]
+    for field in _INSTRUMENT_FIELDS:
+        key, value = field.encode_name, getattr(instrument, field.name)
+        if value != field.default and key not in allowed:
+            problem = f"kind {kind.name!r} does not take this key; it takes {', '.join(allowed)}"
             raise DeskError(f"{place}.{key}", problem)
-        if not given and key in kind.required:
-            raise DeskError(place, f"kind {instrument.kind!r} needs the key {key!r}")
+        if value is None and field.name in required:
+            raise DeskError(place, f"kind {kind.name!r} needs the key {key!r}")
+        if key in CURRENCY_KEYS:
+            _check_currency(f"{place}.{key}", value)
     _check_known(f"{place}.calendar", "calendar", instrument.calendar, calendar_names)
     _check_duration(f"{place}.stale_after", instrument.stale_after)
     _check_date(f"{place}.expiry", instrument.expiry)
-    for key in ("currency", "base", "quote"):
-        _check_currency(f"{place}.{key}", getattr(instrument, key))
     if desk.class_weights:
         _check_known(f"{place}.class", "class weight", instrument.asset_class, lambda: desk.class_weights)
-    if instrument.kind in ("fx", "forward"):
-        pair = currency_pair(symbol, instrument)
-        if pair is None or pair[0] == pair[1] or bool(instrument.base) != bool(instrument.quote):
-            raise DeskError(place, 'name two currencies, as in base = "EUR" and quote = "USD"')
-    if instrument.reference_yield is not None and instrument.price is None:
-        raise DeskError(f"{place}.yield", "is the yield at `price`; give `price` too")
-    if instrument.pricing == "black-76" and instrument.carry:
-        raise DeskError(f"{place}.carry", "black-76 prices an option on a future, which has no carry")
-    for key, other in (("underlying", instrument.underlying), ("proxy", instrument.proxy)):
-        if other is None:
-            continue
-        _check_name(f"{place}.{key}", other)
-        if other == symbol or not is_factor(desk, other):
-            raise DeskError(f"{place}.{key}", "must be another symbol, of kind spot, future or fx")
-    if instrument.proxy:
-        absolute = absolute_symbols(desk)
-        if (symbol in absolute) != (instrument.proxy in absolute):
-            raise DeskError(f"{place}.proxy", f"{symbol} and {instrument.proxy} must have the same `shocks`")
+    try:
+        kind.check(*as_declared(desk, symbol))
+    except DeskError as error:
+        raise DeskError(f"{place}.{error.place}" if error.place else place, error.problem) from None
 
 
 def _check_books(desk: Desk) -> None:
@@ -178,7 +188,7 @@ def _check_limit(desk: Desk, place: str, limit: Limit) -> None:
 
 
 def _check_model(desk: Desk, place: str, spec: ModelSpec) -> None:
-    factors = sum(is_factor(desk, symbol) for symbol in instruments_of(desk))
+    factors = sum(kind_of(desk, symbol).is_factor for symbol in instruments_of(desk))
     try:
         check_size(spec, factors)
     except InputError as error:

@@ -2,8 +2,9 @@
 
 from ..base.capacity import MAX_NAME
 from ..base.errors import DeskError
+from ..base.wording import listed
 from .scenarios import Scenario
-from .symbols import absolute_symbols, declared, is_factor
+from .symbols import absolute_symbols, inputs_of, kind_of
 from .tables import Desk
 
 Fault = tuple[str, str]
@@ -77,11 +78,12 @@ def _book_fault(scenario: Scenario, desk: Desk) -> Fault | None:
 
 def _symbol_fault(scenario: Scenario, desk: Desk) -> Fault | None:
     for symbol, key in scenario.symbols.items():
-        instrument = declared(desk, symbol)
         if not 0 < len(symbol) <= MAX_NAME:
             return key, f"a symbol needs 1 to {MAX_NAME} characters"
-        if not is_factor(desk, symbol):
-            driver = instrument.underlying or "its exchange rate"
+        if not kind_of(desk, symbol).is_factor:
+            driver = (
+                listed(one.symbol for one in inputs_of(desk, symbol) if one.symbol) or "its exchange rate"
+            )
             return key, f"{symbol} is valued from other prices and is no risk factor; name {driver}"
     absolute = absolute_symbols(desk)
     moves = {f"shocks.{symbol}": (symbol, move) for symbol, move in scenario.shocks.items()}

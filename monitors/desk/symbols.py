@@ -1,9 +1,12 @@
-"""What a desk says about each symbol: its kind, its currency, and how its price moves."""
+"""What a desk says about each symbol: its kind, its currency, its inputs, and how its price moves."""
 
-import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
 
-from ..instruments.registry import QUOTED_KINDS
-from .tables import Desk, Instrument
+from ..instruments.kind import EXCHANGE_RATE, YIELD, Context, Input, Kind
+from ..instruments.registry import KINDS, Instrument, keys_of
+from .tables import Desk
 
 _UNDECLARED = Instrument()
 _PAIR_SPELLINGS = ("{}{}", "{}/{}", "{}{}=X")
@@ -11,8 +14,13 @@ _PAIR_SPELLINGS = ("{}{}", "{}/{}", "{}{}=X")
 
 def instruments_of(desk: Desk) -> list[str]:
     """The symbols that it declares or holds, each once and in the order of the file."""
-    held = (symbol for book in desk.books.values() for symbol in book.positions)
-    return list(dict.fromkeys([*desk.instruments, *held]))
+    positions = (symbol for book in desk.books.values() for symbol in book.positions)
+    return list(dict.fromkeys([*desk.instruments, *positions]))
+
+
+def scenario_symbols(desk: Desk) -> list[str]:
+    """The symbols that scenarios name, which must be modelled even if no book holds them."""
+    return list(dict.fromkeys(symbol for scenario in desk.scenarios.values() for symbol in scenario.symbols))
 
 
 def declared(desk: Desk, symbol: str) -> Instrument:
@@ -20,59 +28,47 @@ def declared(desk: Desk, symbol: str) -> Instrument:
     return desk.instruments.get(symbol, _UNDECLARED)
 
 
-def is_factor(desk: Desk, symbol: str) -> bool:
-    """Whether the symbol's own price is a risk factor."""
-    return declared(desk, symbol).kind in QUOTED_KINDS
+def kind_of(desk: Desk, symbol: str) -> Kind[Any]:
+    return KINDS[declared(desk, symbol).kind]
 
 
-def may_be_worthless(desk: Desk, symbol: str) -> bool:
-    """Whether its price may go anywhere down to zero, as an option's may."""
-    return declared(desk, symbol).kind not in (*QUOTED_KINDS, "bond")
-
-
-def currency_pair(symbol: str, instrument: Instrument) -> tuple[str, str] | None:
-    """An exchange rate's (base, quote), from its keys or from a name such as EURUSD."""
-    if instrument.base and instrument.quote:
-        return instrument.base, instrument.quote
-    match = re.fullmatch(r"([A-Z]{3})[/._-]?([A-Z]{3})(=X)?", symbol)
-    return (match[1], match[2]) if match else None
+def as_declared(desk: Desk, symbol: str) -> tuple[Any, Context]:
+    """The two arguments that the functions of the symbol's kind take."""
+    context = Context(symbol, desk.currency, lambda one: declared(desk, one).kind, partial(currency_of, desk))
+    return keys_of(declared(desk, symbol)), context
 
 
 def currency_of(desk: Desk, symbol: str) -> str:
     """The currency that an instrument's value is in."""
-    instrument = declared(desk, symbol)
-    if instrument.currency:
-        return instrument.currency
-    if instrument.kind in ("fx", "forward") and (pair := currency_pair(symbol, instrument)):
-        return pair[1]
-    if instrument.kind == "option" and instrument.underlying:
-        return currency_of(desk, instrument.underlying)
-    return desk.currency
+    return kind_of(desk, symbol).currency(*as_declared(desk, symbol)) or desk.currency
 
 
-def rate_symbols(desk: Desk, base: str, quote: str) -> list[tuple[str, bool]]:
-    """The symbols that could give the price of `base` in `quote`, each with whether it is upside down."""
-    found = [
-        (symbol, pair != (base, quote))
-        for symbol, instrument in desk.instruments.items()
-        if instrument.kind == "fx"
-        and (pair := currency_pair(symbol, instrument)) in ((base, quote), (quote, base))
-    ]
-    return found or [
-        (spelling.format(*pair), pair != (base, quote))
-        for spelling in _PAIR_SPELLINGS
-        for pair in ((base, quote), (quote, base))
+def inputs_of(desk: Desk, symbol: str) -> Sequence[Input]:
+    """Those that its kind prices it from."""
+    return kind_of(desk, symbol).inputs(*as_declared(desk, symbol))
+
+
+def conversions_of(desk: Desk, symbol: str) -> list[Input]:
+    """The exchange rates that lead from an instrument's currency to the desk's."""
+    currency = currency_of(desk, symbol)
+    return [] if currency == desk.currency else [Input(EXCHANGE_RATE, pair=(currency, desk.currency))]
+
+
+def declared_pairs(desk: Desk) -> dict[str, tuple[str, str]]:
+    """The symbols that are declared as exchange rates, each with its base and quote currencies."""
+    pairs = {symbol: kind_of(desk, symbol).pair(*as_declared(desk, symbol)) for symbol in desk.instruments}
+    return {symbol: pair for symbol, pair in pairs.items() if pair}
+
+
+def pair_symbols(pairs: Mapping[str, tuple[str, str]], wanted: tuple[str, str]) -> list[tuple[str, bool]]:
+    """The symbols that could give an exchange rate, each with whether it is upside down."""
+    either_way = wanted, wanted[::-1]
+    return [(symbol, pair != wanted) for symbol, pair in pairs.items() if pair in either_way] or [
+        (spelling.format(*pair), pair != wanted) for spelling in _PAIR_SPELLINGS for pair in either_way
     ]
 
 
 def absolute_symbols(desk: Desk) -> set[str]:
-    """Symbols whose moves are differences and whose price may be zero or less. A bond's yield is one."""
-    symbols = {name for name, one in desk.instruments.items() if one.shocks == "absolute"}
-    return symbols | {
-        one.underlying for one in desk.instruments.values() if one.kind == "bond" and one.underlying
-    }
-
-
-def scenario_symbols(desk: Desk) -> list[str]:
-    """The symbols that scenarios name, which must be modelled even if no book holds them."""
-    return list(dict.fromkeys(symbol for scenario in desk.scenarios.values() for symbol in scenario.symbols))
+    """Symbols whose moves are differences and whose price may be zero or less. Every yield is one."""
+    yields = {one.symbol for name in desk.instruments for one in inputs_of(desk, name) if one.role == YIELD}
+    return yields | {name for name, one in desk.instruments.items() if one.shocks == "absolute"}

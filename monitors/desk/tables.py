@@ -7,7 +7,8 @@ import msgspec
 from msgspec import Meta
 
 from ...models.spec import ModelSpec
-from ..base.keys import Amount, Duration, InterestRate, Positive, Table
+from ..base.keys import Amount, Duration, Positive, Table
+from ..instruments.registry import Instrument
 from ..measures.registry import MeasureName
 from .scenarios import Scenario
 
@@ -46,36 +47,6 @@ class Reading(Table, frozen=True, kw_only=True):
     column: str | None = None
     """The column that holds the price, by name or by number from 1."""
     sheet: str | None = None
-
-
-class Instrument(Table, frozen=True, kw_only=True):
-    """Something that can be held or quoted. `kinds.KINDS` says which keys each kind takes."""
-
-    kind: Literal["spot", "future", "fx", "cash", "forward", "bond", "option"] = "spot"
-    currency: str | None = None
-    multiplier: Positive = 1.0
-    price_scale: Positive = 1.0
-    shocks: Literal["relative", "absolute"] = "relative"
-    asset_class: str | None = msgspec.field(default=None, name="class")
-    calendar: str | None = None
-    stale_after: Duration | None = None
-    proxy: str | None = None
-    proxy_beta: Amount = 1.0
-    base: str | None = None
-    quote: str | None = None
-    underlying: str | None = None
-    strike: Positive | None = None
-    expiry: date | None = None
-    right: Literal["call", "put"] | None = None
-    pricing: Literal["black-scholes", "black-76"] | None = None
-    volatility: Annotated[float, Meta(gt=0, le=10)] | None = None
-    rate: InterestRate = 0.0
-    carry: InterestRate = 0.0
-    price: Positive | None = None
-    reference_yield: Amount | None = msgspec.field(default=None, name="yield")
-    yield_scale: Positive = 0.01
-    duration: Amount | None = None
-    convexity: Amount = 0.0
 
 
 class Book(Table, frozen=True, kw_only=True):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.wording import known
 from ..books.holdings import Holdings
-from ..instruments.valuation import GROSS, NET, PNL
+from ..instruments.columns import GROSS, NET, PNL
 from ..outputs.snapshot import PositionView
 from ..risk.forecast import Risk, RiskForecast
 
@@ -19,20 +19,20 @@ def position_views(
     quantity, unit = holdings.quantities[instruments, books], holdings.marks.unit
     shares = forecast.all_components(holdings, risk) if forecast else np.full((2, len(books)), np.nan)
     size = np.abs(shares[0] if forecast else quantity * unit[instruments, GROSS])
-    unpriced = np.isnan(holdings.marks.terms["value"])[instruments]
+    unpriced = holdings.marks.unpriced[instruments]
     ranks = np.full((len(holdings.names), len(symbols)), np.inf)
     ranks[books, instruments] = np.where(unpriced, -np.inf, -size)
     if count < len(symbols):
         ranks[np.arange(len(ranks))[:, None], np.argpartition(ranks, count, axis=1)[:, count:]] = np.inf
     chosen = np.flatnonzero(ranks[books, instruments] < np.inf)
     chosen = chosen[np.argsort(-(shares[0] if forecast else size)[chosen], kind="stable")]
-    held = instruments[chosen]
-    unit_pnl = unit[held, PNL] + holdings.marks.terms["closed_pnl"][held]
-    figures = np.vstack([unit[held, NET] * quantity[chosen], unit_pnl * quantity[chosen], shares[:, chosen]])
+    shown = instruments[chosen]
+    unit_pnl = unit[shown, PNL] + holdings.marks.securities["closed_pnl"][shown]
+    figures = np.vstack([unit[shown, NET] * quantity[chosen], unit_pnl * quantity[chosen], shares[:, chosen]])
     figures[:, unpriced[chosen]] = np.nan
     views: list[list[PositionView]] = [[] for _ in holdings.names]
     for book, instrument, amount, row in zip(
-        books[chosen].tolist(), held.tolist(), quantity[chosen].tolist(), figures.T.tolist(), strict=True
+        books[chosen].tolist(), shown.tolist(), quantity[chosen].tolist(), figures.T.tolist(), strict=True
     ):
         exposure, pnl, var, es = map(known, row)
         views[book].append(

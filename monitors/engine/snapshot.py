@@ -14,7 +14,7 @@ from ..books.holdings import Holdings
 from ..firm.failed_fits import failed_fits
 from ..firm.firm import Firm
 from ..firm.flags import book_flags, sentences
-from ..instruments.valuation import DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
+from ..instruments.columns import DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
 from ..limits.status import limit_view, next_state
 from ..outputs.snapshot import BookView, ChallengerView, LimitView, Snapshot, SymbolView, Tail
 from ..risk.forecast import DESK_LEVEL, Risk, RiskForecast, levels, unknown_risk

@@ -27,6 +27,7 @@ from ..risk.risk_models import RiskModels
 from ..risk.var_change import causes
 from ..stress.losses import scenario_losses
 from ..stress.portfolio import Portfolio
+from .migration import FORMAT, upgraded
 
 
 class Firm:
@@ -187,13 +188,14 @@ class Firm:
         return self.market.period_state() | self.books.period_state() | self.models.period_state()
 
     def intraday_state(self) -> State:
-        state: State = {"events": dict(self.events)}
+        state: State = {"format": FORMAT, "events": dict(self.events)}
         for owner in (self.event_time, self.market, self.books, self.models, self.limits, self.totals):
             state |= owner.intraday_state()
         return state
 
     def restore(self, period: State, intraday: State) -> None:
         """Fills a new firm of the same desk."""
+        intraday = upgraded(self.desk, intraday)
         for owner in (self.event_time, self.market, self.books, self.models, self.limits):
             owner.restore(period, intraday)
         self.totals.restore(intraday, self.models.form)

@@ -7,7 +7,7 @@ import numpy as np
 from ...models.arrays import Bools
 from ..books.data_quality import Flags
 from ..books.holdings import Holdings
-from ..instruments.valuation import GAMMA, OPTION
+from ..instruments.columns import GAMMA
 from ..risk.forecast import DESK_LEVEL, Risk, RiskForecast
 from .failed_fits import failed_fits, fit_sentence
 from .firm import Firm
@@ -46,10 +46,10 @@ def sentences(flags: Flags, book: str) -> dict[str, str]:
 
 def _nonlinear(holdings: Holdings, forecast: RiskForecast | None, risk: Risk) -> Bools:
     marks = holdings.marks
-    options = np.flatnonzero(marks.terms["formula"] == OPTION)
+    options = np.flatnonzero(marks.unit[:, GAMMA])
     if forecast is None or forecast.revalues or not len(options) or not marks.factors:
         return np.zeros(len(holdings.names), dtype=np.bool_)
-    underlying = marks.quotes[marks.terms["driver"][options]]
+    underlying = marks.quotes[marks.input_quotes[marks.securities["first_input"][options]]]
     variance = np.append(forecast.form.variances(forecast.so_far), 0.0)[underlying["factor"]]
     variance /= np.where(underlying["absolute"] & (underlying["price"] != 0), underlying["price"] ** 2, 1.0)
     # GAMMA is Γ·S²/100, so a return r is worth 50·GAMMA·r².

@@ -1,40 +1,86 @@
-"""The kinds of instrument: which keys each takes, and which prices it depends on."""
+"""Every kind of instrument, and what is built from them all."""
 
-from typing import NamedTuple
+import importlib
+import math
+from functools import cache
+from typing import TYPE_CHECKING, Any, Literal
 
-from . import valuation
+import msgspec
+
+from ...models.arrays import Floats
+from ..base.compiled import inlined, switch
+from .keys import Keys
+from .kind import Kind, Priced
+
+_FILES = (
+    "spot",
+    "future",
+    "fx",
+    "cash",
+    "forward",
+    "bond",
+    "option",
+)
+"""Each is in `kinds`, and has its `KIND`."""
+
+_ALL: list[Kind[Any]] = [importlib.import_module(f".kinds.{file}", __package__).KIND for file in _FILES]
+KINDS = {kind.name: kind for kind in _ALL}
+BY_CODE = {kind.code: kind for kind in _ALL}
+assert len(KINDS) == len(BY_CODE) == len(_ALL), "two kinds have one name or one code"
 
 
-class Kind(NamedTuple):
-    formula: int
-    """Which branch of `valuation.local_value` prices it."""
-    required: tuple[str, ...] = ()
-    optional: tuple[str, ...] = ()
+@cache
+def own_keys(kind: str) -> tuple[msgspec.structs.FieldInfo, ...]:
+    """Those that a kind adds to `Keys`, or needs."""
+    shared = Keys.__struct_fields__
+    return tuple(
+        one for one in msgspec.structs.fields(KINDS[kind].keys) if one.required or one.name not in shared
+    )
 
 
-COMMON_KEYS = ("kind", "multiplier", "class")
-_QUOTED = ("calendar", "stale_after", "proxy", "proxy_beta")
-_LISTED = ("currency", "price_scale", "shocks", *_QUOTED)
+def _flat_fields() -> list[tuple[str, Any, Any]]:
+    """Every kind's keys side by side. One that a kind needs is None until it is given."""
+    fields: dict[str, tuple[Any, Any, str]] = {"kind": (Literal[tuple(KINDS)], _FILES[0], "kind")}
+    for one in (one for kind in KINDS for one in own_keys(kind) if one.name not in Keys.__struct_fields__):
+        field = (
+            (one.type | None, None, one.encode_name)
+            if one.required
+            else (one.type, one.default, one.encode_name)
+        )
+        assert fields.setdefault(one.name, field) == field, f"two kinds disagree about the key {one.name}"
+    return [
+        (name, shape, msgspec.field(default=value, name=key)) for name, (shape, value, key) in fields.items()
+    ]
 
-KINDS = {
-    "spot": Kind(valuation.SPOT, optional=_LISTED),
-    "future": Kind(valuation.FUTURE, optional=_LISTED),
-    "fx": Kind(valuation.FUTURE, optional=("base", "quote", *_QUOTED)),
-    "cash": Kind(valuation.CASH, required=("currency",)),
-    "forward": Kind(
-        valuation.FORWARD, required=("base", "quote", "strike", "expiry"), optional=("rate", "carry")
-    ),
-    "bond": Kind(
-        valuation.BOND,
-        required=("underlying", "duration"),
-        optional=("convexity", "price", "yield", "yield_scale", "currency", "price_scale", "stale_after"),
-    ),
-    "option": Kind(
-        valuation.OPTION,
-        required=("underlying", "strike", "expiry", "right"),
-        optional=("pricing", "volatility", "rate", "carry", "currency", "price_scale", "stale_after"),
-    ),
-}
 
-QUOTED_KINDS = ("spot", "future", "fx")
-"""Those whose own price is a risk factor."""
+if TYPE_CHECKING:
+
+    class Instrument(Keys, frozen=True, kw_only=True):
+        """A table `[instruments.SYMBOL]`. It is flat, because stored desks and the API's are."""
+
+        kind: str = "spot"
+
+else:
+    Instrument = msgspec.defstruct(
+        "Instrument", _flat_fields(), bases=(Keys,), module=__name__, frozen=True, kw_only=True
+    )
+
+
+def keys_of(instrument: Instrument) -> Any:
+    """Its keys as its own kind's struct."""
+    keys = KINDS[instrument.kind].keys
+    return keys(**{name: getattr(instrument, name) for name in keys.__struct_fields__})
+
+
+@inlined
+def _no_price(terms: Floats, years: float, levels: Floats, slopes: Floats) -> Priced:
+    return math.nan, 0.0, 0.0
+
+
+@inlined
+def _no_match(terms: Floats, years: float, levels: Floats, quoted: float) -> bool:
+    return True
+
+
+price = switch("price", {kind.code: kind.price for kind in _ALL}, _no_price)
+match_quote = switch("match", {kind.code: kind.match_quote for kind in _ALL if kind.match_quote}, _no_match)

@@ -1,188 +1,239 @@
-"""What one unit of an instrument is worth and is exposed to, in the desk's currency."""
+"""What one unit of any instrument is worth and is exposed to, in the desk's currency.
+
+    V = size × (the kind's price of its inputs) × (the product of its conversions)
+
+The conversions are the exchange rates that lead from the instrument's currency to the desk's. They stand
+last in its list of inputs, and its kind never sees them.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models import pricing
-from ...models.arrays import Floats
-from ..base.compiled import compiled
-
-SPOT, FUTURE, CASH, FORWARD, BOND, OPTION = range(6)
+from ...models.arrays import Floats, Ints
+from ..base.compiled import compiled, inlined
+from .columns import COLUMNS, DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
+from .kind import VOLATILITY, YIELD
+from .registry import match_quote, price
 
 NO_QUOTE = -1
+YEAR = 365 * 86400e9
 
-TERMS = np.dtype(
+SECURITY = np.dtype(
     [
-        ("formula", np.int32),
-        ("driver", np.int32),  # the quote that the formula reads: its own price, an underlying or a yield
-        ("rate", np.int32),  # the quote that turns its currency into the desk's
-        ("own", np.int32),  # an option's or a bond's own quote, which the formula is made to match
+        ("kind", np.int32),  # its code
+        ("first_input", np.int32),  # its inputs are those from here,
+        ("first_conversion", np.int32),  # its conversions those from here,
+        ("end_input", np.int32),  # and both end here
+        ("first_term", np.int32),
+        ("end_term", np.int32),
+        ("own", np.int32),  # the quote of its own price, if its terms are made to match one
+        ("own_price", np.int32),  # an `OwnPrice`
         ("own_version", np.int64),  # the version of that quote last matched
-        ("driver_version", np.int64),  # and of the driver at the time
+        ("inputs_version", np.int64),  # and the sum of its inputs' at the time
         ("expiry", np.int64),
+        ("years", np.float64),  # until then
         ("size", np.float64),  # multiplier × price scale
         ("weight", np.float64),  # of its class, for notional
-        ("strike", np.float64),
-        ("years", np.float64),
-        ("interest", np.float64),
-        ("carry", np.float64),
-        ("volatility", np.float64),
-        ("basis", np.float64),  # an option's quoted price less its formula's
-        ("anchor_price", np.float64),  # a bond's price at `anchor_yield`
-        ("anchor_yield", np.float64),
-        ("yield_scale", np.float64),
-        ("duration", np.float64),
-        ("convexity", np.float64),
         ("value", np.float64),  # NaN while unpriced
         ("base", np.float64),  # the value that this period's P&L is measured from
         ("closed_pnl", np.float64),  # a unit's P&L in the period that closed, until the next opens
-        ("driver_inverse", np.bool_),
-        ("rate_inverse", np.bool_),
-        ("call", np.bool_),
-        ("implied", np.bool_),  # it has no value until its own quote has a price
+        ("margined", np.bool_),
+        ("linear", np.bool_),  # its P&L is its exposures times the moves
+        ("misquoted", np.bool_),  # its own price is not one that it could have
         ("expired", np.bool_),
     ],
     align=True,
 )
 
-# The columns of a unit's figures. A book's are the first SUMS of them times its quantities: the first
-# SIGNED by the quantity itself, the rest by its size.
-PNL, NET, DELTA, GAMMA, VEGA, DV01, GROSS, NOTIONAL, UNMODELLED_SIGMA, DRIVER, RATE = range(11)
-SIGNED, SUMS, COLUMNS = 6, 9, 11
-# DRIVER and RATE are P&L per unit move of each quote.
+INPUT = np.dtype(
+    [
+        ("quote", np.int32),
+        ("role", np.int8),
+        ("inverse", np.bool_),  # its level is one over the quote's price
+        ("scale", np.float64),  # as in `Input`
+    ],
+    align=True,
+)
 
 
-@compiled
-def local_value(term: Any, level: float, settled: float) -> pricing.Greeks:
-    """Value and sensitivities in the units of its own price. A future's is its gain since `settled`."""
-    if term.formula == SPOT:
-        return level, 1.0, 0.0, 0.0
-    if term.formula == FUTURE:
-        return level - settled, 1.0, 0.0, 0.0
-    if term.formula == CASH:
-        return 1.0, 0.0, 0.0, 0.0
-    if term.formula == FORWARD:
-        return pricing.forward(level, term.strike, term.years, term.interest, term.carry)
-    if term.formula == BOND:
-        shift = (level - term.anchor_yield) * term.yield_scale
-        value, slope, curve, _ = pricing.bond(shift, term.anchor_price, term.duration, term.convexity)
-        return value, slope * term.yield_scale, curve * term.yield_scale**2, 0.0
-    value, slope, curve, vega = pricing.european(
-        level, term.strike, term.years, term.interest, term.carry, term.volatility, term.call
-    )
-    return value + (term.basis if term.years > 0 else 0.0), slope, curve, vega
+class Valued(NamedTuple):
+    """The instruments, as compiled code takes them."""
+
+    securities: Any
+    """One `SECURITY` record an instrument."""
+    inputs: Any
+    """The `INPUT` records of every instrument, one after another."""
+    terms: Floats
+    unit: Floats
+    """(instruments, COLUMNS) zeros while an instrument is unpriced."""
+    exposures: Floats
+    """(inputs,) one unit's P&L per unit move of the input's quote."""
+    levels: Floats
+    """Scratch for one instrument's inputs, as is `slopes`."""
+    slopes: Floats
+
+    def copy(self) -> "Valued":
+        return Valued(*(array.copy() for array in self))
 
 
-@compiled
-def _match_own_price(term: Any, own: Any, driver: Any, level: float) -> None:
-    """Makes an option's or a bond's formula give its latest quoted price at this level of its driver."""
-    if term.formula == BOND and math.isnan(term.anchor_yield):
-        term.anchor_yield = level
-    # A driver's price that is no later than the quote is in the quote already, whichever arrived first.
-    caught_up = driver.version != term.driver_version and driver.time <= own.time
-    if own.version == 0 or (own.version == term.own_version and not caught_up):
-        return
-    term.own_version, term.driver_version = own.version, driver.version
-    if term.formula == BOND:
-        term.anchor_price, term.anchor_yield = own.price, level
-        return
-    if term.implied:
-        term.volatility = pricing.implied_volatility(
-            own.price, level, term.strike, term.years, term.interest, term.carry, term.call
-        )
-    term.basis = 0.0
-    term.basis = own.price - local_value(term, level, 0.0)[0]
+@inlined
+def _level(one: Any, quoted: float) -> float:
+    return 1 / quoted if one.inverse else quoted
 
 
-@compiled
-def cautious_move(quote: Any) -> float:
-    """The σ assumed for a quote that has neither a model nor a proxy; zero for one that has."""
+@inlined
+def _per_move(one: Any, quote: Any, level: float) -> float:
+    """The change in an input's level for a unit move of its quote, which is a return or a difference."""
+    if quote.absolute:
+        return -level * level if one.inverse else 1.0
+    return -level if one.inverse else level
+
+
+@inlined
+def _assumed_sigma(quote: Any) -> float:
+    """Of the move of a quote that has neither a model nor a proxy; zero for one that has."""
     if quote.factor >= 0:
         return 0.0
     assumed = quote.default_volatility * (abs(quote.price) if quote.absolute else 1.0)
     return max(assumed, math.sqrt(quote.variance))
 
 
-@compiled
-def mark(term: Any, quotes: Any, unit: Floats) -> None:
-    """Sets `term.value` and one unit's (COLUMNS,) figures, which are zeros while it is unpriced."""
-    level, settled, rate = 1.0, 0.0, 1.0
-    if term.driver != NO_QUOTE:
-        level, settled = quotes[term.driver].price, quotes[term.driver].previous
-        level = 1 / level if term.driver_inverse else level
-    if term.rate != NO_QUOTE:
-        rate = 1 / quotes[term.rate].price if term.rate_inverse else quotes[term.rate].price
-    if term.own != NO_QUOTE and not math.isnan(level):
-        _match_own_price(term, quotes[term.own], quotes[term.driver], level)
-    value, slope, curve, vega = local_value(term, level, settled)
-    scale = term.size * rate
-    term.value = math.nan if math.isnan(level) else value * scale
+@inlined
+def _settled(v: Valued, quotes: Any, security: Any, terms: Floats, levels: Floats, slopes: Floats) -> float:
+    """What has been paid out of a margined instrument's price: its price at the last close."""
+    if not security.margined:
+        return 0.0
+    for k in range(len(levels)):
+        one = v.inputs[security.first_input + k]
+        levels[k] = _level(one, quotes[one.quote].previous)
+    return price(security.kind, terms, security.years, levels, slopes)[0]
+
+
+@inlined
+def _match_own_price(v: Valued, quotes: Any, security: Any, terms: Floats, levels: Floats) -> None:
+    """Makes the kind's formula give the instrument's latest own price at these levels."""
+    own, version, are_older = quotes[security.own], 0, True
+    for at in range(security.first_input, security.first_conversion):
+        version += quotes[v.inputs[at].quote].version
+        are_older &= quotes[v.inputs[at].quote].time <= own.time
+    # An input's price that is no later than its own is in its own already, whichever arrived first.
+    caught_up = version != security.inputs_version and are_older
+    if own.version != 0 and (own.version != security.own_version or caught_up):
+        security.own_version, security.inputs_version = own.version, version
+        security.misquoted = not match_quote(security.kind, terms, security.years, levels, own.price)
+
+
+@inlined
+def mark(v: Valued, quotes: Any, instrument: int) -> None:
+    """Sets an instrument's value, its row of `unit`, and its inputs' `exposures`."""
+    security, unit = v.securities[instrument], v.unit[instrument]
+    first, count = security.first_input, security.first_conversion - security.first_input
+    terms, levels, slopes = (
+        v.terms[security.first_term : security.end_term],
+        v.levels[:count],
+        v.slopes[:count],
+    )
+    settled, priced, conversion = _settled(v, quotes, security, terms, levels, slopes), True, 1.0
+    for k in range(count):
+        levels[k] = _level(v.inputs[first + k], quotes[v.inputs[first + k].quote].price)
+        priced &= not math.isnan(levels[k])
+    for at in range(security.first_conversion, security.end_input):
+        conversion *= _level(v.inputs[at], quotes[v.inputs[at].quote].price)
+    if security.own != NO_QUOTE and priced:
+        _match_own_price(v, quotes, security, terms, levels)
+    local, gamma, vega = price(security.kind, terms, security.years, levels, slopes)
+    scale = security.size * conversion
+    value = (local - settled) * scale
     for column in range(COLUMNS):
         unit[column] = 0.0
-    if math.isnan(term.value):
+    if not (priced and math.isfinite(value)):
+        security.value = math.nan
+        for at in range(first, security.end_input):
+            v.exposures[at] = 0.0
         return
-    if math.isnan(term.base):
-        term.base = term.value
-    unit[PNL] = term.value - term.base
-    if term.formula == BOND:
-        unit[NET] = term.value
-        unit[DV01] = -slope * scale * 1e-4 / term.yield_scale
-        unit[NOTIONAL] = term.weight * abs(term.value)
-    elif term.formula != CASH or term.rate != NO_QUOTE:
-        unit[NET] = unit[DELTA] = term.value if term.formula == CASH else slope * scale * level
-        unit[GAMMA] = curve * scale * level * level / 100
-        unit[VEGA] = vega * scale / 100
-        unit[NOTIONAL] = term.weight * abs(scale * level)
-    unit[GROSS] = abs(unit[NET])
-    if term.driver != NO_QUOTE:
-        driver = quotes[term.driver]
-        unit[DRIVER] = slope * scale * (1.0 if driver.absolute else -level if term.driver_inverse else level)
-        unit[UNMODELLED_SIGMA] = abs(unit[DRIVER]) * cautious_move(driver)
-    if term.rate != NO_QUOTE:
-        unit[RATE] = -term.value if term.rate_inverse else term.value
-        unit[UNMODELLED_SIGMA] += abs(unit[RATE]) * cautious_move(quotes[term.rate])
+    security.value = value
+    if math.isnan(security.base):
+        security.base = value
+
+    delta = notional = unmodelled = 0.0
+    has_price = False
+    unit[VEGA] = vega * scale / 100
+    for k in range(count):
+        one, slope = v.inputs[first + k], slopes[k] * scale
+        if one.role == YIELD:
+            unit[DV01] -= slope * 1e-4 / one.scale
+        elif one.role == VOLATILITY:
+            unit[VEGA] += slope / one.scale / 100
+        else:
+            delta, notional, has_price = delta + slope * levels[k], notional + abs(scale * levels[k]), True
+            if k == 0:
+                unit[GAMMA] = gamma * scale * levels[0] * levels[0] / 100
+        v.exposures[first + k] = exposure = slope * _per_move(one, quotes[one.quote], levels[k])
+        unmodelled += abs(exposure) * _assumed_sigma(quotes[one.quote])
+    for at in range(security.first_conversion, security.end_input):
+        one, quote = v.inputs[at], quotes[v.inputs[at].quote]
+        level = _level(one, quote.price)
+        v.exposures[at] = exposure = value * (_per_move(one, quote, level) / level)
+        unmodelled += abs(exposure) * _assumed_sigma(quote)
+    net, notional = (delta, notional) if has_price or count == 0 else (value, abs(value))
+    unit[PNL], unit[NET], unit[DELTA], unit[GROSS] = value - security.base, net, delta, abs(net)
+    unit[NOTIONAL], unit[UNMODELLED_SIGMA] = security.weight * notional, unmodelled
 
 
 @compiled
-def mark_all(terms: Any, quotes: Any, unit: Floats, now: int) -> None:
-    """Marks every instrument at a time; `unit` is (instruments, COLUMNS)."""
-    for i in range(len(terms)):
-        terms[i].years = (float(terms[i].expiry) - float(now)) / (365 * 86400e9)
-        mark(terms[i], quotes, unit[i])
+def mark_all(v: Valued, quotes: Any) -> None:
+    for instrument in range(len(v.securities)):
+        mark(v, quotes, instrument)
 
 
-@compiled
-def _moved(quote: Any, move: float, inverse: bool) -> float:
+@inlined
+def _moved(one: Any, quote: Any, move: Any) -> float:
     # A simulated return can pass −100%, which a price cannot.
-    price = quote.price + move if quote.absolute else quote.price * max(1 + move, 1e-9 if inverse else 0.0)
-    return 1 / price if inverse else price
+    least = 1e-9 if one.inverse else 0.0
+    return _level(one, quote.price + move if quote.absolute else quote.price * max(1 + move, least))
 
 
 @compiled
-def revalue(terms: Any, quotes: Any, moves: Floats, delta_gamma: bool, out: Floats) -> None:
-    """One unit's P&L into `out` (paths, instruments) if its quotes moved at once.
+def revalue(
+    v: Valued, quotes: Any, which: Ints, moves: Floats, columns: Ints, betas: Floats, delta_gamma: bool,
+    out: Floats,
+) -> None:  # fmt: skip
+    """One unit's P&L into `out` (paths, which) if the quotes moved at once; zero if it is unpriced.
 
-    `moves` is (paths, instruments, 2): of the driver, then of the rate. An unpriced instrument gives zero.
+    On each path, input k's quote moves by `moves[path, columns[k]] * betas[k]`.
     """
-    for i in range(len(terms)):
-        term = terms[i]
-        level, settled = 1.0, 0.0
-        if term.driver != NO_QUOTE:
-            level, settled = (
-                _moved(quotes[term.driver], 0.0, term.driver_inverse),
-                quotes[term.driver].previous,
-            )
-        now, slope, curve, _ = local_value(term, level, settled)
+    for at in range(len(which)):
+        security = v.securities[which[at]]
+        first, count = security.first_input, security.first_conversion - security.first_input
+        if security.linear or math.isnan(security.value):
+            for path in range(len(moves)):
+                out[path, at] = 0.0
+                for k in range(first, security.end_input):
+                    out[path, at] += moves[path, columns[k]] * betas[k] * v.exposures[k]
+            continue
+        terms, levels, slopes = (
+            v.terms[security.first_term : security.end_term],
+            v.levels[:count],
+            v.slopes[:count],
+        )
+        settled = _settled(v, quotes, security, terms, levels, slopes)
+        for k in range(count):
+            levels[k] = _level(v.inputs[first + k], quotes[v.inputs[first + k].quote].price)
+        now, gamma, _ = price(security.kind, terms, security.years, levels, slopes)
         for path in range(len(moves)):
-            moved, rate = level, 1.0
-            if term.driver != NO_QUOTE:
-                moved = _moved(quotes[term.driver], moves[path, i, 0], term.driver_inverse)
-            if term.rate != NO_QUOTE:
-                rate = _moved(quotes[term.rate], moves[path, i, 1], term.rate_inverse)
-            if delta_gamma:
-                value = now + slope * (moved - level) + curve * (moved - level) ** 2 / 2
-            else:
-                value = local_value(term, moved, settled)[0]
-            out[path, i] = 0.0 if math.isnan(term.value) else value * term.size * rate - term.value
+            local, conversion = now - settled, 1.0
+            for k in range(security.end_input - first):
+                one = v.inputs[first + k]
+                level = _moved(one, quotes[one.quote], moves[path, columns[first + k]] * betas[first + k])
+                if k >= count:
+                    conversion *= level
+                elif delta_gamma:
+                    local += slopes[k] * (level - levels[k])
+                    local += gamma * (level - levels[0]) ** 2 / 2 if k == 0 else 0.0
+                else:
+                    levels[k] = level
+            if not delta_gamma:
+                local = price(security.kind, terms, security.years, levels, slopes)[0] - settled
+            out[path, at] = local * security.size * conversion - security.value

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints
+from ..instruments.valuation import Valued
 
 
 class Arrays(NamedTuple):
@@ -14,15 +15,14 @@ class Arrays(NamedTuple):
     starts: Ints
     dependents: Ints
     """Quote q moves the instruments `dependents[starts[q]:starts[q + 1]]`."""
-    terms: Any
-    unit: Floats
+    valued: Valued
     quantities: Floats
     """(instruments, books)"""
     watched: Ints
     """The books of this shard; the others wait for the next rebuild."""
     books: Any
     sums: Floats
-    """(books, SUMS)"""
+    """(books, COLUMNS)"""
     exposures: Floats
     """(books, n) V, padded as `vector_rows` describes, as is `rows`."""
     exposed: Bools
@@ -41,8 +41,10 @@ class Arrays(NamedTuple):
     limit_starts: Ints
     """Book b has the limits `limits[limit_starts[b]:limit_starts[b + 1]]`."""
     rows: Floats
-    """(2, n) scratch, as are the (COLUMNS,) `change` and the (books,) `chosen`."""
+    """(2, n) scratch, as are the (COLUMNS,) `change`, the (books,) `chosen`, and the room for one
+    instrument's exposures `before` a tick."""
     change: Floats
+    before: Floats
     chosen: Ints
 
 

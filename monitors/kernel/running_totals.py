@@ -6,11 +6,11 @@ from ...models.arrays import Bools, Floats, Ints, State
 from ...models.provisional import Provisional
 from ..base.compiled import plain
 from ..base.ownership import Shown
-from ..base.packing import columns, dense, records, sparse
+from ..base.packing import columns, dense, from_named_columns, named_columns, records, sparse
 from ..books.books import Books
 from ..books.holdings import Holdings
 from ..books.tree import Tree, carried_over
-from ..instruments.valuation import COLUMNS, PNL, SUMS
+from ..instruments.columns import COLUMN_NAMES, COLUMNS, PNL
 from ..limits.monitor import LimitMonitor
 from ..limits.readings import BOOK, book_records
 from ..market.market import Market
@@ -40,7 +40,7 @@ class RunningTotals:
         self._books = np.zeros(books, BOOK)
         self._books["ceiling"] = np.inf
         self._opening_peak = np.zeros(books)
-        self._sums = np.zeros((books, SUMS))
+        self._sums = np.zeros((books, COLUMNS))
         self._exposures, self._rows = vector_rows(books, 0), vector_rows(2, 0)
         self._projections = np.zeros((books, 3))
         self._loadings = np.zeros((5, 0))
@@ -74,13 +74,13 @@ class RunningTotals:
             self._projections[places, 3:] = (exposures * self._loadings[0]) @ form.common
 
     def arrays(self, market: Market, books: Books, limits: LimitMonitor) -> Arrays:
-        securities, form = books.securities, self._form
+        form, (starts, dependents, valued) = self._form, books.securities.for_the_kernel()
         return Arrays(
-            market.quotes_for_the_kernel(), *securities.dependents(), *securities.for_the_kernel(),
+            market.quotes_for_the_kernel(), starts, dependents, valued,
             books.ledger.quantities, self._watched, self._books, self._sums, self._exposures, self._exposed,
             self._projections, self._loadings, plain(form.coefficients), plain(form.matrices),
             plain(form.common), plain(form.specific), self._diagonals, limits.records, limits.starts,
-            self._rows, np.zeros(COLUMNS), np.zeros_like(self._watched),
+            self._rows, np.zeros(COLUMNS), np.zeros_like(valued.levels), np.zeros_like(self._watched),
         )  # fmt: skip
 
     def distrust_bounds(self) -> None:
@@ -113,7 +113,7 @@ class RunningTotals:
         totals = {
             "books": columns(self._books),
             "opening_peak": self._opening_peak.copy(),
-            "sums": self._sums.copy(),
+            "sums": named_columns(self._sums, COLUMN_NAMES),
             "exposures": sparse(self._exposures[:, : self._loadings.shape[1]]),
             "projections": self._projections.copy(),
             "loadings": self._loadings.copy(),
@@ -128,6 +128,7 @@ class RunningTotals:
         self._exposures, self._rows = vector_rows(books, factors), vector_rows(2, factors)
         self._exposures[:, :factors] = dense(state["exposures"])
         self._exposed = np.ascontiguousarray(self._exposures[:, :factors].T != 0)
-        self._opening_peak, self._sums, self._projections, self._loadings = (
-            np.array(state[name]) for name in ("opening_peak", "sums", "projections", "loadings")
+        self._sums = from_named_columns(state["sums"], COLUMN_NAMES)
+        self._opening_peak, self._projections, self._loadings = (
+            np.array(state[name]) for name in ("opening_peak", "projections", "loadings")
         )

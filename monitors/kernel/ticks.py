@@ -16,7 +16,8 @@ from typing import Any
 from ...models.arrays import Floats, Ints
 from ..base.capacity import MAX_AMOUNT
 from ..base.compiled import compiled, inlined
-from ..instruments.valuation import COLUMNS, DRIVER, NO_QUOTE, PNL, RATE, SIGNED, SUMS, mark
+from ..instruments.columns import COLUMNS, PNL, SIGNED
+from ..instruments.valuation import mark
 from ..limits.readings import allowance, reading
 from .arrays import Arrays
 from .variance import catch_up, is_too_near, shift
@@ -75,16 +76,19 @@ def _is_ordinary(quote: Any, time: int, price: float) -> bool:
 
 @inlined
 def _reprice(a: Arrays, place: int) -> None:
-    stepped = not a.quotes[place].modelled
+    valued, stepped = a.valued, not a.quotes[place].modelled
     for link in range(a.starts[place], a.starts[place + 1]):
         instrument = a.dependents[link]
+        first, end = valued.securities[instrument].first_input, valued.securities[instrument].end_input
+        for at in range(first, end):
+            a.before[at - first] = valued.exposures[at]
         _remark(a, instrument)
-        term = a.terms[instrument]
-        for leg, column in ((term.driver, DRIVER), (term.rate, RATE)):
-            if leg != NO_QUOTE and a.quotes[leg].factor >= 0:
-                shift(a, a.quotes[leg], instrument, a.change[column] * a.quotes[leg].beta)
-                stepped |= leg == place
-    if not stepped and len(a.terms):
+        for at in range(first, end):
+            quote = a.quotes[valued.inputs[at].quote]
+            if quote.factor >= 0:
+                shift(a, quote, instrument, (valued.exposures[at] - a.before[at - first]) * quote.beta)
+                stepped |= valued.inputs[at].quote == place
+    if not stepped and len(valued.securities):
         # It is no instrument's price, but it may be the proxy of one.
         shift(a, a.quotes[place], 0, 0.0)
 
@@ -92,10 +96,10 @@ def _reprice(a: Arrays, place: int) -> None:
 @inlined
 def _remark(a: Arrays, instrument: int) -> None:
     """Marks an instrument, leaves the change in its figures in `change`, and adds that to its holders."""
-    unit, change = a.unit[instrument], a.change
+    unit, change = a.valued.unit[instrument], a.change
     for column in range(COLUMNS):
         change[column] = -unit[column]
-    mark(a.terms[instrument], a.quotes, unit)
+    mark(a.valued, a.quotes, instrument)
     for column in range(COLUMNS):
         change[column] += unit[column]
     count = 0
@@ -107,7 +111,7 @@ def _remark(a: Arrays, instrument: int) -> None:
         a.books[book].touched = True
         for column in range(SIGNED):
             sums[column] += quantity * change[column]
-        for column in range(SIGNED, SUMS):
+        for column in range(SIGNED, COLUMNS):
             sums[column] += abs(quantity) * change[column]
 
 
@@ -124,7 +128,7 @@ def _test_limits(a: Arrays) -> int:
         book.peak = min(max(book.peak, a.sums[place, PNL]), book.ceiling)
         for number in range(a.limit_starts[place], a.limit_starts[place + 1]):
             limit = a.limits[number]
-            value, most = reading(limit, book, a.sums, a.quantities, a.unit), allowance(limit, a.sums)
+            value, most = reading(limit, book, a.sums, a.quantities, a.valued.unit), allowance(limit, a.sums)
             crossed |= value > limit.high * most or value <= limit.low * most
             near |= book.coasting and is_too_near(limit, book, value, most)
     return max(CROSSED * crossed, NEAR * near)

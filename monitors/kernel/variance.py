@@ -83,7 +83,7 @@ def catch_up(a: Arrays) -> bool:
 def _needs_exact(a: Arrays, place: int) -> bool:
     for limit in a.limits[a.limit_starts[place] : a.limit_starts[place + 1]]:
         if limit.tail >= 0:
-            value = reading(limit, a.books[place], a.sums, a.quantities, a.unit)
+            value = reading(limit, a.books[place], a.sums, a.quantities, a.valued.unit)
             if is_too_near(limit, a.books[place], value, allowance(limit, a.sums)):
                 return True
     return False

@@ -11,7 +11,7 @@ from ..base.compiled import compiled, inlined, switch
 from ..base.ownership import read_only
 from ..books.tree import Tree
 from ..desk.tables import Limit
-from ..instruments.valuation import PNL
+from ..instruments.columns import PNL
 from ..measures.measure import Tested
 from ..measures.registry import MEASURES
 from ..risk.forecast import DESK_LEVEL, Risk

@@ -12,7 +12,7 @@ from ..base.times import iso
 from ..base.wording import known
 from ..books.holdings import Holdings
 from ..desk.tables import Limit
-from ..instruments.valuation import PNL
+from ..instruments.columns import PNL
 from ..measures.measure import Tested
 from ..measures.registry import MEASURES
 from ..outputs.snapshot import LimitState, LimitView

@@ -12,7 +12,7 @@ from ..base.errors import Refused
 from ..base.ownership import Shown
 from ..base.packing import columns, records
 from ..base.times import NEVER, duration, iso
-from ..desk.symbols import absolute_symbols, declared, is_factor, may_be_worthless
+from ..desk.symbols import absolute_symbols, declared, kind_of
 from ..desk.tables import Desk
 from .history import History
 from .price_checks import likely_cause
@@ -80,7 +80,7 @@ class Market:
             raise Refused("bad-price", f"{price} is not a usable price for {symbol}")
         if price > 1 / MAX_AMOUNT or symbol in self._absolute:
             return
-        if price < 0 or not may_be_worthless(self._desk, symbol):
+        if price < 0 or not kind_of(self._desk, symbol).may_be_worthless:
             advice = f'if it can be, set shocks = "absolute" in [instruments.{symbol}]'
             raise Refused(
                 "bad-price", f"the price of {symbol} is {price:g}, which is not above zero; {advice}"
@@ -274,8 +274,8 @@ class Market:
 
     def _describe(self, place: int) -> None:
         desk, symbol, quote = self._desk, self.symbols[place], self._quotes[place]
-        quote["derived"] = not is_factor(desk, symbol)
-        quote["unbounded"] = may_be_worthless(desk, symbol)
+        quote["derived"] = not kind_of(desk, symbol).is_factor
+        quote["unbounded"] = kind_of(desk, symbol).may_be_worthless
         quote["absolute"] = symbol in self._absolute
         quote["stale_after"] = duration(declared(desk, symbol).stale_after or desk.data.stale_after)
         quote["default_volatility"] = desk.data.default_volatility

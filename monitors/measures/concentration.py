@@ -4,7 +4,7 @@ from typing import Any
 
 from ...models.arrays import Floats
 from ..base.compiled import inlined
-from ..instruments.valuation import GROSS
+from ..instruments.columns import GROSS
 from .measure import Measure, Shape, Tested
 
 

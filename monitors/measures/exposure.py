@@ -1,6 +1,6 @@
 """The size of a book: its exposures added with and without their signs, and its weighted notional."""
 
-from ..instruments.valuation import GROSS, NET, NOTIONAL
+from ..instruments.columns import GROSS, NET, NOTIONAL
 from .measure import Measure, Shape, Tested
 
 MEASURES = (

@@ -1,6 +1,6 @@
 """A book's sensitivities, without their signs. `instruments.columns` has the formulas."""
 
-from ..instruments.valuation import DELTA, DV01, GAMMA, VEGA
+from ..instruments.columns import DELTA, DV01, GAMMA, VEGA
 from .measure import Measure, Shape, Tested
 
 MEASURES = (

@@ -4,7 +4,7 @@ from typing import Any
 
 from ...models.arrays import Floats
 from ..base.compiled import inlined
-from ..instruments.valuation import PNL
+from ..instruments.columns import PNL
 from .measure import Measure, Shape, Tested
 
 

@@ -33,8 +33,8 @@ class Measure(NamedTuple):
     read: Any
     """As `tested` says. The value is never negative, and NaN while it is unknown.
 
-    A compiled function gets the `LIMIT` and `BOOK` records of `limits.readings`, and the sums (books, SUMS),
-    quantities (instruments, books) and figures of one unit (instruments, COLUMNS).
+    A compiled function gets the `LIMIT` and `BOOK` records of `limits.readings`, the (books, COLUMNS) sums,
+    the (instruments, books) quantities and the (instruments, COLUMNS) figures of one unit.
     """
     tail: int = -1
     """For a norm: 0 if it is VaR, and 1 if it is ES."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...models.arrays import Floats
 from ..base.compiled import inlined
-from ..instruments.valuation import UNMODELLED_SIGMA
+from ..instruments.columns import UNMODELLED_SIGMA
 from .measure import Measure, Shape, Tested
 
 

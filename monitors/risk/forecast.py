@@ -13,7 +13,7 @@ from ...models.spec import ModelSpec
 from ...models.tails import empirical_tails, tail_weights
 from ..base.times import HORIZON
 from ..books.holdings import Holdings
-from ..instruments.valuation import DRIVER, RATE, UNMODELLED_SIGMA
+from ..instruments.columns import UNMODELLED_SIGMA
 from ..market.history import History
 
 SCENARIO_METHODS = ("historical", "filtered", "monte-carlo")
@@ -151,12 +151,12 @@ class RiskForecast:
         sigma = np.abs(quantity) * marks.unit[instruments, UNMODELLED_SIGMA]
         if marks.factors:
             factor, beta = marks.loads
-            loads = (beta * marks.unit[:, DRIVER : RATE + 1])[instruments]
+            rows, inputs = marks.inputs_of(instruments)
             weight = np.sqrt(
                 np.divide(risk.scale, risk.variance, out=0 * risk.scale, where=risk.variance > 0)
             )
-            marginal = np.einsum("ij,ij->i", loads, risk.gradient[books[:, None], factor[instruments]])
-            sigma += quantity * marginal * weight[books]
+            by_input = (beta * marks.exposures)[inputs] * risk.gradient[books[rows], factor[inputs]]
+            sigma += quantity * np.bincount(rows, by_input, len(books)) * weight[books]
         shares = risk.multiples[:, DESK_LEVEL][:, books] * sigma
         for book, losses in enumerate(() if risk.losses is None else risk.losses.T):
             weights, own = np.array(tail_weights(losses, self.spec.confidence)), books == book

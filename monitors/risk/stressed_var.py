@@ -9,7 +9,7 @@ from ...models.basel import WINDOW
 from ...models.simulation import backfilled
 from ...models.tails import empirical_tails, worst_window
 from ..books.holdings import Holdings
-from ..instruments.valuation import UNMODELLED_SIGMA
+from ..instruments.columns import UNMODELLED_SIGMA
 from .forecast import BASEL_LEVEL, RiskForecast
 
 _HOLIDAYS = 0.1

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ..books.holdings import Holdings
-from ..instruments.valuation import UNMODELLED_SIGMA
+from ..instruments.columns import UNMODELLED_SIGMA
 from .forecast import DESK_LEVEL, RiskForecast
 
 

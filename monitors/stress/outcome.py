@@ -27,8 +27,7 @@ class Outcome:
     @cached_property
     def covered(self) -> Bools:
         """(instruments,)"""
-        lacking = np.append(np.isnan(self.shock.moves), False)[self.portfolio.legs].any(axis=1)
-        return ~(lacking | self.portfolio.unpriced)
+        return ~(self.portfolio.resting_on(np.isnan(self.shock.moves)) | self.portfolio.unpriced)
 
     @cached_property
     def unit_pnl(self) -> Floats:
@@ -47,7 +46,7 @@ class Outcome:
             return np.full(len(quantities), np.nan)
         pnl = quantities @ self.unit_pnl
         if not self.covered.all():
-            moved = self.covered & (self.portfolio.legs >= 0).any(axis=1)
+            moved = self.covered & self.portfolio.resting_on(np.ones(len(self.shock.moves), dtype=np.bool_))
             pnl[quantities[:, ~self.covered].any(axis=1) & ~quantities[:, moved].any(axis=1)] = np.nan
         return pnl
 
@@ -60,32 +59,33 @@ class Outcome:
     @cached_property
     def exposures_before(self) -> Floats:
         """(books, factors) of the covered positions today."""
-        return self._by_factor(self.portfolio.leg_exposures)
+        return self._by_factor(self.portfolio.marks.exposures)
 
     @cached_property
     def exposures(self) -> Floats:
         """(books, factors) the same where the shock leaves them: a short put's grows as prices fall."""
-        return self._by_factor(self.leg_exposures)
+        return self._by_factor(self.input_exposures)
 
     @cached_property
-    def leg_exposures(self) -> Floats:
-        """(instruments, 2) the slope of `unit_pnl` in the move of each leg."""
-        portfolio, marks = self.portfolio, self.portfolio.holdings.marks
-        slopes = portfolio.leg_exposures.copy()
-        if len(marks.curved):
-            terms = marks.terms.copy()
-            terms["volatility"] *= self.shock.option_scale
-            moves = np.append(np.nan_to_num(self.shock.moves), 0.0)[portfolio.legs[marks.curved]]
-            bumps = _BUMP * np.eye(2)[:, np.newaxis]
-            up, down = (marks.revalued(moves + bump, marks.curved, terms=terms) for bump in (bumps, -bumps))
-            slopes[marks.curved] = (up - down).T / (2 * _BUMP)
+    def input_exposures(self) -> Floats:
+        """(inputs,) the slope of its instrument's `unit_pnl` in the move of each input."""
+        marks = self.portfolio.marks.with_volatilities(self.shock.option_scale)
+        slopes = marks.exposures.copy()
+        rows, inputs = marks.inputs_of(marks.curved)
+        if len(inputs):
+            # One path bumps the first input of every instrument, the next the second, and so on.
+            paths = inputs - marks.securities["first_input"][marks.curved][rows]
+            bumps = np.zeros((paths.max() + 1, len(slopes)))
+            bumps[paths, inputs] = _BUMP
+            moves, own = np.nan_to_num(self.shock.moves)[self.portfolio.input_factors], np.arange(len(slopes))
+            up, down = (marks.revalued(moves + bump, own, marks.curved) for bump in (bumps, -bumps))
+            slopes[inputs] = (up - down)[paths, rows] / (2 * _BUMP)
         return slopes
 
     def _by_factor(self, per_unit: Floats) -> Floats:
-        portfolio, covered = self.portfolio, self.covered[:, np.newaxis]
-        return portfolio.holdings.spread(
-            np.maximum(portfolio.legs, 0), per_unit * covered, len(portfolio.factors)
-        )
+        portfolio = self.portfolio
+        covered = self.covered[portfolio.marks.owners]
+        return portfolio.holdings.spread(portfolio.input_factors, per_unit * covered, len(portfolio.factors))
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -101,8 +101,8 @@ class Outcome:
 
     def unit_sigma(self, book: int) -> Floats:
         """(instruments,) the change in a book's `sigma` for one more unit of each."""
-        gradient = np.append(self.covariance.euler(self.exposures[book])[1], 0.0)
-        return (gradient[self.portfolio.legs] * self.leg_exposures).sum(axis=1) * self.covered
+        gradient = self.covariance.euler(self.exposures[book])[1][self.portfolio.input_factors]
+        return self.portfolio.marks.by_instrument(gradient * self.input_exposures) * self.covered
 
     def unit_loss(self, book: int) -> Floats:
         """(instruments,) the same for its `loss`."""

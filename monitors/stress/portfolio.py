@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints
-from ...models.pricing import LEAST_VOLATILITY
 from ..books.holdings import Holdings
+from ..books.marks import Marks
 from ..books.tree import Tree
 from ..desk.tables import Desk
-from ..instruments.valuation import DRIVER, GROSS, NET, NO_QUOTE, RATE
+from ..instruments.columns import GROSS, NET
 from ..limits.status import LimitStatuses
 from ..outputs.snapshot import LimitView
 from ..risk.forecast import DESK_LEVEL, Risk, RiskForecast
@@ -40,6 +40,10 @@ class Portfolio:
     """Gives each scenario's (books,) loss."""
 
     @property
+    def marks(self) -> Marks:
+        return self.holdings.marks
+
+    @property
     def books(self) -> tuple[str, ...]:
         return self.tree.names
 
@@ -56,16 +60,16 @@ class Portfolio:
     @property
     def unit_net(self) -> Floats:
         """(instruments,) one unit's market value, notional or delta equivalent; zero if unpriced."""
-        return self.holdings.marks.unit[:, NET]
+        return self.marks.unit[:, NET]
 
     @property
     def unit_gross(self) -> Floats:
-        return self.holdings.marks.unit[:, GROSS]
+        return self.marks.unit[:, GROSS]
 
     @property
     def unpriced(self) -> Bools:
         """(instruments,)"""
-        return np.isnan(self.holdings.marks.terms["value"])
+        return self.marks.unpriced
 
     @cached_property
     def factors(self) -> tuple[str, ...]:
@@ -87,20 +91,23 @@ class Portfolio:
         return self._quotes["modelled"]
 
     @cached_property
-    def legs(self) -> Ints:
-        """(instruments, 2) the factor that drives each instrument, and its exchange rate's; −1 for none."""
-        legs = self.holdings.marks.legs
-        return np.where(legs == NO_QUOTE, -1, np.searchsorted(self.places, legs))
+    def input_factors(self) -> Ints:
+        """(inputs,) the factor of each input of each instrument."""
+        return np.searchsorted(self.places, self.marks.input_quotes)
 
-    @property
-    def leg_exposures(self) -> Floats:
-        """(instruments, 2) one unit's P&L per unit move of each of `legs`."""
-        return self.holdings.marks.unit[:, DRIVER : RATE + 1]
+    @cached_property
+    def drivers(self) -> Ints:
+        """(instruments,) the factor that drives each one's own price; −1 for none."""
+        return np.append(self.input_factors, -1)[self.marks.drivers]
+
+    def resting_on(self, factors: Bools) -> Bools:
+        """(instruments,) whether any input of each is one of the (factors,) flagged."""
+        return self.marks.by_instrument(factors[self.input_factors]) > 0
 
     @cached_property
     def exposures(self) -> Floats:
         """(books, factors)"""
-        return self.holdings.spread(np.maximum(self.legs, 0), self.leg_exposures, len(self.factors))
+        return self.holdings.spread(self.input_factors, self.marks.exposures, len(self.factors))
 
     def times(self, exposures: Floats) -> Floats:
         """`exposures @ Σ` for (k, factors) exposures and the next period's covariance Σ."""
@@ -108,7 +115,7 @@ class Portfolio:
         covered = column >= 0
         modelled = np.zeros((len(self.forecast.factors), len(exposures)))
         np.add.at(modelled, column[covered], (exposures * beta).T[covered])
-        product = exposures * self._cautious_variances
+        product = exposures * self._assumed_variances
         product[:, covered] = self.forecast.form.times(self.forecast.so_far, modelled.T)[:, column[covered]]
         return product * np.where(covered, beta, 1.0)
 
@@ -116,7 +123,7 @@ class Portfolio:
     def variances(self) -> Floats:
         """(factors,) the diagonal of Σ."""
         modelled = np.append(self.forecast.form.variances(self.forecast.so_far), 0.0)
-        return modelled[self._quotes["factor"]] * self._quotes["beta"] ** 2 + self._cautious_variances
+        return modelled[self._quotes["factor"]] * self._quotes["beta"] ** 2 + self._assumed_variances
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -136,14 +143,8 @@ class Portfolio:
 
         `volatility_scale`, one number or one an instrument, multiplies the options' volatilities.
         """
-        marks = self.holdings.marks
-        terms = marks.terms.copy()
-        terms["volatility"] = np.maximum(terms["volatility"] * volatility_scale, LEAST_VOLATILITY)
-        leg_moves = np.pad(moves, ((0, 0), (0, 1)))[:, self.legs]
-        pnl = (leg_moves * self.leg_exposures).sum(axis=2)
-        if len(marks.curved):
-            pnl[:, marks.curved] = marks.revalued(leg_moves[:, marks.curved], marks.curved, terms=terms)
-        return pnl
+        marks = self.marks.with_volatilities(volatility_scale)
+        return marks.revalued(moves, self.input_factors, np.arange(len(self.symbols)))
 
     @cached_property
     def risk(self) -> Risk:
@@ -174,23 +175,23 @@ class Portfolio:
         """After each book has traded (books, instruments) quantities at the marks."""
         own = self.own_quantities + changes.T
         changed = np.flatnonzero(changes.any(axis=0))
-        held = self.holdings.quantities.copy()
-        held[changed] = self.tree.rolled_up(own[changed])
-        return replace(self, own_quantities=own, holdings=self.holdings.with_quantities(held))
+        quantities = self.holdings.quantities.copy()
+        quantities[changed] = self.tree.rolled_up(own[changed])
+        return replace(self, own_quantities=own, holdings=self.holdings.with_quantities(quantities))
 
     @cached_property
     def places(self) -> Ints:
         """(factors,) each one's place among the quotes."""
-        quotes = self.holdings.marks.quotes
+        quotes = self.marks.quotes
         return np.flatnonzero(quotes["used"] & ~quotes["derived"])
 
     @cached_property
     def _quotes(self) -> np.ndarray:
-        return self.holdings.marks.quotes[self.places]
+        return self.marks.quotes[self.places]
 
     @cached_property
-    def _cautious_variances(self) -> Floats:
-        """As `valuation.cautious_move`, squared."""
+    def _assumed_variances(self) -> Floats:
+        """As `valuation._assumed_sigma`, squared."""
         quotes = self._quotes
         level = np.where(quotes["absolute"], np.nan_to_num(quotes["price"]), 1.0)
         assumed = np.maximum((quotes["default_volatility"] * level) ** 2, quotes["variance"])

@@ -55,7 +55,7 @@ def places(portfolio: Portfolio, symbols: Iterable[str]) -> Ints:
 
 def related_factors(portfolio: Portfolio) -> Bools:
     """(factors,) those with a model or a proxy. The correlations of the rest are unknown, not zero."""
-    return portfolio.holdings.marks.quotes["factor"][portfolio.places] >= 0
+    return portfolio.marks.quotes["factor"][portfolio.places] >= 0
 
 
 def _check_symbols(portfolio: Portfolio, scenario: Scenario) -> None:
@@ -63,8 +63,7 @@ def _check_symbols(portfolio: Portfolio, scenario: Scenario) -> None:
         return
     # A price that a position waits for is known, though missing: that position is shown as uncovered.
     real = ~np.isnan(portfolio.levels)
-    legs = portfolio.legs[portfolio.own.any(axis=0)]
-    real[legs[legs >= 0]] = True
+    real[portfolio.input_factors[portfolio.own[:, portfolio.marks.owners].any(axis=0)]] = True
     known = {portfolio.factors[factor] for factor in np.flatnonzero(real)}
     for symbol, key in scenario.symbols.items():
         if symbol in known:
@@ -85,7 +84,7 @@ def _with_stressed_covariance(portfolio: Portfolio, scenario: Scenario, shock: S
     return replace(
         shock,
         covariance=covariance_of(portfolio).stressed(scales, scenario.correlation_shift or 0.0),
-        option_scale=np.append(scales, 1.0)[portfolio.legs[:, 0]],
+        option_scale=np.append(scales, 1.0)[portfolio.drivers],
     )
 
 
@@ -136,7 +135,7 @@ def _reverse(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock:
         moves = _possible(portfolio, np.outer(scales, direction))
         return lose + portfolio.revalue(moves, shock.option_scale) @ portfolio.quantities[book]
 
-    scale = _nearest_root(shortfall, 1e-9 * lose, curved=len(portfolio.holdings.marks.curved) > 0)
+    scale = _nearest_root(shortfall, 1e-9 * lose, curved=len(portfolio.marks.curved) > 0)
     if scale is None:
         problem = f"no move along its riskiest direction makes {scenario.book} lose exactly {lose:,.0f}"
         return no_figure(portfolio, problem)

@@ -11,9 +11,9 @@ from typing import Any
 import msgspec
 
 from ...monitors.base.errors import DeskError
+from ...monitors.base.keys import CURRENCY_KEYS
 from ..wire.refusal import shown, suggestion
 
-_CURRENCY_KEYS = ("currency", "base", "quote")
 _PLAIN_WORDS = {
     r"Expected `float( \| null)?`": "must be a number",
     r"Expected `int( \| null)?`": "must be a whole number",
@@ -63,7 +63,7 @@ def _table(given: dict[str, Any], table: type[msgspec.Struct], place: str) -> di
             raise DeskError(place, f"the key {key!r} is missing")
     values = {key: checked(value, fields[key].type, _within(place, key)) for key, value in given.items()}
     return values | {
-        key: _currency(values[key], _within(place, key)) for key in values.keys() & _CURRENCY_KEYS
+        key: _currency(values[key], _within(place, key)) for key in values.keys() & CURRENCY_KEYS
     }
 
 

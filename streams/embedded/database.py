@@ -10,10 +10,11 @@ from pathlib import Path
 import msgspec
 
 from ...models.errors import InputError
+from ...monitors.firm.migration import FORMAT
 from ...monitors.outputs.records import Alert, Audit, DailyRow, Rejection
 from ..live.frames import Entry, Frame, decode_entry, encode_entry
 from ..live.results import bad_cursor
-from ..live.sealing import FORMAT, check_format
+from ..live.sealing import check_format
 from ..live.store import Result
 
 FILE = "tailwatch.sqlite"

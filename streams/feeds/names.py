@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from ...monitors.base.wording import listed
-from ...monitors.desk.symbols import instruments_of, is_factor
+from ...monitors.desk.symbols import inputs_of, instruments_of, kind_of
 from ...monitors.desk.tables import Desk
 
 
@@ -33,14 +33,14 @@ class Spellings:
 
 def symbols_of(desk: Desk) -> set[str]:
     """Every symbol that the desk file names."""
-    linked = {other for one in desk.instruments.values() for other in (one.underlying, one.proxy) if other}
-    return linked.union(instruments_of(desk))
+    inputs = {one.symbol for symbol in desk.instruments for one in inputs_of(desk, symbol) if one.symbol}
+    return inputs.union(instruments_of(desk), (one.proxy for one in desk.instruments.values() if one.proxy))
 
 
 def unpriced_note(desk: Desk, priced: Collection[str]) -> str | None:
     """Says which held symbols the files never price, and what they price instead."""
     held = {symbol for book in desk.books.values() for symbol, quantity in book.positions.items() if quantity}
-    missing = sorted(one for one in held if one not in priced and is_factor(desk, one))
+    missing = sorted(one for one in held if one not in priced and kind_of(desk, one).is_factor)
     if not missing:
         return None
     unused = sorted(set(priced) - symbols_of(desk))

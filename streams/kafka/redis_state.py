@@ -14,11 +14,12 @@ from redis.exceptions import AuthenticationError, RedisError
 
 from ...models.errors import InputError
 from ...monitors.desk.tables import Desk
+from ...monitors.firm.migration import FORMAT
 from ...monitors.outputs.records import Alert, Audit, DailyRow
 from ...monitors.outputs.snapshot import Snapshot
 from ..live.admission import Names
 from ..live.results import bad_cursor
-from ..live.sealing import FORMAT, check_format
+from ..live.sealing import check_format
 from ..live.store import Result
 from ..service import Unavailable
 from .settings import Cluster, redis_options

@@ -8,8 +8,7 @@ import numpy as np
 
 from ...models.arrays import State
 from ...models.errors import InputError
-
-FORMAT = 1
+from ...monitors.firm.migration import FORMAT
 
 _MAGIC = b"TWCK"
 _HEAD = len(_MAGIC) + hashlib.sha256().digest_size

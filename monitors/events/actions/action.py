@@ -5,8 +5,8 @@ import math
 from ...base.errors import Refused
 from ...base.times import iso
 from ...books.ledger import Adjustment
-from ...books.securities import Strikes
 from ...firm.firm import Firm
+from ...instruments.kind import Strikes
 from ...market.jumps import release
 from ...market.market import Market
 from ..base import Rank, Timed

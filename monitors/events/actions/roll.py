@@ -3,8 +3,8 @@
 import math
 
 from ...base.errors import Refused
-from ...books.securities import Strikes
 from ...firm.firm import Firm
+from ...instruments.kind import Strikes
 from ...market.market import Market
 from .action import CorporateAction
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from ...base.errors import Refused
 from ...books.ledger import Adjustment
-from ...books.securities import Strikes
+from ...instruments.kind import Strikes
 from ...market.market import Market
 from ..fields import Between
 from .action import CorporateAction

@@ -1,0 +1,104 @@
+"""Instruments as the desk file describes them, before any of them is tied to a quote."""
+
+import math
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ..base.times import LATEST
+from ..desk.symbols import as_declared, conversions_of, kind_of
+from ..desk.tables import Desk
+from ..instruments.columns import COLUMNS
+from ..instruments.kind import Input, Kind, OwnPrice
+from ..instruments.valuation import INPUT, NO_QUOTE, SECURITY, Valued
+
+
+class Description(NamedTuple):
+    kind: Kind[Any]
+    inputs: tuple[Input, ...]
+    conversions: tuple[Input, ...]
+    terms: Mapping[str, Any]
+    own_price: OwnPrice
+    size: float
+    expiry: date | None
+
+    def values_as(self, other: "Description") -> bool:
+        """Whether the two give one value. A term that is NaN waits for a price, and equals another."""
+        same_terms = np.array_equal(flat_terms(self.terms), flat_terms(other.terms), equal_nan=True)
+        return same_terms and self._replace(terms={}) == other._replace(terms={})
+
+
+def describe(desk: Desk, symbol: str) -> Description:
+    kind, (keys, context) = kind_of(desk, symbol), as_declared(desk, symbol)
+    return Description(
+        kind,
+        tuple(kind.inputs(keys, context)),
+        tuple(conversions_of(desk, symbol)),
+        kind.terms(keys, context),
+        kind.own_price(keys),
+        keys.multiplier * keys.price_scale,
+        keys.expiry,
+    )
+
+
+def flat_terms(terms: Mapping[str, Any]) -> Floats:
+    return np.hstack([np.zeros(0), *terms.values()]) if terms else np.zeros(0)
+
+
+class Entry(NamedTuple):
+    """One instrument's part of a `Valued`."""
+
+    security: Any
+    """(1,) as is `unit`. Its places count from its own first input and term."""
+    inputs: Any
+    terms: Floats
+    unit: Floats
+    exposures: Floats
+
+
+def new_entry(described: Description) -> Entry:
+    """With no value, no expiry, and `NO_QUOTE` for every quote."""
+    kind, every, terms = described.kind, described.inputs + described.conversions, flat_terms(described.terms)
+    inputs = np.array([(NO_QUOTE, one.role, False, one.scale) for one in every], INPUT)
+    security = np.zeros(1, SECURITY)
+    one = security[0]
+    one["kind"], one["own"], one["own_price"] = kind.code, NO_QUOTE, described.own_price
+    one["first_conversion"], one["end_input"], one["end_term"] = len(described.inputs), len(every), len(terms)
+    one["size"], one["expiry"], one["value"], one["base"] = described.size, LATEST, math.nan, math.nan
+    one["margined"], one["linear"] = kind.is_margined, kind.is_linear and not any(each.pair for each in every)
+    return Entry(security, inputs, terms, np.zeros((1, COLUMNS)), np.zeros(len(every)))
+
+
+def assembled(securities: Any, inputs: Any, terms: Floats, unit: Floats, exposures: Floats) -> Valued:
+    """From instruments laid end to end. Their places are counted afresh, from the lengths that they give."""
+    counts = securities["end_input"] - securities["first_input"]
+    inputs_shift = np.cumsum(counts) - securities["end_input"]
+    terms_shift = np.cumsum(securities["end_term"] - securities["first_term"]) - securities["end_term"]
+    for name in ("first_input", "first_conversion", "end_input"):
+        securities[name] += inputs_shift
+    for name in ("first_term", "end_term"):
+        securities[name] += terms_shift
+    widest = int(counts.max(initial=0))
+    return Valued(securities, inputs, terms, unit, exposures, np.zeros(widest), np.zeros(widest))
+
+
+def no_instruments() -> Valued:
+    return assembled(
+        np.zeros(0, SECURITY), np.zeros(0, INPUT), np.zeros(0), np.zeros((0, COLUMNS)), np.zeros(0)
+    )
+
+
+def spliced(valued: Valued, start: int, stop: int, entries: list[Entry]) -> Valued:
+    """With the instruments from `start` up to `stop` replaced by some entries."""
+    inputs = np.append(valued.securities["first_input"], len(valued.inputs))[[start, stop]]
+    terms = np.append(valued.securities["first_term"], len(valued.terms))[[start, stop]]
+    cuts = (start, stop), inputs, terms, (start, stop), inputs
+    return assembled(
+        *(
+            np.concatenate([old[:first], *(entry[part] for entry in entries), old[last:]], dtype=old.dtype)
+            for part, (old, (first, last)) in enumerate(zip(valued, cuts, strict=False))
+        )
+    )

@@ -1,0 +1,132 @@
+"""The instruments and the quotes at one moment, and one unit's P&L if the quotes moved."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...models.arrays import Bools, Floats, Ints
+from ...models.pricing import LEAST_VOLATILITY
+from ..base.compiled import plain
+from ..base.ownership import read_only
+from ..instruments.kind import EXCHANGE_RATE
+from ..instruments.registry import KINDS
+from ..instruments.valuation import Valued, mark_all, revalue
+
+
+def owners_of(securities: np.ndarray) -> Ints:
+    """(inputs,) the instrument that each is an input of."""
+    return np.repeat(np.arange(len(securities)), securities["end_input"] - securities["first_input"])
+
+
+@dataclass(frozen=True)
+class Marks:
+    """A copy, which nothing changes afterwards."""
+
+    valued: Valued
+    quotes: np.ndarray
+    factors: int
+    """How many columns the models have."""
+
+    @property
+    def securities(self) -> np.ndarray:
+        return self.valued.securities
+
+    @property
+    def unit(self) -> Floats:
+        """(instruments, COLUMNS)"""
+        return self.valued.unit
+
+    @property
+    def exposures(self) -> Floats:
+        """(inputs,) one unit's P&L per unit move of each input's quote."""
+        return self.valued.exposures
+
+    @property
+    def input_quotes(self) -> Ints:
+        return self.valued.inputs["quote"]
+
+    @property
+    def unpriced(self) -> Bools:
+        """(instruments,)"""
+        return np.isnan(self.securities["value"])
+
+    @cached_property
+    def owners(self) -> Ints:
+        return owners_of(self.securities)
+
+    @cached_property
+    def drivers(self) -> Ints:
+        """(instruments,) the first input of each, unless that is only an exchange rate; else −1."""
+        first, roles = self.securities["first_input"], np.append(self.valued.inputs["role"], EXCHANGE_RATE)
+        return np.where((first < self.securities["end_input"]) & (roles[first] != EXCHANGE_RATE), first, -1)
+
+    @cached_property
+    def loads(self) -> tuple[Ints, Floats]:
+        """(inputs,) each one's factor and beta. An input without a factor has column 0 and beta 0."""
+        factor = self.quotes["factor"][self.input_quotes]
+        return np.maximum(factor, 0, dtype=np.int64), self.quotes["beta"][self.input_quotes] * (factor >= 0)
+
+    @cached_property
+    def curved(self) -> Ints:
+        """The instruments whose P&L is not linear in the moves."""
+        return np.flatnonzero(~self.securities["linear"])
+
+    def by_instrument(self, values: np.ndarray) -> Floats:
+        """(instruments,) the sums of (inputs,) values."""
+        return np.bincount(self.owners, values, len(self.securities)).astype(np.float64)
+
+    def inputs_of(self, instruments: Ints) -> tuple[Ints, Ints]:
+        """Every input of each in turn, as its place among those `instruments` and among all inputs."""
+        first = self.securities["first_input"][instruments]
+        counts = self.securities["end_input"][instruments] - first
+        rows = np.arange(len(instruments))
+        if (counts == 1).all():
+            return rows, first
+        rows = np.repeat(rows, counts)
+        return rows, np.arange(len(rows)) + (first - np.cumsum(counts) + counts)[rows]
+
+    def revalued(
+        self,
+        moves: Floats,
+        columns: Ints,
+        which: Ints,
+        betas: Floats | None = None,
+        delta_gamma: bool = False,
+    ) -> Floats:
+        """(paths, which) one unit's P&L when each input's quote moves by its column of `moves`."""
+        pnl, valued = np.empty((len(moves), len(which))), self.valued
+        # With scratch of its own, since marks are shared between threads.
+        valued = valued._replace(levels=valued.levels.copy(), slopes=valued.slopes.copy())
+        betas = np.ones(len(columns)) if betas is None else betas
+        which, moves, columns = plain(which, np.int64), plain(moves, np.float64), plain(columns, np.int64)
+        revalue(valued, self.quotes, which, moves, columns, betas, delta_gamma, pnl)
+        return pnl
+
+    def unit_pnl(self, moves: Floats, which: Ints, delta_gamma: bool) -> Floats:
+        """(paths, which) one unit's P&L from (paths, factors) moves of the models' factors."""
+        if not self.factors:
+            return np.zeros((len(moves), len(which)))
+        factor, beta = self.loads
+        return self.revalued(moves, factor, which, beta, delta_gamma)
+
+    def with_volatilities(self, scale: Floats | float) -> "Marks":
+        """For `revalued`: with each volatility among the terms times one number, or its instrument's."""
+        if np.all(scale == 1.0):
+            return self
+        terms, scales = self.valued.terms.copy(), np.broadcast_to(scale, len(self.securities))
+        for kind in KINDS.values():
+            if kind.volatility_term is not None:
+                which = self.securities["kind"] == kind.code
+                at = self.securities["first_term"][which] + kind.volatility_term
+                terms[at] = np.maximum(terms[at] * scales[which], LEAST_VOLATILITY)
+        return replace(self, valued=self.valued._replace(terms=terms))
+
+    def moved(self, moves: Floats) -> "Marks":
+        """Marked again after (symbols,) moves of the quotes."""
+        valued, quotes = self.valued.copy(), self.quotes.copy()
+        price = quotes["price"]
+        quotes["price"] = np.where(quotes["absolute"], price + moves, price * np.maximum(1 + moves, 1e-9))
+        marks = Marks(valued, read_only(quotes), self.factors)
+        mark_all(valued, marks.quotes)
+        return marks
