@@ -16,19 +16,21 @@ def _compiler(**options: Any) -> Callable[[F], F]:
 
 compiled = _compiler(cache=True)
 inlined = _compiler(cache=True, forceinline=True)
+kernel_part = _compiler(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""For a part of the kernel that Python must never call. With no way in, it compiles in half the time."""
 vectorised = _compiler(cache=True, fastmath={"reassoc", "contract"})
 """For a sum that may be taken in any order. NaN and infinity keep their meaning."""
 
 
 def switch(name: str, cases: Mapping[int, Callable[..., Any]], otherwise: Callable[..., Any]) -> Any:
-    """Folds compiled functions of one signature into `f(code, *arguments)`, as fast as a written `if`.
+    """Folds compiled functions of one signature into `f(code, *arguments)`, for compiled code to call.
 
-    A closure cannot be cached, but it is inlined into the kernel that calls it, which is.
+    It is as fast as a written `if`. A closure cannot be cached, but it is inlined into its caller, which is.
     """
 
     def compile_link(link: Callable[..., Any], suffix: object) -> Any:
         link.__qualname__ = f"{name}_{suffix}"  # Numba links functions by their names.
-        return _compiler(forceinline=True)(link)
+        return kernel_part(link)
 
     def case_or(number: int, case: Callable[..., Any], rest: Callable[..., Any]) -> Any:
         return compile_link(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..base.times import MINUTE
 from ..base.wording import amount, listed
 from ..desk.calendars import calendar
 from ..desk.tables import Desk
+from ..instruments.valuation import NO_QUOTE
 from ..market.event_time import EventTime
 from ..market.market import Market
 from ..market.quotes import Moves
@@ -34,7 +36,11 @@ _PROXY = "Too little history for {}; a proxy or the cautious default volatility 
 _HELD = "A jump in {} is held back until the next tick confirms or contradicts it"
 _SUSPECT = "The price of {} looks like a unit error or an unannounced split"
 _IMPOSSIBLE = "No volatility gives the quoted price of {}; it is booked as given, and its Greeks mean little"
-_OFF_MARKET = "The P&L holds a fill whose price is far from the mark"
+_BY_ALERT: dict[Flag, str] = {
+    "off-market-fill": "The P&L holds a fill whose price is far from the mark",
+    "set-aside": "An event could not be applied and was set aside; the figures lack it",
+}
+"""Flags that stand, and keep limits from easing, while the alert of the same name is open."""
 _CLEARED = {
     "stale-price": "no position rests on a stale price now",
     "option-quote": "every option's price is one that a volatility gives now",
@@ -100,9 +106,10 @@ class DataQuality:
         """Whether the book rests on a price that is not to be trusted; if so, its next tick is awaited."""
         quotes = self._market.quotes
         needed = self._securities.needed_by(self._ledger.quantities[:, book] != 0)
-        doubtful = self.overdue() | np.isnan(quotes["price"]) | ~np.isnan(quotes["held"]) | self._suspect()
+        doubtful = self.overdue() | self._unpriced().quotes | ~np.isnan(quotes["held"]) | self._suspect()
         self._market.await_next(needed & doubtful)
-        return bool((needed & doubtful).any()) or self._ledger.tree.names[book] in self._off_market()
+        name = self._ledger.tree.names[book]
+        return bool((needed & doubtful).any()) or any(name in self._books_under(rule) for rule in _BY_ALERT)
 
     def suspect_books(self) -> Bools:
         """(books,) those that hold something whose last close is suspect."""
@@ -151,11 +158,8 @@ class DataQuality:
 
     def report_off_market(self, fill: Unsettled) -> bool:
         """Whether a fill is far from the mark. If so it alerts, for a slip could hide the day's loss."""
-        symbol, market = self._securities.symbols[fill.instrument], self._market
-        if symbol not in market.index:
-            return False
-        mark = float(market.quotes["price"][market.index[symbol]])
-        if not abs(fill.price - mark) > market.reach(market.quotes["price"])[market.index[symbol]]:
+        symbol, (mark, reach) = self._securities.symbols[fill.instrument], self._mark_of(fill.instrument)
+        if not abs(fill.price - mark) > reach:
             return False
         message = f"{fill.book}: a fill in {symbol} at {fill.price:g} is far from the mark of {mark:g}"
         key, time = Key(fill.book, "off-market-fill", symbol), self._event_time.now
@@ -182,18 +186,36 @@ class DataQuality:
         for flag, doubt in doubts.items():
             for book, sentence in self._by_book(doubt, quantities, names).items():
                 flags[book][flag] = sentence
-        for book in self._off_market() & flags.keys():
-            flags[book]["off-market-fill"] = lambda: _OFF_MARKET
+        for flag, sentence in _BY_ALERT.items():
+            for book in self._books_under(flag) & flags.keys():
+                flags[book][flag] = partial(str, sentence)
         return flags
 
-    def _off_market(self) -> set[str]:
-        """The books whose P&L holds a fill far from the mark."""
-        tree = self._ledger.tree
-        books = [tree.index[key.book] for key in self._board.keys_of("off-market-fill")]
-        return {tree.names[above] for book in books for above in tree.lineage(book)}
+    def _mark_of(self, instrument: int) -> tuple[float, float]:
+        """The price that a fill is expected at, and how far from it one may lie."""
+        market, needs = self._market, self._securities.needs_of(instrument)
+        own = market.index.get(self._securities.symbols[instrument], NO_QUOTE)
+        if own != NO_QUOTE and market.quotes["used"][own] and not math.isnan(market.quotes["price"][own]):
+            return float(market.quotes["price"][own]), float(market.reach(market.quotes["price"])[own])
+        if not len(needs) or self._securities.records["own"][instrument] != NO_QUOTE:
+            return math.nan, math.inf
+        # It has no price of its own, and trades as the exchange rate that it rests on does.
+        fair = self._securities.fair_quote(instrument)
+        return fair, abs(fair) * float(market.quotes["bound"][needs].max())
+
+    def _books_under(self, rule: str) -> set[str]:
+        """Those with an open alert of the rule, and their ancestors; every book, if one is the firm's."""
+        tree, books = self._ledger.tree, [key.book for key in self._board.keys_of(rule)]
+        if "" in books:
+            return set(tree.names)
+        return {tree.names[above] for book in books for above in tree.lineage(tree.index[book])}
 
     def _unpriced(self) -> Doubt:
-        return Doubt(np.isnan(self._market.quotes["price"]), _UNPRICED)
+        """The prices that are missing, and those at which an instrument's formula gives no value."""
+        securities, missing = self._securities, np.isnan(self._market.quotes["price"])
+        if (unpriced := securities.unpriced).any():
+            missing |= securities.needed_by(unpriced & ~securities.needing(missing))
+        return Doubt(missing, _UNPRICED)
 
     def _impossible(self) -> Doubt:
         """Options whose price lies well outside what any volatility gives."""

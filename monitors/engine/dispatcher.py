@@ -16,6 +16,7 @@ from ..events.prices.ticks import Tick, Ticks
 from ..events.registry import Event, Record
 from ..events.service.heartbeat import Heartbeat
 from ..events.service.reconfigure import Reconfigure
+from ..events.service.set_aside import SetAside
 from ..events.sign_offs.ack import Ack
 from ..firm.close import close_period, forecast_restated
 from ..firm.desk_change import check_change
@@ -47,6 +48,8 @@ class Dispatcher:
         self._changes = 0
         self._parked: Timed | None = None
         """An event so far ahead that it waits for the next to confirm it."""
+        self.tick_in_hand = 0
+        """Its place in the run of ticks that is being applied."""
         self._places: tuple[tuple[str, ...], Ints] = (), np.zeros(0, dtype=np.int64)
 
     @property
@@ -69,6 +72,8 @@ class Dispatcher:
             self._apply_ticks(event)
         elif isinstance(event, Reconfigure):
             self._reconfigure(event)
+        elif isinstance(event, SetAside):
+            self._set_aside(event)
         else:
             self._receive(event)
         return self.board.drain()
@@ -127,7 +132,7 @@ class Dispatcher:
         index, time = plain(ticks.index, np.int32), plain(ticks.time, np.int64)
         price, start = plain(ticks.price, np.float64), 0
         while start < len(time):
-            stop, crossed = start, False
+            stop, crossed, self.tick_in_hand = start, False, start
             if self.started and self._parked is None and time[start] <= (until := self.firm.ticks_until()):
                 firm, places = self.firm, self.places_of(ticks.symbols)
                 after = firm.event_time.closed_at
@@ -138,8 +143,10 @@ class Dispatcher:
                     firm.event_time.note_ticks(int(time[start:stop].max()))
                     firm.count(Tick.tag(), stop - start)
                 if crossed:
+                    self.tick_in_hand = stop - 1
                     firm.review()
             if not crossed and stop < len(time):
+                self.tick_in_hand = stop
                 self._receive(tick := ticks.tick(stop))
                 if self.started and self._places[0] is ticks.symbols:
                     self._places[1][index[stop]] = self.firm.market.index.get(tick.symbol, -1)
@@ -233,6 +240,15 @@ class Dispatcher:
             event.apply(self.firm, self.firm.event_time.now)
         else:
             self._warm = self._cold = None
+            _ = self.firm  # If the new desk cannot be warmed, it is this event that must fail.
+
+    def _set_aside(self, event: SetAside) -> None:
+        """An event that waits to be confirmed goes too, since the fault may have been its own."""
+        now = self.firm.event_time.now if self.started else event.time
+        if self._parked:
+            SetAside.of(self._parked, event.error).report(self.board, self.desk, now)
+            self._parked = None
+        event.report(self.board, self.desk, now)
 
 
 def _check(firm: Firm, event: Timed, time: int) -> None:

@@ -1,17 +1,23 @@
 """The engine: ordered events in; alerts, daily rows and a snapshot out. Its only time is event time."""
 
+import traceback
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from ...models.arrays import State
 from ...models.errors import InputError
-from ..base.times import NEVER
+from ..base.times import EARLIEST, NEVER
 from ..desk.checks import check_desk
 from ..desk.clock import Clock
 from ..desk.tables import Desk
+from ..events.base import Timed
+from ..events.prices.ticks import Ticks
 from ..events.registry import Event
+from ..events.service.close import Close
+from ..events.service.set_aside import SetAside
 from ..firm.firm import Firm
 from ..kernel.ticks import run_ticks
 from ..kernel.variance import catch_up
@@ -22,6 +28,16 @@ from ..stress.portfolio import Portfolio
 from . import warm_up, what_if
 from .dispatcher import Dispatcher
 from .snapshot import snapshot
+from .undo import Undo
+
+
+class Fault(NamedTuple):
+    """An exception that the engine has gone back from."""
+
+    place: int
+    """Of the tick in its run; zero for any other event."""
+    set_aside: SetAside
+    error: Exception
 
 
 class Engine:
@@ -40,15 +56,45 @@ class Engine:
         shard: tuple[int, int] = (0, 1),
     ) -> None:
         check_desk(desk)
-        self._fitter, self._shard = fitter or fit_in_place, shard
-        self._dispatcher = Dispatcher(desk, warm_up.sample(history, Clock(desk.clock)), self._fitter, shard)
+        fitter = fitter or fit_in_place
+        self._dispatcher = Dispatcher(desk, warm_up.sample(history, Clock(desk.clock)), fitter, shard)
+        self._undo = Undo(fitter, shard)
+        self.faults: list[Fault] = []
+        """Those of the latest `apply` or `finish`."""
 
     def apply(self, event: Event) -> list[Output]:
-        return self._dispatcher.apply(event)
+        """What the event caused. One that raises is set aside, and the state before it stands.
+
+        Of a run of ticks, only the tick that raised is set aside.
+        """
+        if not isinstance(event, Ticks | Timed):
+            raise TypeError(f"{type(event).__name__} is not an event")
+        self.faults, outputs, done = [], [], 0
+        while True:
+            self._undo.prepare(self._dispatcher)
+            try:
+                outputs += self._dispatcher.apply(event)
+            except Exception as error:
+                at, self._dispatcher = self._dispatcher.tick_in_hand, self._undo.state_before()
+                if not isinstance(event, Ticks):
+                    return self._set_aside(event, error, 0)
+                outputs += self._dispatcher.apply(event[:at])
+                outputs += self._set_aside(event.tick(at), error, done + at)
+                event, done = event[at + 1 :], done + at + 1
+            else:
+                self._undo.note(event)
+                return outputs
 
     def finish(self) -> list[Output]:
         """Closes a replayed feed's last period. Raises `InputError` if no period had a forecast."""
-        outputs = self._dispatcher.finish()
+        self.faults = []
+        self._undo.prepare(self._dispatcher)
+        try:
+            outputs = self._dispatcher.finish()
+        except Exception as error:
+            self._dispatcher = self._undo.state_before()
+            return self._set_aside(Close(time=self.now or EARLIEST), error, 0)
+        self._undo.forget()
         if not any(record.days for record in self._firm.models.own.records.values()):
             raise InputError(_why_no_rows(self._firm))
         return outputs
@@ -125,6 +171,12 @@ class Engine:
     @property
     def _firm(self) -> Firm:
         return self._dispatcher.firm
+
+    def _set_aside(self, event: Timed, error: Exception, place: int) -> list[Output]:
+        where = traceback.extract_tb(error.__traceback__)[-1].name
+        set_aside = SetAside.of(event, f"{type(error).__name__} in {where}: {error}")
+        self.faults.append(Fault(place, set_aside, error))
+        return self._dispatcher.apply(set_aside)
 
 
 def _why_no_rows(firm: Firm) -> str:

@@ -20,6 +20,7 @@ _CLASSES = (
     "sign_offs.ack.Ack",
     "service.heartbeat.Heartbeat",
     "service.reconfigure.Reconfigure",
+    "service.set_aside.SetAside",
 )
 
 

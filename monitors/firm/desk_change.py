@@ -10,6 +10,7 @@ from ..base.wording import listed
 from ..desk.symbols import absolute_symbols, instruments_of
 from ..desk.tables import Desk
 from ..limits.status import Status
+from ..market.jumps import release
 from ..outputs.alert_board import Key
 from ..outputs.names import BACKTEST
 from .firm import Firm
@@ -80,6 +81,9 @@ def change_desk(firm: Firm, desk: Desk) -> None:
     for key in [key for key in firm.board.open if _is_obsolete(firm, desk, kept, key)]:
         firm.board.resolve(time, key, f"{key.rule} no longer applies, as the desk file has changed")
     firm.reconfigured(desk)
+    quotes = firm.market.quotes
+    for place in np.flatnonzero(quotes["unbounded"] & ~np.isnan(quotes["held"])).tolist():
+        release(firm.market, firm.board, time, place, "its kind has changed, and its held price is dropped")
     message = f"The desk file changed: {_differences(old, desk)}"
     firm.board.audit(time, Key("", "desk"), "desk-changed", message)
 

@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from ..base.compiled import compiled, inlined
+from ..base.compiled import compiled, kernel_part
 from .columns import COLUMNS, DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
 from .kind import VOLATILITY, YIELD
 from .registry import match_quote, price
 
 NO_QUOTE = -1
+_LARGEST = 1e80
+"""An instrument with a larger figure counts as unpriced: its square would turn every book's VaR into NaN."""
 YEAR = 365 * 86400e9
 
 SECURITY = np.dtype(
@@ -78,12 +80,12 @@ class Valued(NamedTuple):
         return Valued(*(array.copy() for array in self))
 
 
-@inlined
+@kernel_part
 def _level(one: Any, quoted: float) -> float:
     return 1 / quoted if one.inverse else quoted
 
 
-@inlined
+@kernel_part
 def _per_move(one: Any, quote: Any, level: float) -> float:
     """The change in an input's level for a unit move of its quote, which is a return or a difference."""
     if quote.absolute:
@@ -91,7 +93,7 @@ def _per_move(one: Any, quote: Any, level: float) -> float:
     return -level if one.inverse else level
 
 
-@inlined
+@kernel_part
 def _assumed_sigma(quote: Any) -> float:
     """Of the move of a quote that has neither a model nor a proxy; zero for one that has."""
     if quote.factor >= 0:
@@ -100,7 +102,7 @@ def _assumed_sigma(quote: Any) -> float:
     return max(assumed, math.sqrt(quote.variance))
 
 
-@inlined
+@kernel_part
 def _settled(v: Valued, quotes: Any, security: Any, terms: Floats, levels: Floats, slopes: Floats) -> float:
     """What has been paid out of a margined instrument's price: its price at the last close."""
     if not security.margined:
@@ -111,7 +113,7 @@ def _settled(v: Valued, quotes: Any, security: Any, terms: Floats, levels: Float
     return price(security.kind, terms, security.years, levels, slopes)[0]
 
 
-@inlined
+@kernel_part
 def _match_own_price(v: Valued, quotes: Any, security: Any, terms: Floats, levels: Floats) -> None:
     """Makes the kind's formula give the instrument's latest own price at these levels."""
     own, version, are_older = quotes[security.own], 0, True
@@ -125,11 +127,22 @@ def _match_own_price(v: Valued, quotes: Any, security: Any, terms: Floats, level
         security.misquoted = not match_quote(security.kind, terms, security.years, levels, own.price)
 
 
-@inlined
+@kernel_part
 def mark(v: Valued, quotes: Any, instrument: int) -> None:
     """Sets an instrument's value, its row of `unit`, and its inputs' `exposures`."""
-    security, unit = v.securities[instrument], v.unit[instrument]
+    security = v.securities[instrument]
     first, count = security.first_input, security.first_conversion - security.first_input
+    if count == 1 and security.end_input == first + 1:
+        # The commonest case, with lengths that the compiler knows, so that it drops the loops.
+        _mark(v, quotes, security, v.unit[instrument], 1, 0)
+    else:
+        _mark(v, quotes, security, v.unit[instrument], count, security.end_input - first - count)
+
+
+@kernel_part
+def _mark(v: Valued, quotes: Any, security: Any, unit: Floats, count: int, conversions: int) -> None:
+    first = security.first_input
+    end = first + count + conversions
     terms, levels, slopes = (
         v.terms[security.first_term : security.end_term],
         v.levels[:count],
@@ -139,27 +152,18 @@ def mark(v: Valued, quotes: Any, instrument: int) -> None:
     for k in range(count):
         levels[k] = _level(v.inputs[first + k], quotes[v.inputs[first + k].quote].price)
         priced &= not math.isnan(levels[k])
-    for at in range(security.first_conversion, security.end_input):
+    for at in range(first + count, end):
         conversion *= _level(v.inputs[at], quotes[v.inputs[at].quote].price)
     if security.own != NO_QUOTE and priced:
         _match_own_price(v, quotes, security, terms, levels)
     local, gamma, vega = price(security.kind, terms, security.years, levels, slopes)
     scale = security.size * conversion
     value = (local - settled) * scale
-    for column in range(COLUMNS):
-        unit[column] = 0.0
-    if not (priced and math.isfinite(value)):
-        security.value = math.nan
-        for at in range(first, security.end_input):
-            v.exposures[at] = 0.0
-        return
-    security.value = value
-    if math.isnan(security.base):
-        security.base = value
-
-    delta = notional = unmodelled = 0.0
+    unit[GAMMA] = unit[VEGA] = unit[DV01] = 0.0
+    delta = notional = unmodelled = magnitude = 0.0
     has_price = False
-    unit[VEGA] = vega * scale / 100
+    if vega != 0.0:
+        unit[VEGA] = vega * scale / 100
     for k in range(count):
         one, slope = v.inputs[first + k], slopes[k] * scale
         if one.role == YIELD:
@@ -168,15 +172,28 @@ def mark(v: Valued, quotes: Any, instrument: int) -> None:
             unit[VEGA] += slope / one.scale / 100
         else:
             delta, notional, has_price = delta + slope * levels[k], notional + abs(scale * levels[k]), True
-            if k == 0:
+            if k == 0 and gamma != 0.0:
                 unit[GAMMA] = gamma * scale * levels[0] * levels[0] / 100
         v.exposures[first + k] = exposure = slope * _per_move(one, quotes[one.quote], levels[k])
         unmodelled += abs(exposure) * _assumed_sigma(quotes[one.quote])
-    for at in range(security.first_conversion, security.end_input):
+        magnitude += abs(exposure)
+    for at in range(first + count, end):
         one, quote = v.inputs[at], quotes[v.inputs[at].quote]
         level = _level(one, quote.price)
         v.exposures[at] = exposure = value * (_per_move(one, quote, level) / level)
         unmodelled += abs(exposure) * _assumed_sigma(quote)
+    magnitude += abs(value) + abs(delta) + notional + unmodelled
+    magnitude += abs(unit[GAMMA]) + abs(unit[VEGA]) + abs(unit[DV01])
+    if not (priced and magnitude < _LARGEST):
+        security.value = math.nan
+        for column in range(COLUMNS):
+            unit[column] = 0.0
+        for at in range(first, end):
+            v.exposures[at] = 0.0
+        return
+    security.value = value
+    if math.isnan(security.base):
+        security.base = value
     net, notional = (delta, notional) if has_price or count == 0 else (value, abs(value))
     unit[PNL], unit[NET], unit[DELTA], unit[GROSS] = value - security.base, net, delta, abs(net)
     unit[NOTIONAL], unit[UNMODELLED_SIGMA] = security.weight * notional, unmodelled
@@ -188,7 +205,7 @@ def mark_all(v: Valued, quotes: Any) -> None:
         mark(v, quotes, instrument)
 
 
-@inlined
+@kernel_part
 def _moved(one: Any, quote: Any, move: Any) -> float:
     # A simulated return can pass −100%, which a price cannot.
     least = 1e-9 if one.inverse else 0.0

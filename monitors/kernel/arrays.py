@@ -12,6 +12,8 @@ class Arrays(NamedTuple):
     """All that a tick reads or writes, for n factors and m common ones."""
 
     quotes: Any
+    shown_quotes: Any
+    """The same, read-only as `mark` takes them everywhere else, so that it is compiled once."""
     starts: Ints
     dependents: Ints
     """Quote q moves the instruments `dependents[starts[q]:starts[q + 1]]`."""

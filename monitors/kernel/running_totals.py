@@ -76,7 +76,7 @@ class RunningTotals:
     def arrays(self, market: Market, books: Books, limits: LimitMonitor) -> Arrays:
         form, (starts, dependents, valued) = self._form, books.securities.for_the_kernel()
         return Arrays(
-            market.quotes_for_the_kernel(), starts, dependents, valued,
+            market.quotes_for_the_kernel(), market.quotes, starts, dependents, valued,
             books.ledger.quantities, self._watched, self._books, self._sums, self._exposures, self._exposed,
             self._projections, self._loadings, plain(form.coefficients), plain(form.matrices),
             plain(form.common), plain(form.specific), self._diagonals, limits.records, limits.starts,

@@ -15,7 +15,7 @@ from typing import Any
 
 from ...models.arrays import Floats, Ints
 from ..base.capacity import MAX_AMOUNT
-from ..base.compiled import compiled, inlined
+from ..base.compiled import compiled, kernel_part
 from ..instruments.columns import COLUMNS, PNL, SIGNED
 from ..instruments.valuation import mark
 from ..limits.readings import allowance, reading
@@ -64,7 +64,7 @@ def _run(
     return len(time), NOTHING
 
 
-@inlined
+@kernel_part
 def _is_ordinary(quote: Any, time: int, price: float) -> bool:
     if quote.awaited or time < quote.time or not abs(price) <= MAX_AMOUNT:
         return False
@@ -74,7 +74,7 @@ def _is_ordinary(quote: Any, time: int, price: float) -> bool:
     return not (jump and quote.used)
 
 
-@inlined
+@kernel_part
 def _reprice(a: Arrays, place: int) -> None:
     valued, stepped = a.valued, not a.quotes[place].modelled
     for link in range(a.starts[place], a.starts[place + 1]):
@@ -93,13 +93,13 @@ def _reprice(a: Arrays, place: int) -> None:
         shift(a, a.quotes[place], 0, 0.0)
 
 
-@inlined
+@kernel_part
 def _remark(a: Arrays, instrument: int) -> None:
     """Marks an instrument, leaves the change in its figures in `change`, and adds that to its holders."""
     unit, change = a.valued.unit[instrument], a.change
     for column in range(COLUMNS):
         change[column] = -unit[column]
-    mark(a.valued, a.quotes, instrument)
+    mark(a.valued, a.shown_quotes, instrument)
     for column in range(COLUMNS):
         change[column] += unit[column]
     count = 0
@@ -115,7 +115,7 @@ def _remark(a: Arrays, instrument: int) -> None:
             sums[column] += abs(quantity) * change[column]
 
 
-@inlined
+@kernel_part
 def _test_limits(a: Arrays) -> int:
     """Those of the books just touched."""
     crossed, near, count = False, False, 0

@@ -13,13 +13,13 @@ from typing import Any
 
 from ...models.arrays import Floats
 from ...models.provisional import loadings
-from ..base.compiled import compiled, inlined, vectorised
+from ..base.compiled import compiled, kernel_part, vectorised
 from ..limits.readings import allowance, reading
 from ..market.quotes import LARGEST_RATIO
 from .arrays import Arrays
 
 
-@inlined
+@kernel_part
 def shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
     """Adds quantity × `change` to each book's exposure to the quote's factor, and steps that factor."""
     f, dense = quote.factor, len(a.matrices)
@@ -52,7 +52,7 @@ def shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
         a.loadings[k, f] = new[k]
 
 
-@inlined
+@kernel_part
 def is_too_near(limit: Any, book: Any, value: float, most: float) -> bool:
     """Whether a limit needs its book's exact variance, given the `value` read from the last exact one."""
     if limit.tail < 0:
@@ -79,7 +79,7 @@ def catch_up(a: Arrays) -> bool:
     return stopped
 
 
-@inlined
+@kernel_part
 def _needs_exact(a: Arrays, place: int) -> bool:
     for limit in a.limits[a.limit_starts[place] : a.limit_starts[place + 1]]:
         if limit.tail >= 0:
@@ -89,7 +89,7 @@ def _needs_exact(a: Arrays, place: int) -> bool:
     return False
 
 
-@inlined
+@kernel_part
 def _work_out(a: Arrays, place: int) -> int:
     """Sets a book's variance and projections from scratch, and returns the passes over a row that took."""
     exposures, projections = a.exposures[place], a.projections[place]
@@ -115,7 +115,7 @@ def _work_out(a: Arrays, place: int) -> int:
     return passes
 
 
-@inlined
+@kernel_part
 def _growth(a: Arrays, place: int, f: int, steps: tuple[float, ...], loaded: float) -> float:
     """Of the variance, when factor f's loaded exposures move by `steps`; the first was `loaded`."""
     dense, projections = len(a.matrices), a.projections[place]
@@ -133,7 +133,7 @@ def _growth(a: Arrays, place: int, f: int, steps: tuple[float, ...], loaded: flo
     return growth
 
 
-@inlined
+@kernel_part
 def _project(projections: Floats, k: int, move: float) -> float:
     """Moves one projection, and returns the growth of its square."""
     projections[k] += move
@@ -155,11 +155,13 @@ def _dots(rows: Floats, exposures: Floats) -> tuple[float, float]:
     return first, second
 
 
-@inlined
+@kernel_part
 def _so_far(quote: Any) -> float:
     """As `Market.so_far`."""
     if quote.absolute:
         move = quote.price - quote.previous
+    elif quote.price == quote.previous:
+        move = 0.0
     else:
         move = min(max(quote.price / quote.previous, 1 / LARGEST_RATIO), LARGEST_RATIO) - 1
     return min(max(move, -quote.cap), quote.cap)

@@ -1,5 +1,7 @@
 """The words of a limit's alerts."""
 
+import math
+
 from ..base.wording import amount
 from ..desk.tables import Limit
 from ..measures.registry import MEASURES
@@ -14,7 +16,7 @@ def limit_message(
 ) -> str:
     measure = MEASURES[limit.measure].label
     message = f"{limit.book}: {measure} of {amount(value)} {_VERDICTS[state]} its limit of {amount(most)}"
-    if most:
+    if most and math.isfinite(100 * value / most):
         # Only a value at the limit reads as 100%.
         used = round(100 * value / most)
         message += f" ({max(used, 101) if value > most else min(used, 99) if value < most else used}% used)"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...models.arrays import Floats
-from ..base.compiled import compiled, inlined, switch
+from ..base.compiled import compiled, kernel_part, switch
 from ..base.ownership import read_only
 from ..books.tree import Tree
 from ..desk.tables import Limit
@@ -71,7 +71,7 @@ def book_records(risk: Risk, peak: Floats) -> np.ndarray:
     return books
 
 
-@inlined
+@kernel_part
 def _given(limit: Any, book: Any, sums: Floats, quantities: Floats, unit: Floats) -> float:
     return limit.given
 
@@ -87,7 +87,7 @@ _read = switch(
 )
 
 
-@inlined
+@kernel_part
 def reading(limit: Any, book: Any, sums: Floats, quantities: Floats, unit: Floats) -> float:
     """The limit's measure: never negative, and NaN while it is unknown."""
     if limit.column >= 0:
@@ -95,7 +95,7 @@ def reading(limit: Any, book: Any, sums: Floats, quantities: Floats, unit: Float
     return _read(limit.measure, limit, book, sums, quantities, unit)
 
 
-@inlined
+@kernel_part
 def allowance(limit: Any, sums: Floats) -> float:
     return max(limit.base + limit.slope * sums[limit.book, PNL], 0.0)
 

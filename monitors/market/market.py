@@ -14,6 +14,7 @@ from ..base.packing import columns, records
 from ..base.times import NEVER, duration, iso
 from ..desk.symbols import absolute_symbols, declared, kind_of
 from ..desk.tables import Desk
+from ..instruments.kind import Kind
 from .history import History
 from .price_checks import likely_cause
 from .quotes import LARGEST_RATIO, QUOTE, Moves
@@ -49,6 +50,9 @@ class Market:
     def names(self, places: Iterable[Any]) -> list[str]:
         return [self.symbols[place] for place in places]
 
+    def kind_of(self, symbol: str) -> Kind[Any]:
+        return kind_of(self._desk, symbol)
+
     def latest_time(self) -> int:
         """Of any price, held or not."""
         return int(np.maximum(self._quotes["time"], self._quotes["held_time"]).max(initial=NEVER))
@@ -60,7 +64,8 @@ class Market:
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = np.minimum(np.maximum(price / previous, 1 / LARGEST_RATIO), LARGEST_RATIO)
         move, cap = np.where(quotes["absolute"][places], price - previous, ratio - 1), quotes["cap"][places]
-        return np.minimum(np.maximum(move, -cap), cap)
+        # A factor that the desk file has since made an option may be at zero, or have lost its price.
+        return np.where(np.isnan(move), 0.0, np.minimum(np.maximum(move, -cap), cap))
 
     def reach(self, prices: Floats) -> Floats:
         """(symbols,) how far from those prices the next may lie and be taken on trust."""
@@ -80,7 +85,7 @@ class Market:
             raise Refused("bad-price", f"{price} is not a usable price for {symbol}")
         if price > 1 / MAX_AMOUNT or symbol in self._absolute:
             return
-        if price < 0 or not kind_of(self._desk, symbol).may_be_worthless:
+        if price < 0 or not self.kind_of(symbol).may_be_worthless:
             advice = f'if it can be, set shocks = "absolute" in [instruments.{symbol}]'
             raise Refused(
                 "bad-price", f"the price of {symbol} is {price:g}, which is not above zero; {advice}"
@@ -260,7 +265,18 @@ class Market:
         self._absolute = absolute_symbols(desk)
         for place in range(len(self.symbols)):
             self._describe(place)
+        self._forget_impossible_prices()
         self._set_bounds()
+
+    def _forget_impossible_prices(self) -> None:
+        """An option's price may be zero, and must not live on in a symbol that has become a share."""
+        quotes = self._quotes
+        guarded = ~(quotes["absolute"] | quotes["unbounded"])
+        lost, no_close = (guarded & (quotes[name] <= 0) for name in ("price", "previous"))
+        quotes["price"][lost], quotes["time"][lost], quotes["version"][lost] = math.nan, NEVER, 0
+        quotes["seen"][lost] = quotes["stale"][lost] = quotes["outdated"][lost] = False
+        quotes["previous"][lost | no_close] = quotes["price"][lost | no_close]
+        quotes["closed"][lost | no_close] = False
 
     def _set_bounds(self) -> None:
         """The larger of `jump` and `jump_sigmas` daily σ; a young symbol's σ is at least the default."""
@@ -294,6 +310,7 @@ class Market:
         self._quotes = self._room = records(state["quotes"], QUOTE)
         self._periods_a_day = state["periods_a_day"]
         self.history = History.restore(period["history"])
+        self._forget_impossible_prices()
 
 
 def check_symbol(symbol: str) -> None:

@@ -2,6 +2,8 @@
 
 import math
 
+from ..base.capacity import MAX_AMOUNT
+
 _LEAST_SPLIT = 1.75
 """A 2:1 split on a day when the stock also rose by 14%."""
 _ANY_RATIO = 3.5
@@ -10,7 +12,7 @@ _ANY_RATIO = 3.5
 
 def likely_cause(previous: float, price: float, bound: float, absolute: bool) -> str | None:
     """The fault that a move from close to close resembles, if it is beyond the bound."""
-    if previous * price <= 0:
+    if previous * price <= 0 or min(abs(previous), abs(price)) < 1 / MAX_AMOUNT:
         return None
     ratio = max(price / previous, previous / price)
     if (abs(price - previous) if absolute else math.log(ratio)) <= bound:

@@ -11,7 +11,7 @@ from ...models.arrays import State
 from ..base.errors import Refused
 from ..base.times import iso
 from ..base.wording import known
-from .names import is_built_in
+from .names import ENDED_BY_ACKNOWLEDGING, is_built_in
 from .records import Alert, AlertKind, AlertState, Audit, Notice, Output, Rejection
 from .snapshot import OpenAlert
 
@@ -98,6 +98,8 @@ class AlertBoard:
         alert = self.open[key].alert
         self.open[key] = OpenAlert(alert=alert, acknowledged_by=by, acknowledged_reason=reason)
         self.audit(time, key, "acknowledged", f"{by} acknowledged: {alert.message}", by, reason)
+        if key.rule in ENDED_BY_ACKNOWLEDGING:
+            self.resolve(time, key, f"{key.book or 'Every book'}: {by} has dealt with {key.rule}")
 
     def audit(self, time: int, key: Key, action: Any, message: str, by: str = "", reason: str = "") -> None:
         entry = Audit(

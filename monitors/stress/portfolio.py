@@ -183,7 +183,7 @@ class Portfolio:
     def places(self) -> Ints:
         """(factors,) each one's place among the quotes."""
         quotes = self.marks.quotes
-        return np.flatnonzero(quotes["used"] & ~quotes["derived"])
+        return np.union1d(np.flatnonzero(quotes["used"] & ~quotes["derived"]), self.marks.input_quotes)
 
     @cached_property
     def _quotes(self) -> np.ndarray:

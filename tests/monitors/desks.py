@@ -82,18 +82,26 @@ def encoded(outputs):
 class Run:
     """An engine, and all that it has put out."""
 
-    def __init__(self, desk, history=(), **options):
+    def __init__(self, desk, history=(), faults_expected=False, **options):
+        self._faults_expected = faults_expected
         self.engine = Engine(desk, history, **options)
         self.outputs = []
 
     def __call__(self, *events):
         for event in events:
             self.outputs += self.engine.apply(event)
+            self._check_faults()
         return self
 
     def finish(self):
         self.outputs += self.engine.finish()
+        self._check_faults()
         return self
+
+    def _check_faults(self):
+        """The engine goes on after a fault, but a test must not."""
+        for fault in () if self._faults_expected else self.engine.faults:
+            raise fault.error
 
     def book(self, name="main"):
         return self.engine.snapshot(positions=1000).books[name]

@@ -44,6 +44,9 @@ class CorporateAction(Timed, frozen=True, kw_only=True):
     def check_quote(self, market: Market) -> None:
         """The checks that hold for the history too. Raises `Refused`."""
         market.check_room(self.symbol)
+        if not (kind := market.kind_of(self.symbol)).is_factor:
+            why = f"its kind, {kind.name}, is valued from other prices"
+            raise Refused("bad-action", f"{self.symbol} can have no {self.tag()}: {why}")
         place = market.index.get(self.symbol)
         self.check_terms(market, math.nan if place is None else float(market.quotes["price"][place]))
 

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from ...base.capacity import MAX_AMOUNT
 from ...base.errors import Refused
 from ...books.ledger import Adjustment
 from ...instruments.kind import Strikes
@@ -18,7 +19,8 @@ class Split(CorporateAction, frozen=True, kw_only=True, tag="split"):
     ratio: Annotated[float, Between(1e-9, 1e9, "must be above zero: 4 for 4:1, 0.05 for 1:20")]
 
     def check_terms(self, market: Market, price: float) -> None:
-        if not 1 / _LARGEST <= self.ratio <= _LARGEST:
+        fits = 1 / _LARGEST <= self.ratio <= _LARGEST
+        if not fits or 0 < abs(price / self.ratio) <= 1 / MAX_AMOUNT or abs(price / self.ratio) > MAX_AMOUNT:
             raise Refused("bad-action", f"{self.ratio:g} is not a usable ratio of new shares to old")
 
     def price_before(self, price: float, reflected: bool) -> float:

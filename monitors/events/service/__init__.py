@@ -1,1 +1,1 @@
-"""Events about the monitor itself: its time and its desk."""
+"""Events about the monitor itself: its time, its desk, and what it had to set aside."""

@@ -4,6 +4,7 @@ from ...base.errors import Refused
 from ...firm.firm import Firm
 from ...limits.monitor import LimitMonitor
 from ...outputs.alert_board import Key
+from ...outputs.names import ENDED_BY_ACKNOWLEDGING
 from ..base import Timed
 from ..fields import Name, NameOrEmpty, Text
 from .signature import check_signed
@@ -30,6 +31,8 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
     def apply(self, firm: Firm, time: int) -> None:
         for key in self._keys(firm):
             firm.board.acknowledge(firm.event_time.now, key, self.by, self.reason)
+        if self.rule in ENDED_BY_ACKNOWLEDGING:
+            firm.review()  # The limits that it kept from easing.
 
     def _book(self, limits: LimitMonitor) -> str | None:
         if self.book is None and self.rule in limits.index:

@@ -1,0 +1,125 @@
+"""Every type of event for every kind of instrument, with zeros, extremes and changes of desk between them."""
+
+import math
+import random
+from types import NoneType, UnionType
+from typing import Annotated, Union, get_args, get_origin
+
+import msgspec
+
+from tailwatch.monitors import Desk
+from tailwatch.monitors.base.times import EARLIEST, LATEST, MINUTE, SECOND
+from tailwatch.monitors.events.fields import Instant
+from tailwatch.monitors.events.registry import EVENTS
+from tailwatch.monitors.measures.registry import MEASURES
+from tailwatch.monitors.outputs.names import RULES
+from tests.monitors.desks import at, ticks
+from tests.monitors.every_kind import EXAMPLES
+
+EXTREMES = (
+    0.0,
+    -0.0,
+    1e-300,
+    1e-18,
+    2e-18,
+    1e-9,
+    1e-6,
+    1e6,
+    1e9,
+    1e18,
+    -1e18,
+    1e19,
+    -1.0,
+    math.nan,
+    math.inf,
+)
+STEPS = (0, 1, SECOND, MINUTE, 20 * MINUTE, -5 * MINUTE, 600 * MINUTE, 1440 * MINUTE)
+LIMITS = [
+    {"name": f"{book}-{measure}", "book": book, "measure": measure, "max": 5000, "warn": 0.5}
+    for measure in MEASURES
+    for book in ("firm", "main")
+]
+SCENARIOS = {"fall": {"shocks": {"UNHELD": -0.2}, "propagate": True}, "wild": {"volatility_scale": 2}}
+
+
+class HostileFeed:
+    """It reads the registries, so that a new event or a new kind is tried as soon as it is listed."""
+
+    def __init__(self, seed, engine, levels):
+        self._chance, self._engine, self._levels = random.Random(seed), engine, dict(levels)
+        self._symbols = [*dict.fromkeys([*EXAMPLES, *levels, "UNHELD", "STRANGER"])]
+        self._now = at("10:00")
+
+    def events(self):
+        """Each type for each symbol, in a random order."""
+        turns = [(tag, symbol) for tag in ("tick", "tick", "tick", *EVENTS) for symbol in self._symbols]
+        self._chance.shuffle(turns)
+        for tag, symbol in turns:
+            self._now += self._chance.choices(STEPS, (5, 2, 10, 10, 2, 2, 0.6, 0.3))[0]
+            yield self._ticks(symbol) if tag == "tick" else self._event(EVENTS[tag], symbol)
+
+    def _ticks(self, symbol):
+        """Often twice, so that a jump is confirmed."""
+        price = self._price(symbol)
+        return ticks(*[(self._now, symbol, price)] * self._chance.choice((1, 2)))
+
+    def _event(self, event, symbol):
+        chance, dated = self._chance, self._chance.random() < 0.05
+        time = chance.choices(
+            (self._now, EARLIEST, LATEST - 1, LATEST), (300, 1, 1 * (not event.journal_only), 1)
+        )[0]
+        fields = {"time": time - time % (1440 * MINUTE) if dated else time, "dated": dated}
+        for field in msgspec.structs.fields(event):
+            if field.name not in fields and (field.required or chance.random() < 0.5):
+                fields[field.name] = self._value(field.name, field.type, symbol)
+        return event(**fields)
+
+    def _value(self, name, shape, symbol):
+        chance, declared = self._chance, self._engine.desk
+        if get_origin(shape) in (Union, UnionType):
+            (shape,) = (option for option in get_args(shape) if option is not NoneType)
+        if shape == Instant:
+            return chance.choice((self._now + MINUTE, self._now + 3000 * MINUTE, EARLIEST, LATEST - 1))
+        plain = get_args(shape)[0] if get_origin(shape) is Annotated else shape
+        if plain is Desk:
+            return self._changed_desk(symbol)
+        if plain == dict[str, float]:
+            return {one: self._price(one) for one in (symbol, *chance.sample(self._symbols, 3))}
+        if plain is float:
+            return (
+                self._price(symbol)
+                if "price" in name
+                else self._number(chance.choice((0.5, 2.0, -10.0, 10.0)))
+            )
+        if plain is bool:
+            return chance.random() < 0.5
+        names = {
+            "book": [*declared.books, "nobody"],
+            "name": [limit.name for limit in declared.limits],
+            "rule": [*RULES, "main-loss", "firm-var"],
+        }
+        return (
+            symbol if "symbol" in name else chance.choice(names.get(name) or ["x", "y", str(chance.random())])
+        )
+
+    def _number(self, usual):
+        return self._chance.choice(EXTREMES) if self._chance.random() < 0.3 else usual
+
+    def _price(self, symbol):
+        return self._number(self._levels.get(symbol, 100.0) * self._chance.gauss(1, 0.01))
+
+    def _changed_desk(self, symbol):
+        """The symbol changes its kind, or a book, a limit or a challenger comes or goes."""
+        chance, tables = self._chance, msgspec.to_builtins(self._engine.desk)
+        match chance.randrange(8):
+            case 0 | 1:
+                tables["instruments"].pop(symbol, None)
+            case 2 | 3 | 4:
+                tables["instruments"][symbol] = chance.choice(list(EXAMPLES.values()))
+            case 5 if tables["books"].pop("new", None) is None:
+                tables["books"]["new"] = {"parent": chance.choice((None, "main")), "positions": {symbol: 3}}
+            case 6:
+                tables["limits"] = chance.sample(LIMITS, chance.randrange(len(LIMITS)))
+            case _:
+                tables["challengers"] = chance.choice(({}, {"c": {"covariance": "ewma", "warmup": 100}}))
+        return msgspec.convert(tables, Desk)
