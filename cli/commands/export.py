@@ -59,18 +59,19 @@ class _Feed:
 
 def _from_folder(folder: Path, out: BinaryIO, *, rejected: bool) -> None:
     from ...streams.embedded.database import reading
+    from ...streams.live.decisions import Decisions
     from ...streams.live.ordering import AsJournalled
 
     with reading(folder) as database:
         if rejected:
             out.writelines(line + b"\n" for line in database.rejected())
             return
-        feed, ordering = _Feed(out), AsJournalled()
+        feed, ordering, decisions = _Feed(out), AsJournalled(), Decisions(asyncio.run(database.decisions()))
         position, end = database.extent()
         feed.begin(pruned=position > 0)
         while position < end:
             for entry in database.entries(position)[0]:
-                feed.write(ordering.take(entry))
+                feed.write(decisions.honoured(position, ordering.take(entry)))
                 position += 1
 
 

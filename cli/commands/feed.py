@@ -97,6 +97,7 @@ class _Tally:
         from ...monitors.events.service.close import Close
         from ...monitors.events.service.heartbeat import Heartbeat
         from ...monitors.events.service.reconfigure import Reconfigure
+        from ...monitors.events.service.set_aside import SetAside
         from ...monitors.outputs.records import Notice, Rejection
 
         latest, closing = None, None
@@ -107,6 +108,8 @@ class _Tally:
                 self.refuse([f"{item.source}: {item.message}"], 1)
             elif isinstance(item, Reconfigure):
                 self.refuse(["a change of desk cannot be sent; reload the service's desk file instead"], 1)
+            elif isinstance(item, SetAside):
+                self.refuse([f"an event that its first service set aside is not sent: {item.event}"], 1)
             elif not isinstance(item, Heartbeat):
                 instant = int(item.time.max()) if isinstance(item, Ticks) else item.instant(clock)
                 if latest is None or instant >= latest:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...models.arrays import Floats
+from ..base.capacity import MAX_AMOUNT
 from ..books.holdings import Holdings
 from ..desk.tables import Limit
 from ..instruments.columns import GROSS, UNMODELLED_SIGMA
@@ -173,7 +174,7 @@ def _searched(excess: Callable[[float], float], reach: float) -> Range:
     """Where a nearly convex function is at most zero. `reach` is the size of a trade that matters."""
     from scipy.optimize import brentq, minimize_scalar
 
-    reach, inside = reach or 1.0, 0.0
+    reach, inside = min(reach, MAX_AMOUNT) if reach > 0 else 1.0, 0.0
     if excess(inside) > 0:
         best = minimize_scalar(excess, bounds=(-8 * reach, 8 * reach), options={"xatol": 1e-9 * reach})
         inside = float(best.x)  # pyright: ignore[reportAttributeAccessIssue]

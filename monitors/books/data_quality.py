@@ -28,6 +28,8 @@ class Doubt(NamedTuple):
     """(symbols,) those in doubt."""
     sentence: str
     """With a {} for their names."""
+    optional: bool = False
+    """It also touches an instrument that could do without the price."""
 
 
 _STALE = "No fresh price for {}; the figures rest on old prices"
@@ -219,7 +221,7 @@ class DataQuality:
 
     def _impossible(self) -> Doubt:
         """Options whose price lies well outside what any volatility gives."""
-        return Doubt(self._securities.misquoted(), _IMPOSSIBLE)
+        return Doubt(self._securities.misquoted(), _IMPOSSIBLE, optional=True)
 
     def _young(self) -> Doubt:
         quotes = self._market.quotes
@@ -240,8 +242,10 @@ class DataQuality:
             return {}
 
         def sentence(book: int) -> str:
-            needed = self._securities.needed_by(quantities[:, book] != 0) & doubt.quotes
+            needed = self._securities.needed_by(quantities[:, book] != 0, doubt.optional) & doubt.quotes
             return doubt.sentence.format(listed(self._market.names(np.flatnonzero(needed))))
 
-        holders = np.flatnonzero(quantities[self._securities.needing(doubt.quotes)].any(axis=0)).tolist()
+        holders = np.flatnonzero(
+            quantities[self._securities.needing(doubt.quotes, doubt.optional)].any(axis=0)
+        ).tolist()
         return {names[book]: lambda book=book: sentence(book) for book in holders}

@@ -58,16 +58,21 @@ class Securities:
         """Every quote that some instrument's value moves with."""
         return self._reads[0]
 
-    def needing(self, quotes: Bools) -> Bools:
-        """(instruments,) whether each one's value rests on any of the flagged (symbols,) quotes."""
+    def needing(self, quotes: Bools, optional: bool = False) -> Bools:
+        """(instruments,) whether each one's value rests on any of the flagged (symbols,) quotes.
+
+        With `optional`, an own price that it could do without counts too.
+        """
         found = np.zeros(len(self.symbols), dtype=np.bool_)
-        found[self._needs[1][quotes[self._needs[0]]]] = True
+        quote, instrument = self._reads if optional else self._needs
+        found[instrument[quotes[quote]]] = True
         return found
 
-    def needed_by(self, instruments: Bools) -> Bools:
+    def needed_by(self, instruments: Bools, optional: bool = False) -> Bools:
         """(symbols,) the quotes that the flagged instruments' values rest on."""
         found = np.zeros(len(self._market.quotes), dtype=np.bool_)
-        found[self._needs[0][instruments[self._needs[1]]]] = True
+        quote, instrument = self._reads if optional else self._needs
+        found[quote[instruments[instrument]]] = True
         return found
 
     def needs_of(self, instrument: int) -> Ints:

@@ -19,7 +19,7 @@ from ..events.registry import Event
 from ..events.service.close import Close
 from ..events.service.set_aside import SetAside
 from ..firm.firm import Firm
-from ..kernel.ticks import run_ticks
+from ..kernel.ticks import run_ticks, swamps
 from ..kernel.variance import catch_up
 from ..outputs.records import Output
 from ..outputs.snapshot import Snapshot, Trade, WhatIf
@@ -119,8 +119,9 @@ class Engine:
         """Fits the first model and compiles the kernel now, so that the first tick need not wait."""
         none, arrays = np.zeros(0, dtype=np.int64), self._firm.arrays()
         run_ticks(arrays, none, none.astype(np.int32), none, np.zeros(0), 0, NEVER, NEVER, False)
-        # A cached kernel does not load this, which a review calls from Python.
+        # A cached kernel does not load these, which Python calls too.
         catch_up(arrays._replace(watched=arrays.watched[:0]))
+        swamps(1.0, 1.0)
 
     @property
     def desk(self) -> Desk:

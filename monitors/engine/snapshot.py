@@ -157,7 +157,7 @@ class _Books:
         peak = float(self._firm.totals.books["peak"][self.holdings.places[at]])
         return {
             "drawdown": max(peak - sums[PNL], 0.0),
-            "concentration": float(self._largest[at] / sums[GROSS]) if self._largest[at] else 0.0,
+            "concentration": float(self._largest[at] / sums[GROSS]) if sums[GROSS] > 0 else 0.0,
             **{name: sums[column] for name, column in _SUMS.items()},
         }
 

@@ -5,6 +5,7 @@ to save now and then, and on a fault to restore that and apply the events since 
 """
 
 import math
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -31,7 +32,11 @@ class Undo:
         self._events: list[Event] = []
         self._started, self._revision = False, 0
         self._work = math.inf
-        self._room = np.empty(_BUDGET, np.int32), np.empty(_BUDGET, np.int64), np.empty(_BUDGET)
+        self._room: tuple[Any, ...] = (
+            np.empty(_BUDGET, np.int32),
+            np.empty(_BUDGET, np.int64),
+            np.empty(_BUDGET),
+        )
         """For the ticks. Fresh memory for each run would add a tenth to the cost of a tick."""
         self._ticks = 0
         self._symbols: tuple[str, ...] = ()

@@ -15,7 +15,7 @@ from typing import Any
 
 from ...models.arrays import Floats, Ints
 from ..base.capacity import MAX_AMOUNT
-from ..base.compiled import compiled, kernel_part
+from ..base.compiled import compiled, inlined, kernel_part
 from ..instruments.columns import COLUMNS, PNL, SIGNED
 from ..instruments.valuation import mark
 from ..limits.readings import allowance, reading
@@ -71,7 +71,13 @@ def _is_ordinary(quote: Any, time: int, price: float) -> bool:
     if math.isnan(quote.price) or not (quote.absolute or price > 1 / MAX_AMOUNT):
         return False
     jump = abs(price - quote.price) > quote.bound * (1.0 if quote.absolute else quote.price)
-    return not (jump and quote.used)
+    return not (quote.used and (jump or swamps(quote.price, price)))
+
+
+@inlined
+def swamps(old: float, new: float) -> bool:
+    """Whether a change of price is so large that a running sum would keep only its rounding error."""
+    return abs(new - old) > max(1e3 * min(abs(old), abs(new)), 1.0)
 
 
 @kernel_part

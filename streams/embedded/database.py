@@ -10,17 +10,17 @@ from pathlib import Path
 import msgspec
 
 from ...models.errors import InputError
-from ...monitors.firm.migration import FORMAT
 from ...monitors.outputs.records import Alert, Audit, DailyRow, Rejection
+from ..live.decisions import Decision, decode_decision, encode_decision
 from ..live.frames import Entry, Frame, decode_entry, encode_entry
 from ..live.results import bad_cursor
 from ..live.sealing import check_format
-from ..live.store import Result
+from ..live.store import Published, Result
 
 FILE = "tailwatch.sqlite"
 REJECTIONS_KEPT = 100_000
 
-_SCHEMA = f"""
+_FORMAT_1 = """
 BEGIN;
 CREATE TABLE journal (
     position INTEGER PRIMARY KEY, received REAL NOT NULL, events INTEGER NOT NULL,
@@ -32,7 +32,15 @@ CREATE TABLE audit (id INTEGER PRIMARY KEY, json BLOB NOT NULL);
 CREATE TABLE rejected (id INTEGER PRIMARY KEY, json BLOB NOT NULL);
 CREATE TABLE daily (id INTEGER PRIMARY KEY, book TEXT NOT NULL, json BLOB NOT NULL);
 CREATE INDEX daily_by_book ON daily (book, id);
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
+COMMIT;
+"""
+_TO_FORMAT_2 = """
+BEGIN;
+CREATE TABLE decisions (
+    id INTEGER PRIMARY KEY, position INTEGER NOT NULL, place INTEGER NOT NULL, json BLOB NOT NULL,
+    UNIQUE (position, place));
+PRAGMA user_version = 2;
 COMMIT;
 """
 _TABLES = {Alert: "alerts", Audit: "audit", Rejection: "rejected"}
@@ -58,8 +66,8 @@ def owning(folder: Path) -> Iterator["Database"]:
         with _connected(folder / FILE, "rwc") as connection:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute(f"PRAGMA journal_size_limit = {16 * 2**20}")
-            if not _format(connection):
-                connection.executescript(_SCHEMA)
+            for script in (_FORMAT_1, _TO_FORMAT_2)[_format(connection) :]:
+                connection.executescript(script)
             yield Database(connection, folder)
 
 
@@ -165,10 +173,24 @@ class Database:
             self._connection.executemany("DELETE FROM checkpoints WHERE name = ?", zip(drop))
             self._connection.executemany("REPLACE INTO checkpoints VALUES (?, ?)", put.items())
 
-    async def published(self) -> int:
-        return int(self.cursor("published") or 0)
+    async def names_of_others(self) -> list[list[str]]:
+        return []
 
-    async def publish(self, results: Sequence[Result], position: int) -> None:
+    async def decisions(self, known: int = 0) -> list[Decision]:
+        if _format(self._connection) < 2:
+            return []
+        rows = self._run("SELECT json FROM decisions WHERE id > ? ORDER BY id", (known,))
+        return [decode_decision(json) for (json,) in rows]
+
+    async def decide(self, decision: Decision) -> None:
+        with self._transaction(durable=True):
+            row = decision.position, decision.place, encode_decision(decision)
+            self._run("INSERT OR IGNORE INTO decisions (position, place, json) VALUES (?, ?, ?)", row)
+
+    async def published(self) -> Published:
+        return Published(int(self.cursor("published") or 0), int(self.cursor("decisions") or 0))
+
+    async def publish(self, results: Sequence[Result], published: Published) -> None:
         with self._transaction():
             for result in results:
                 json = msgspec.json.encode(result)
@@ -177,7 +199,8 @@ class Database:
                 else:
                     self._run(f"INSERT INTO {_TABLES[type(result)]} (json) VALUES (?)", (json,))
             self._run(f"DELETE FROM rejected WHERE id <= (SELECT max(id) FROM rejected) - {REJECTIONS_KEPT}")
-            self.move_cursor("published", str(position))
+            self.move_cursor("published", str(published.position))
+            self.move_cursor("decisions", str(published.decisions))
 
     def cursor(self, name: str) -> str:
         row = self._run("SELECT value FROM cursors WHERE name = ?", (name,)).fetchone()
@@ -218,8 +241,8 @@ class Database:
 
     @contextmanager
     def _transaction(self, *, durable: bool = False) -> Iterator[None]:
-        # Only the journal waits for the disk. A power cut may take the latest of anything else, and
-        # recovery makes that again.
+        # Only the journal and the decisions wait for the disk. A power cut may take the latest of anything
+        # else, and recovery makes that again.
         self._run(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
         with self._connection:
             self._run("BEGIN IMMEDIATE")

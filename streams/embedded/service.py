@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from ...models.errors import InputError
 from ...monitors.base.times import SECOND
 from ...monitors.desk.tables import Desk
 from ...monitors.engine.engine import Engine
@@ -124,7 +125,10 @@ class Embedded:
 
     async def reload(self) -> None:
         desk = await asyncio.to_thread(load_desk, self._desk_file)
-        await self._change_desk(desk, self._ready_runner())
+        runner = self._ready_runner()
+        await self._change_desk(desk, runner)
+        if as_running(desk, runner.engine) != runner.engine.desk:
+            raise InputError("the change of desk was not applied; `tailwatch export --rejected` says why")
 
     async def wait_for_alerts(self, after: str, timeout: float) -> None:
         await self._progress.until(lambda: self._database.last_alert() > int(after or 0), timeout)

@@ -6,6 +6,7 @@ from contextlib import aclosing
 from aiokafka import TopicPartition
 
 from ...models.errors import InputError
+from ..live.decisions import Decisions
 from ..live.frames import Item
 from .broker import Broker
 from .messages import from_message
@@ -21,7 +22,7 @@ async def read_journal(
     redis, broker = RedisState(cluster), Broker(cluster.kafka)
     async with aclosing(redis.client):
         await redis.connect()
-        origin = await redis.origin()
+        origin, decisions = await redis.origin(), Decisions(await redis.decisions())
     if origin is None:
         raise InputError(f"Redis holds no state under {cluster.prefix!r}; check --redis and --prefix")
     ordering, partition = Watermarks(origin.desk), TopicPartition(cluster.journal, 0)
@@ -31,4 +32,4 @@ async def read_journal(
         async with aclosing(broker.read(partition, first, end)) as batches:
             async for batch in batches:
                 for message in batch:
-                    write(ordering.take(from_message(message)))
+                    write(decisions.honoured(message.offset, ordering.take(from_message(message))))

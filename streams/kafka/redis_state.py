@@ -18,9 +18,10 @@ from ...monitors.firm.migration import FORMAT
 from ...monitors.outputs.records import Alert, Audit, DailyRow
 from ...monitors.outputs.snapshot import Snapshot
 from ..live.admission import Names
+from ..live.decisions import Decision, decode_decision, encode_decision
 from ..live.results import bad_cursor
 from ..live.sealing import check_format
-from ..live.store import Result
+from ..live.store import Published, Result
 from ..service import Unavailable
 from .settings import Cluster, redis_options
 from .trouble import Outage
@@ -49,6 +50,12 @@ while at <= #ARGV do
 end
 redis.call('SET', KEYS[1], ARGV[2])
 return 1
+"""
+
+
+# Lists the decision in ARGV[2], unless the event that ARGV[1] names has one.
+_DECIDE = """
+if redis.call('SADD', KEYS[1], ARGV[1]) == 1 then redis.call('RPUSH', KEYS[2], ARGV[2]) end
 """
 
 
@@ -88,7 +95,7 @@ class RedisState:
 
     def __init__(self, cluster: Cluster) -> None:
         self._address, options = redis_options(cluster.redis_url)
-        self._cluster = cluster
+        self._cluster, self.shards = cluster, cluster.shards
         try:
             self.client: Any = Redis.from_url(
                 cluster.redis_url,
@@ -149,6 +156,10 @@ class RedisState:
         stored = await self.outage.retry(lambda: self.client.mget(keys))
         return [msgspec.json.decode(report, type=ShardReport) if report else None for report in stored]
 
+    async def decisions(self, known: int = 0) -> list[Decision]:
+        stored = await self.outage.retry(lambda: self.client.lrange(self.key("decisions"), known, -1))
+        return [decode_decision(decision) for decision in stored]
+
     async def figures(self, shard: int) -> Snapshot | None:
         with self.asking():
             stored = await self.client.get(self.key("figures", shard))
@@ -208,6 +219,7 @@ class ShardStore:
         self._client, self._key, self._retry = redis.client, redis.key, redis.outage.retry
         self._shard = shard
         self._checkpoints = redis.key("checkpoints", shard)
+        self._published = [redis.key("published", shard), redis.key("announced", shard)]
         self._fence = b"unclaimed"
         self._writing = asyncio.Lock()
 
@@ -216,9 +228,7 @@ class ShardStore:
         await self._retry(lambda: self._client.set(self._key("fence", self._shard), self._fence))
 
     async def names(self) -> list[str]:
-        own = await self._retry(lambda: self._client.hkeys(self._checkpoints))
-        first = await self._retry(lambda: self._client.hkeys(self._key("first")))
-        return [name.decode(errors="replace") for name in own + first]
+        return await self._names_in(self._checkpoints) + await self._names_in(self._key("first"))
 
     async def get(self, name: str) -> bytes | None:
         own = await self._retry(lambda: self._client.hget(self._checkpoints, name))
@@ -228,11 +238,23 @@ class ShardStore:
         puts = [("HSET", self._checkpoints, *part) for part in put.items()]
         await self._write([*puts, *(("HDEL", self._checkpoints, name) for name in drop)])
 
-    async def published(self) -> int:
-        return int(await self._retry(lambda: self._client.get(self._key("published", self._shard))) or 0)
+    async def names_of_others(self) -> list[list[str]]:
+        others = (shard for shard in range(self._redis.shards) if shard != self._shard)
+        return [await self._names_in(self._key("checkpoints", shard)) for shard in others]
 
-    async def publish(self, results: Sequence[Result], position: int) -> None:
-        commands: list[Command] = [("SET", self._key("published", self._shard), position)]
+    async def decisions(self, known: int = 0) -> list[Decision]:
+        return await self._redis.decisions(known)
+
+    async def decide(self, decision: Decision) -> None:
+        keys, event = (self._key("decided"), self._key("decisions")), f"{decision.position}/{decision.place}"
+        await self._retry(lambda: self._client.eval(_DECIDE, 2, *keys, event, encode_decision(decision)))
+
+    async def published(self) -> Published:
+        stored = await self._retry(lambda: self._client.mget(self._published))
+        return Published(*(int(value or 0) for value in stored))
+
+    async def publish(self, results: Sequence[Result], published: Published) -> None:
+        commands: list[Command] = [("SET", *pair) for pair in zip(self._published, published, strict=True)]
         for result in results:
             json = msgspec.json.encode(result)
             if isinstance(result, Alert):
@@ -250,6 +272,12 @@ class ShardStore:
         if figures is not None:
             commands.append(("SET", self._key("figures", self._shard), msgspec.json.encode(figures)))
         await self._write(commands)
+
+    async def withdraw_figures(self) -> None:
+        await self._write([("DEL", self._key("figures", self._shard))])
+
+    async def _names_in(self, key: str) -> list[str]:
+        return [name.decode(errors="replace") for name in await self._retry(lambda: self._client.hkeys(key))]
 
     async def _write(self, commands: Sequence[Command]) -> None:
         async with self._writing:

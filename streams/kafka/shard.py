@@ -21,12 +21,14 @@ from aiokafka import TopicPartition
 from ...models.errors import InputError
 from ...monitors.outputs.records import Alert, DailyRow, Rejection
 from ..live.admission import Names, Rules
+from ..live.decisions import Overruled
 from ..live.frames import Entry, Pulse, encode_entry
 from ..live.health import BEHIND_SECONDS, trails_the_clock
 from ..live.refits import FitProcess
 from ..live.runner import Runner
-from ..live.store import Result
+from ..live.store import Published, Result
 from ..live.waiting import Signal, run_together
+from ..service import Unavailable
 from .broker import Broker, Outgoing, Stored, journal_gap, source_name
 from .messages import from_message
 from .redis_state import Fenced, Origin, RedisState, ShardReport, ShardStore
@@ -88,6 +90,9 @@ class Shard:
         while True:
             try:
                 await self._own()
+            except Overruled as why:
+                log.warning("Shard %d: %s by another shard; going back to before it", self.index, why)
+                continue
             except Fenced:
                 log.warning("Shard %d: another worker has claimed it, or Redis lost writes", self.index)
             finally:
@@ -120,10 +125,11 @@ class Shard:
     async def _own(self) -> None:
         around = self._around
         origin = await around.establish()
-        await self._broker.bounds(self._partition)  # A worker cut off from Kafka must not claim.
+        first, _ = await self._broker.bounds(self._partition)  # A worker cut off from Kafka must not claim.
         store = _PublishingStore(around, self.index)
         await store.claim()
-        runner = await Runner.recover(store, around.fits, Watermarks, (self.index, self._cluster.shards))
+        shard = self.index, self._cluster.shards
+        runner = await Runner.recover(store, around.fits, Watermarks, shard, earliest=first)
         first, self._overdue = bounds = await self._broker.bounds(self._partition)
         if not first <= runner.bookmark <= self._overdue:
             raise journal_gap(self._partition, runner.bookmark, bounds)
@@ -131,7 +137,7 @@ class Shard:
         try:
             await run_together(*jobs, *([] if self.index else [self._pulse(runner, origin)]))
         except asyncio.CancelledError:
-            with contextlib.suppress(Fenced, TimeoutError):
+            with contextlib.suppress(Fenced, Overruled, TimeoutError):
                 await asyncio.wait_for(runner.checkpoint(now=True), 3.0)
             raise
 
@@ -222,7 +228,11 @@ class Shard:
             # Figures from halfway through recovery would replace newer ones.
             if runner is self.runner and runner.changes != shown and now >= next_figures:
                 work = time.thread_time()
-                shown, figures = runner.changes, runner.snapshot()
+                shown = runner.changes
+                try:
+                    figures = runner.snapshot()
+                except Unavailable:
+                    await store.withdraw_figures()  # Or other workers would show the last ones as current.
                 pause = (time.thread_time() - work) / FIGURES_SHARE
                 next_figures = now + min(max(FIGURES_SECONDS, pause), 5.0)
             report = self.report(runner)
@@ -252,7 +262,7 @@ class _PublishingStore(ShardStore):
         super().__init__(around.redis, shard)
         self._cluster, self._broker = around.cluster, around.broker
 
-    async def publish(self, results: Sequence[Result], position: int) -> None:
+    async def publish(self, results: Sequence[Result], published: Published) -> None:
         cluster, encode = self._cluster, msgspec.json.encode
         messages = []
         for result in results:
@@ -264,7 +274,7 @@ class _PublishingStore(ShardStore):
             elif isinstance(result, Rejection):
                 messages.append(Outgoing(cluster.rejected, _dead_letter(result), result.reason.encode()))
         await self._broker.send(messages)
-        await super().publish(results, position)
+        await super().publish(results, published)
 
 
 def _dead_letter(rejection: Rejection) -> bytes:

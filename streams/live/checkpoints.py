@@ -45,7 +45,10 @@ async def first_checkpoint(desk: Desk) -> dict[str, bytes]:
 
 
 class Checkpoints:
-    """Keeps the latest two, and the last of the period before in case this period's part is damaged."""
+    """Keeps the latest two, and the last of the period before in case this period's part is damaged.
+
+    Among shards, it also keeps one from before the slowest, which may yet set aside any event after its own.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -77,7 +80,12 @@ class Checkpoints:
             "or start with fresh state and feed it what `tailwatch export` gives"
         )
 
-    async def save(self, position: int, engine: Engine, runner: State) -> None:
+    async def slowest(self) -> int | None:
+        """The earliest position from which another shard would recover; None if there is no other."""
+        others = [filter(None, map(_parse, names)) for names in await self._store.names_of_others()]
+        return min((max((name.position for name in names), default=0) for names in others), default=None)
+
+    async def save(self, position: int, engine: Engine, runner: State, slowest: int | None) -> None:
         """Stores the engine, and the runner's own state beside it."""
         put: dict[str, bytes] = {}
         revision = engine.revision
@@ -91,7 +99,10 @@ class Checkpoints:
 
         earlier = [old for old in self._kept if old.position < position]
         other_period = [old for old in earlier if old.period != period]
-        kept = sorted({*other_period[-1:], *earlier[-1:], name})
+        # The one after the slowest takes that place when the slowest has passed it.
+        passed = 0 if slowest is None else sum(old.position <= slowest for old in earlier)
+        around_slowest = earlier[passed - 1 : passed + 1] if passed else []
+        kept = sorted({*around_slowest, *other_period[-1:], *earlier[-1:], name})
         needed = {part for each in kept for part in (str(each), each.period)}
         await self._store.replace(put, sorted(self._stored - needed))
         self._stored, self._kept, self._revision = needed, kept, revision

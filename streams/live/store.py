@@ -1,15 +1,23 @@
 """What the runner needs from SQLite or Redis."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ...monitors.outputs.records import Alert, Audit, DailyRow, Rejection
+from .decisions import Decision
 
 Result = Alert | DailyRow | Audit | Rejection
 
 
+class Published(NamedTuple):
+    position: int
+    """The results of every journal entry before this one are stored."""
+    decisions: int = 0
+    """How many were known when they were worked out."""
+
+
 class Store(Protocol):
-    """Keeps checkpoints and results. Each write happens whole or not at all."""
+    """Keeps checkpoints, results and decisions. Each write happens whole or not at all."""
 
     async def names(self) -> list[str]:
         """The parts of checkpoints that are stored."""
@@ -19,8 +27,18 @@ class Store(Protocol):
 
     async def replace(self, put: dict[str, bytes], drop: Sequence[str]) -> None: ...
 
-    async def published(self) -> int:
-        """The results of every journal entry before this position are stored."""
+    async def names_of_others(self) -> list[list[str]]:
+        """The same for each of the other shards."""
         ...
 
-    async def publish(self, results: Sequence[Result], position: int) -> None: ...
+    async def published(self) -> Published: ...
+
+    async def publish(self, results: Sequence[Result], published: Published) -> None: ...
+
+    async def decisions(self, known: int = 0) -> list[Decision]:
+        """Those of every shard in the order that they were made, less the first so many."""
+        ...
+
+    async def decide(self, decision: Decision) -> None:
+        """Returns when it is durable. Of two about one event, the first stands."""
+        ...

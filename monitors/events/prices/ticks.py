@@ -7,7 +7,7 @@ import numpy as np
 from ....models.arrays import Floats, Ints
 from ...base.times import NEVER
 from ...firm.firm import Firm
-from ...kernel.ticks import run_ticks
+from ...kernel.ticks import run_ticks, swamps
 from ...market.jumps import needs_screening
 from ..base import Rank, Timed
 from ..fields import Name
@@ -57,7 +57,7 @@ class Tick(Timed, frozen=True, kw_only=True, tag="tick"):
         if needs_screening(market, places, prices)[0] and not passes_screen(firm, place, time, self.price):
             return
         is_first = np.isnan(quote["price"]) or quote["outdated"] or not firm.event_time.has_prices
-        if firm.needs_rebuild or is_first:
+        if firm.needs_rebuild or is_first or (quote["used"] and swamps(float(quote["price"]), self.price)):
             accept_prices(firm, places, prices, time, closes=False)
             if quote["used"]:
                 firm.request_rebuild()

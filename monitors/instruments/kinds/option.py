@@ -55,15 +55,15 @@ def _terms(keys: OptionKeys, context: Context) -> dict[str, float]:
 
 
 @compiled
-def _formula(terms: Floats, years: float, spot: float) -> pricing.Greeks:
+def _formula(terms: Floats, years: float, spot: float, volatility: float) -> pricing.Greeks:
     return pricing.european(
-        spot, terms[STRIKE], years, terms[INTEREST], terms[CARRY], terms[VOLATILITY_TERM], terms[CALL] > 0
+        spot, terms[STRIKE], years, terms[INTEREST], terms[CARRY], volatility, terms[CALL] > 0
     )
 
 
 @compiled
 def _price(terms: Floats, years: float, levels: Floats, slopes: Floats) -> Priced:
-    value, slopes[0], gamma, vega = _formula(terms, years, levels[0])
+    value, slopes[0], gamma, vega = _formula(terms, years, levels[0], terms[VOLATILITY_TERM])
     return value + (terms[BASIS] if years > 0 else 0.0), gamma, vega
 
 
@@ -73,8 +73,12 @@ def _match_quote(terms: Floats, years: float, levels: Floats, quoted: float) -> 
         terms[VOLATILITY_TERM] = pricing.implied_volatility(
             quoted, levels[0], terms[STRIKE], years, terms[INTEREST], terms[CARRY], terms[CALL] > 0
         )
-    terms[BASIS] = quoted - _formula(terms, years, levels[0])[0]
-    return not (terms[IMPLIED] > 0 and abs(terms[BASIS]) > _ARBITRAGE * terms[STRIKE])
+    terms[BASIS] = quoted - _formula(terms, years, levels[0], terms[VOLATILITY_TERM])[0]
+    slack = _ARBITRAGE * terms[STRIKE]
+    if abs(terms[BASIS]) <= slack:
+        return True
+    bound = pricing.MOST_VOLATILITY if terms[BASIS] > 0 else pricing.LEAST_VOLATILITY
+    return math.copysign(1.0, terms[BASIS]) * (quoted - _formula(terms, years, levels[0], bound)[0]) <= slack
 
 
 def _adjust(terms: Floats, strikes: Strikes) -> None:

@@ -8,6 +8,7 @@ from tailwatch.monitors.desk.tables import Desk
 from tailwatch.monitors.outputs.records import Alert
 from tailwatch.streams.kafka.redis_state import Fenced, RedisState, ShardStore
 from tailwatch.streams.kafka.settings import Cluster, kafka_at
+from tailwatch.streams.live.store import Published
 from tests.streams.servers import Redis
 
 
@@ -32,22 +33,22 @@ def test_only_the_latest_claim_can_write_and_the_loser_can_claim_again(run):
     async def scenario(state):
         owner, zombie = ShardStore(state, 0), ShardStore(state, 0)
         await owner.claim()
-        await owner.publish([alert("first")], 1)
+        await owner.publish([alert("first")], Published(1))
         await zombie.claim()
-        for write in (owner.publish([alert("refused")], 2), owner.replace({"part": b"x"}, [])):
+        for write in (owner.publish([alert("refused")], Published(2)), owner.replace({"part": b"x"}, [])):
             with pytest.raises(Fenced):
                 await write
         await owner.claim()
         with pytest.raises(Fenced):
-            await zombie.publish([alert("refused")], 2)
-        await owner.publish([alert("second")], 3)
+            await zombie.publish([alert("refused")], Published(2))
+        await owner.publish([alert("second")], Published(3))
         return (
             [each.id for _, each in await state.alerts("", 10)],
             await owner.published(),
             await owner.names(),
         )
 
-    assert run(scenario) == (["first", "second"], 3, [])
+    assert run(scenario) == (["first", "second"], (3, 0), [])
 
 
 def test_a_write_that_is_retried_after_its_answer_was_lost_happens_once(run):

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from tailwatch.models.errors import InputError
 from tailwatch.monitors.desk.tables import Desk
+from tailwatch.monitors.firm.migration import FORMAT
 from tailwatch.streams.embedded import database
 from tailwatch.streams.kafka.broker import Stored
 from tailwatch.streams.kafka.messages import from_message
@@ -97,7 +98,7 @@ def test_nothing_is_pickled():
 
 def test_a_later_format_is_refused_and_not_taken_for_damage():
     with pytest.raises(InputError, match="upgrade Tailwatch"):
-        unseal(resealed(b"\x80", number=2))
+        unseal(resealed(b"\x80", number=FORMAT + 1))
 
 
 def test_every_flipped_bit_and_every_cut_is_noticed():
