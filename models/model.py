@@ -139,16 +139,20 @@ def restore_model(spec: ModelSpec, state: State) -> Model:
     return Model(spec, _restored(state))
 
 
-def past_sigmas(spec: ModelSpec, fit: Fit, returns: Floats, books: Portfolios) -> Floats:
+def past_sigmas(
+    spec: ModelSpec, fit: Fit, returns: Floats, books: Portfolios, recorded: Floats | None = None
+) -> Floats:
     """(T, books) the σ forecast for each row's P&L on the factors that have a return in it.
 
     NaN where the book had no risk, or held a factor that was too new for its variance to mean anything.
+    `recorded` is as in `Estimator.past_variances`.
     """
     returns = _observed(returns)
-    variances = _start(fit, returns).past_variances(returns, books)
-    seen = ~np.isnan(returns)
+    variances = _start(fit, returns).past_variances(returns, books, recorded)
+    held = books.exposures.any(axis=0)
+    seen = ~np.isnan(returns[:, held])
     too_new = (seen & (seen.cumsum(axis=0) <= _BURN_IN)).astype(np.float32)
-    holds_new = too_new @ (books.exposures != 0).T.astype(np.float32) > 0
+    holds_new = too_new @ (books.exposures[:, held] != 0).T.astype(np.float32) > 0
     return np.sqrt(np.where(holds_new | (variances <= 0), np.nan, variances))
 
 

@@ -12,7 +12,7 @@ from .arrays import Floats
 from .quantiles import empirical_tails, sorted_tail, tail_rank, tail_weights, worst_window
 
 __all__ = [
-    "Multiples", "empirical_tails", "multiples", "normal_tail", "student_tail", "tail_weights",
+    "FROM_LOSSES", "Multiples", "empirical_tails", "multiples", "normal_tail", "student_tail", "tail_weights",
     "worst_window",
 ]  # fmt: skip
 
@@ -111,7 +111,7 @@ def _pareto(worst_first: Floats, level: float) -> Tail | None:
     return threshold + excess, threshold + (excess + scale) / (1 - shape)
 
 
-_FROM_LOSSES: dict[str, Callable[[Floats, float], Tail | None]] = {
+FROM_LOSSES: dict[str, Callable[[Floats, float], Tail | None]] = {
     "calibrated": _calibrated,
     "cornish-fisher": _cornish_fisher,
     "evt": _pareto,
@@ -146,7 +146,7 @@ def _estimate(method: str, worst_first: Floats, level: float, dof: float) -> tup
     """The method's own tail, else the empirical one, else Student's; and why, if it is not the first."""
     if len(worst_first) >= MIN_LOSSES:
         # A multiple of zero, as from prices that never moved, would show any position as riskless.
-        tail = _FROM_LOSSES[method](worst_first, level)
+        tail = FROM_LOSSES[method](worst_first, level)
         if tail and tail[0] > 0:
             return tail, ""
         tail = _calibrated(worst_first, level)

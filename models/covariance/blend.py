@@ -56,6 +56,14 @@ class Blend(Estimator):
         coefficients["s1"], coefficients["y2"] = np.sqrt(kept / 2), np.sqrt(gain / 2)
         return Provisional.dense(coefficients, dcc.matrices[0], self.ewma.covariance)
 
+    def past_variances(self, returns: Floats, books: Portfolios, recorded: Floats | None = None) -> Floats:
+        return (
+            self.dcc.past_variances(returns, books, recorded) + self.ewma.past_variances(returns, books)
+        ) / 2
+
+    def refitted_volatility(self) -> Volatility:
+        return self.dcc.volatility
+
     def margins(self) -> list[Volatility]:
         return self.dcc.margins() + self.ewma.margins()
 

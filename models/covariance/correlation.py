@@ -13,9 +13,10 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats
-from ..matrices import correlation_of, gram, padded, scaled
+from ..arrays import Floats, Ints
+from ..matrices import correlation_of, gram, inverse_root, padded, scaled
 from ..stored import Stored
+from .quadratic import diagonal_path, quadratic_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,21 @@ class Correlation(Stored):
             absences = gram((missing * fading)[missing.any(axis=1)])
             q += absences * ((1 - dynamics.b) * dynamics.target - dynamics.intercept)
         return type(self)(dynamics, q)
+
+    def past_variances(self, columns: Ints, shocks: Floats, sigmas: Floats, exposures: Floats) -> Floats:
+        """(T, books) vᵀDRDv for (books, k) v, with R as it stood before each row of (T, k) shocks."""
+        dynamics, cells = self.dynamics, np.ix_(columns, columns)
+        (root_a, root_b, root_g), missing = dynamics.roots[:, columns], np.isnan(shocks)
+        rows, start, intercept = np.where(missing, 0.0, shocks), self.q[cells], dynamics.intercept[cells]
+        news, falls = rows * root_a, np.minimum(rows, 0.0) * root_g if dynamics.g else None
+        added = intercept.diagonal() + news**2 + (0.0 if falls is None else falls**2)
+        gaps = (missing, (1 - dynamics.b) * dynamics.target[cells] - intercept) if missing.any() else None
+        if gaps:
+            added += missing * gaps[1].diagonal()
+        diagonals = diagonal_path(start.diagonal().copy(), root_b**2, added)
+        scales, kept = sigmas * inverse_root(diagonals), np.broadcast_to(root_b, rows.shape)
+        related = quadratic_path(exposures, scales, start, kept, news, intercept, falls, gaps)
+        return related + np.where(diagonals > 0, 0.0, sigmas**2) @ exposures.T**2
 
     def before_shock(self, share: float | Floats) -> Floats:
         """(n, n) Q' without the shock so far, and with the expectation of what is still to come."""

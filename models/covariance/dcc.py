@@ -10,12 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..provisional import Provisional
 from ..spec import ModelSpec
 from ..volatility.estimation import FitError, fit_volatility
 from ..volatility.recursion import Volatility
-from .base import JOINT, Estimator, Failures, Portfolios
+from .base import JOINT, Estimator, Failures, Portfolios, as_recorded, by_book
 from .correlation import Correlation
 from .correlation_fit import (
     Likelihood,
@@ -80,6 +80,18 @@ class Dcc(Estimator):
         coefficients["q"] = np.diagonal(q)
         coefficients["y0"], _, coefficients["y1"] = self.correlation.dynamics.roots
         return Provisional.dense(coefficients, q)
+
+    def past_variances(self, returns: Floats, books: Portfolios, recorded: Floats | None = None) -> Floats:
+        def of_books(columns: Ints, own: Floats, exposures: Floats) -> Floats:
+            sigmas, shocks = self.volatility.select(columns).past(own)
+            return self.correlation.past_variances(
+                columns, shocks, as_recorded(sigmas, recorded, columns), exposures
+            )
+
+        return by_book(returns, books, of_books)
+
+    def refitted_volatility(self) -> Volatility:
+        return self.volatility
 
     def margins(self) -> list[Volatility]:
         return [self.volatility]

@@ -6,16 +6,18 @@ its covariance with those that traded fades by √λ, which keeps the matrix pos
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..gaps import zero_filled
 from ..matrices import gram, inverse_root, padded, scaled
 from ..provisional import Provisional, neutral_coefficients
 from ..spec import ModelSpec
 from ..volatility.recursion import Volatility
-from .base import Estimator, Failures, Portfolios
+from .base import Estimator, Failures, Portfolios, by_book
+from .quadratic import diagonal_path, quadratic_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,22 @@ class Ewma(Estimator):
         """(n,) each: the weights of Σ and of rrᵀ in the provisional step."""
         gain = (1 - self.decay) / (self.weight * self.decay + (1 - self.decay))
         return 1 - gain * share, gain
+
+    def past_variances(self, returns: Floats, books: Portfolios, recorded: Floats | None = None) -> Floats:
+        return by_book(returns, books, self._past_variances)
+
+    def _past_variances(self, columns: Ints, returns: Floats, exposures: Floats) -> Floats:
+        """Before its weights are scaled to one, Σ follows the plain recursion."""
+        seen, weight = ~np.isnan(returns), self.weight[columns]
+        if seen.all() and not weight.any():
+            # With no gaps, a book's variance is the EWMA of its own squared P&L.
+            squares, books = (1 - self.decay) * (returns @ exposures.T) ** 2, np.ones(len(exposures))
+            weights: Any = 1 - self.decay ** np.arange(len(returns))[:, None]
+            return diagonal_path(0 * books, self.decay * books, squares) * inverse_root(weights) ** 2
+        start = scaled(self.covariance[np.ix_(columns, columns)], np.sqrt(weight))
+        weights = 1 - (1 - weight) * self.decay ** (seen.cumsum(axis=0) - seen)
+        kept, shocks = np.where(seen, self.decay**0.5, 1.0), zero_filled(returns) * (1 - self.decay) ** 0.5
+        return quadratic_path(exposures, seen * inverse_root(weights), start, kept, shocks)
 
     def margins(self) -> list[Volatility]:
         return [Volatility.smoothed(self.decay, self.covariance.diagonal().copy())]

@@ -14,13 +14,14 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..gaps import zero_filled
+from ..matrices import inverse_root
 from ..provisional import Provisional, neutral_coefficients
 from ..spec import ModelSpec
 from ..volatility.estimation import fit_pooled_volatility, fit_volatility
 from ..volatility.recursion import Volatility
-from .base import JOINT, Estimator, Failures, Portfolios
+from .base import JOINT, Estimator, Failures, Portfolios, as_recorded, by_book
 from .components import principal_components
 
 LARGEST_UNPOOLED = 500
@@ -84,6 +85,27 @@ class Factor(Estimator):
 
     def provisional(self, share: float | Floats) -> Provisional:
         return self._form(self.volatility.coefficients(share), self.components.variances)
+
+    def past_variances(self, returns: Floats, books: Portfolios, recorded: Floats | None = None) -> Floats:
+        sigmas, shocks = self.volatility.past(returns)
+        moving, components = len(self.components), np.ones((len(returns), self.loadings.shape[1]))
+        components[:, :moving] = self.components.filter(
+            _scores(self.loadings, self.specific, shocks)[:, :moving]
+        )[2]
+
+        def of_books(columns: Ints, own: Floats, exposures: Floats) -> Floats:
+            loadings, specific = self.loadings[columns], self.specific[columns]
+            deviations = as_recorded(sigmas[:, columns], recorded, columns)
+            diagonals = components @ (loadings**2).T + specific
+            scales = deviations * inverse_root(diagonals)
+            common = [(((scales * one) @ loadings) ** 2 * components).sum(axis=1) for one in exposures]
+            alone = np.where(diagonals > 0, scales**2 * specific, deviations**2)
+            return np.column_stack(common) + alone @ exposures.T**2
+
+        return by_book(returns, books, of_books)
+
+    def refitted_volatility(self) -> Volatility:
+        return self.volatility
 
     def margins(self) -> list[Volatility]:
         return [self.volatility]

@@ -83,7 +83,7 @@ class Portfolio(Estimator):
         )
         return variances * periods
 
-    def past_variances(self, returns: Floats, books: Portfolios) -> Floats:
+    def past_variances(self, returns: Floats, books: Portfolios, recorded: Floats | None = None) -> Floats:
         return self._filter(books, _profits(returns, zero_filled(returns), books.exposures))[1]
 
     def fitted_series(self, returns: Floats, books: Portfolios | None) -> tuple[Volatility, Floats]:

@@ -152,8 +152,12 @@ class Volatility(Stored):
     def standardise(self, returns: Floats) -> tuple[Self, Floats]:
         """The state after (T, n) returns, and their shocks z; NaN where there was no return or variance."""
         after, residuals, variances = self.filter(returns)
-        shocks = residuals / np.sqrt(np.where(variances > 0, variances, np.nan))
-        return after, np.minimum(np.maximum(shocks, -LARGEST_SHOCK), LARGEST_SHOCK)
+        return after, _shocks(residuals, variances)
+
+    def past(self, returns: Floats) -> tuple[Floats, Floats]:
+        """(T, n) the σ forecast for each return, which is zero where there was none, and its shock."""
+        _, residuals, variances = self.filter(returns)
+        return np.sqrt(np.where(np.isnan(returns), 0.0, variances)), _shocks(residuals, variances)
 
     def coefficients(self, share: float | Floats) -> np.ndarray:
         """`COEFFICIENTS` records of the provisional step, with `share` of the period gone."""
@@ -257,3 +261,8 @@ def _stacked(arrays: list[np.ndarray]) -> np.ndarray:
         stacked[start : start + len(array), ..., : array.shape[-1]] = array
         start += len(array)
     return stacked
+
+
+def _shocks(residuals: Floats, variances: Floats) -> Floats:
+    shocks = residuals / np.sqrt(np.where(variances > 0, variances, np.nan))
+    return np.minimum(np.maximum(shocks, -LARGEST_SHOCK), LARGEST_SHOCK)

@@ -1,9 +1,10 @@
 """Headroom: the trades in one instrument that keep every limit of a book and of its ancestors."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,18 +16,32 @@ from ..instruments.columns import GROSS, UNMODELLED_SIGMA
 from ..measures.measure import Shape
 from ..measures.registry import MEASURES
 from ..outputs.snapshot import Headroom
-from ..risk.forecast import DESK_LEVEL, Risk
+from ..risk.calibration import DESK_LEVEL, learns
+from ..risk.forecast import Risk
 from ..stress.portfolio import Portfolio
+from .trade_line import TradeLine
 
 Range = tuple[float, float]
+Edge = tuple[float, str | None]
+"""A quantity, and the limit that allows no more."""
 _ANY: Range = (-math.inf, math.inf)
 _NONE: Range = (math.inf, -math.inf)
+_MOST_RISE = 1.5
+"""A limit that would hold even if a trade raised its book's multiple so much is spared the recalibration."""
 _MARGIN = 1e-9
 """Kept back from each allowance, so that rounding cannot turn a trade at the edge into a breach."""
 
 
+class Kept(NamedTuple):
+    """The trades that keep one limit, at today's tail multiples."""
+
+    limit: Limit
+    allowed: float
+    trades: Range
+
+
 def one_unit(holdings: Holdings, book: int, instrument: int) -> Holdings:
-    """A book as if it quantity one unit of an instrument and nothing else."""
+    """A book as if it held one unit of an instrument and nothing else."""
     quantities = np.zeros((len(holdings.quantities), 1))
     quantities[instrument] = 1.0
     return holdings.select([book]).with_quantities(quantities)
@@ -37,15 +52,18 @@ def headroom(portfolio: Portfolio, holdings: Holdings, risk: Risk, one: Holdings
     book, instrument = int(one.places[0]), int(one.positions[0][0])
     statuses, lineage = portfolio.statuses, portfolio.tree.within[book]
     trade = _Trade(portfolio, holdings, risk, book, instrument, one, one_risk)
-    least, most = (-math.inf, None), (math.inf, None)
     which, readings = statuses.read(holdings, risk, lambda: trade.stress_now)
+    kept: list[Kept] = []
     for number, (value, allowed) in zip(which, readings.tolist(), strict=True):
         limit, record = statuses.limits[number], statuses.records[number]
         if lineage[record["book"]] and not math.isnan(value):
-            margin = 0.0 if MEASURES[limit.measure].is_count else _MARGIN * allowed
-            low, high = trade.keeping(limit, value, allowed - margin)
-            least = (low, limit.name) if low > least[0] else least
-            most = (high, limit.name) if high < most[0] else most
+            allowed *= 1.0 if MEASURES[limit.measure].is_count else 1 - _MARGIN
+            kept.append(Kept(limit, allowed, trade.keeping(limit, value, allowed)))
+    least, most = _tightest(kept, -1), _tightest(kept, 1)
+    if trade.may_recalibrate and least[0] <= most[0]:
+        # A trade that is allowed: none at all, or else the one furthest from both edges.
+        inside = 0.0 if least[0] <= 0 <= most[0] else (least[0] + most[0]) / 2
+        least, most = (trade.edge(kept, direction, inside) for direction in (-1, 1))
     feasible = least[0] <= most[0]
     return Headroom(
         book=portfolio.books[book],
@@ -56,6 +74,12 @@ def headroom(portfolio: Portfolio, holdings: Holdings, risk: Risk, one: Holdings
         min_limit=least[1],
         max_limit=most[1],
     )
+
+
+def _tightest(kept: Iterable[Kept], direction: int) -> Edge:
+    """The nearest edge on the side of sales (−1) or of purchases (1). Of equal ones, the first."""
+    edges = [(direction * math.inf, None), *((one.trades[direction > 0], one.limit.name) for one in kept)]
+    return min(edges, key=lambda edge: direction * edge[0])
 
 
 @dataclass
@@ -69,6 +93,7 @@ class _Trade:
     instrument: int
     one: Holdings
     one_risk: Risk
+    _lines: dict[str, TradeLine] = field(default_factory=dict)
 
     def keeping(self, limit: Limit, value: float, allowed: float) -> Range:
         """The x for which one limit is kept."""
@@ -90,14 +115,64 @@ class _Trade:
             case Shape.SUNK:
                 return _fixed(value - allowed)
 
+    @property
+    def may_recalibrate(self) -> bool:
+        """Whether `edge` is needed: `keeping` has solved a quadratic with a multiple that could change."""
+        return self._is_quadratic and learns(self.portfolio.forecast.spec)
+
+    def edge(self, kept: list[Kept], direction: int, inside: float) -> Edge:
+        """The nearest edge on one side, with each book's multiple as a trade of that size would leave it."""
+        norms = [one for one in kept if MEASURES[one.limit.measure].shape is Shape.NORM]
+        edge = _tightest((one for one in kept if one not in norms), direction)
+        # The tightest first, so that the books above it are asked only about a trade that is small to them.
+        for limit, allowed, trades in sorted(norms, key=lambda one: direction * one.trades[direction > 0]):
+            tail, x = (
+                MEASURES[limit.measure].tail,
+                min(trades[direction > 0], edge[0], key=lambda x: direction * x),
+            )
+            if not math.isfinite(x) or self._figure(limit.book, tail, x) * _MOST_RISE < allowed:
+                continue
+            if (line := self._line(limit.book)).changes_make_up(x):
+                x = _edge(
+                    lambda x, line=line, tail=tail, most=allowed: line.figure(x, tail) - most,
+                    inside,
+                    x,
+                    edge[0],
+                )
+            if direction * x < direction * edge[0]:
+                edge = x, limit.name
+        return edge
+
+    def _figure(self, book: str, tail: int, x: float) -> float:
+        """At today's multiple."""
+        at, risk = self.holdings.names.index(book), self.risk
+        variance = risk.variance[at] + x * (
+            2 * risk.gradient[at] @ self.one.exposures[0] + x * self.one_risk.variance[0]
+        )
+        return risk.multiples[tail, DESK_LEVEL, at] * (math.sqrt(max(variance, 0.0)) + risk.unmodelled[at])
+
+    def _line(self, book: str) -> TradeLine:
+        if book not in self._lines:
+            holdings = self.holdings.select([self.holdings.names.index(book)])
+            self._lines[book] = TradeLine(self.portfolio, holdings, self.one.exposures[0])
+        return self._lines[book]
+
+    @cached_property
+    def _is_quadratic(self) -> bool:
+        forecast = self.portfolio.forecast
+        return not (
+            forecast.revalues or forecast.spec.covariance == "portfolio" or self.one.sums[0, UNMODELLED_SIGMA]
+        )
+
     def _tail(self, at: int, tail: int, allowed: float) -> Range:
         """An analytic figure is a multiple of √(a·x² + 2b·x + c), so its headroom solves a quadratic."""
         forecast, risk, book = self.portfolio.forecast, self.risk, self.holdings.select([at])
-        if forecast.revalues or forecast.spec.covariance == "portfolio" or self.one.sums[0, UNMODELLED_SIGMA]:
+        if not self._is_quadratic:
             step = self.one.quantities
 
             def excess(x: float) -> float:
-                tails = forecast.risk(book.with_quantities(book.quantities + x * step)).tails
+                traded = book.with_quantities(book.quantities + x * step)
+                tails = forecast.recalibrated(traded, self.portfolio.calibrated_on).risk(traded).tails
                 return float(tails[tail, DESK_LEVEL, 0]) - allowed
 
             each = float(self.one_risk.tails[tail, DESK_LEVEL, 0]) or float(self.one.sums[0, GROSS])
@@ -172,7 +247,7 @@ def _sized(quantity: float, each: float, least: float, most: float) -> Range:
 
 def _searched(excess: Callable[[float], float], reach: float) -> Range:
     """Where a nearly convex function is at most zero. `reach` is the size of a trade that matters."""
-    from scipy.optimize import brentq, minimize_scalar
+    from scipy.optimize import minimize_scalar
 
     reach, inside = min(reach, MAX_AMOUNT) if reach > 0 else 1.0, 0.0
     if excess(inside) > 0:
@@ -181,11 +256,24 @@ def _searched(excess: Callable[[float], float], reach: float) -> Range:
         if excess(inside) > 0:
             return _NONE
 
-    def edge(direction: int) -> float:
-        for doubling in range(0, 40, 2):
-            outside = inside + direction * reach * 2**doubling
-            if excess(outside) > 0:
-                return brentq(excess, inside, outside, xtol=1e-12 * reach)  # pyright: ignore[reportReturnType]
-        return direction * math.inf
+    return _edge(excess, inside, inside - reach, -math.inf), _edge(excess, inside, inside + reach, math.inf)
 
-    return edge(-1), edge(1)
+
+def _edge(excess: Callable[[float], float], inside: float, guess: float, furthest: float) -> float:
+    """Where a function first passes zero on the way from `inside` through a guess, or else `furthest`.
+
+    It jumps where a book is recalibrated, so the answer is taken on the safe side.
+    """
+    from scipy.optimize import brentq
+
+    if excess(inside) > 0:
+        return -math.copysign(math.inf, guess - inside)
+    for stretch in (1.0, 1.25, *(4.0**power for power in range(1, 20))):
+        outside = min(inside + (guess - inside) * stretch, furthest, key=lambda x: abs(x - inside))
+        if excess(outside) > 0:
+            tolerance = 1e-10 * abs(outside - inside)
+            root = cast(float, brentq(excess, inside, outside, xtol=tolerance))
+            return root if excess(root) <= 0 else root - math.copysign(4 * tolerance, outside - inside)
+        if outside == furthest:
+            break
+    return furthest

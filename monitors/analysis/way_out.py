@@ -1,6 +1,7 @@
 """The smallest reductions that end every breach that trading can end. Nothing trades."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .contributions import gradients
 from .report import LimitOutcome, Reduction, WayOut
 
 _ROUNDING = 1e-9
+_PASSES, _SPARE = 6, 0.005
 
 
 def way_out(portfolio: Portfolio) -> WayOut:
@@ -25,9 +27,7 @@ def way_out(portfolio: Portfolio) -> WayOut:
     if not breached:
         return WayOut(trades=[], limits=[], message="No limit is in breach.")
 
-    search = _Search(portfolio, before)
-    changes = search.changes()
-    after = _views(portfolio.traded(changes))
+    changes, after = _cuts(portfolio, before)
     limits = [
         LimitOutcome(
             name=limit.name,
@@ -53,6 +53,23 @@ def way_out(portfolio: Portfolio) -> WayOut:
     return WayOut(
         trades=sorted(trades, key=lambda trade: -trade.amount), limits=limits, message=_verdict(limits)
     )
+
+
+def _cuts(portfolio: Portfolio, before: dict[str, LimitView]) -> tuple[Floats, dict[str, LimitView]]:
+    """The trades, and the limits after them.
+
+    Cuts can change a book's make-up and so raise its multiple. They are then found again with the higher one.
+    """
+    assumed, passes = portfolio, 0
+    while True:
+        changes = _Search(assumed, before).changes()
+        traded, calibration = portfolio.traded(changes).recalibrated(), assumed.forecast.calibration
+        higher, passes = traded.forecast.calibration.multiples, passes + 1
+        if passes == _PASSES or (higher <= calibration.multiples).all():
+            return changes, _views(traded)
+        raised = np.where(higher > calibration.multiples, higher * (1 + _SPARE), calibration.multiples)
+        forecast = replace(portfolio.forecast, calibration=calibration._replace(multiples=raised))
+        assumed = replace(portfolio, forecast=forecast)
 
 
 def _views(portfolio: Portfolio) -> dict[str, LimitView]:

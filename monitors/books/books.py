@@ -145,6 +145,9 @@ class Books:
         books, self.restated = np.array(sorted(self.tree.index[name] for name in self.restated)), ()
         return books
 
+    def note_calibrated(self, books: Ints, quantities: Floats) -> None:
+        self.ledger.note_calibrated(books, quantities)
+
     def forget_pnl(self) -> None:
         """What expired before the feed is no part of its P&L."""
         self.ledger.lock_in(-self.ledger.locked_pnl)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from ...models.arrays import Bools, Floats, State
+from ...models.arrays import Bools, Floats, Ints, State
 from ..base.capacity import MAX_FILL_IDS
 from ..base.ownership import Shown
 from ..base.packing import dense, sparse
@@ -54,6 +54,8 @@ class Ledger:
     """With its descendants'."""
     opening = Shown()
     """`quantities` at the last close."""
+    calibrated_on = Shown()
+    """`quantities` when each book's tail multiple was last worked out afresh, in today's units."""
     locked_pnl = Shown()
     """(books,) From the close until the next period opens, it is the P&L of the period that closed."""
     banked = Shown()
@@ -62,7 +64,9 @@ class Ledger:
     def __init__(self, tree: Tree) -> None:
         books = len(tree.names)
         self.tree = tree
-        self._own, self._quantities, self._opening = (np.zeros((0, books)) for _ in range(3))
+        self._own, self._quantities, self._opening, self._calibrated_on = np.zeros((4, 0, books))
+        self._rewritten: set[str] = set()
+        """The books whose `opening` quantities are not those of the last close."""
         self._locked_pnl, self._banked = np.zeros(books), np.zeros(books)
         self.unsettled: list[Unsettled] = []
         self.adjustments: dict[str, dict[str, Adjustment]] = {}
@@ -84,6 +88,11 @@ class Ledger:
         """(books,) whether its quantities differ from those at the last close."""
         return np.asarray((self._quantities != self._opening).any(axis=0))
 
+    @property
+    def changed(self) -> Bools:
+        """(books,) whether a trade, a stated position or an expiry has changed it since the last close."""
+        return self.traded | [name in self._rewritten for name in self.tree.names]
+
     def has_booked(self, fill_id: str) -> bool:
         return fill_id in self._ids or fill_id in self._earlier_ids
 
@@ -96,8 +105,10 @@ class Ledger:
 
     def widen(self, instruments: int) -> None:
         more = ((0, instruments - len(self._own)), (0, 0))
-        arrays = self._own, self._quantities, self._opening
-        self._own, self._quantities, self._opening = (np.pad(one, more) for one in arrays)
+        arrays = self._own, self._quantities, self._opening, self._calibrated_on
+        self._own, self._quantities, self._opening, self._calibrated_on = (
+            np.pad(one, more) for one in arrays
+        )
 
     def start_from(self, own: Floats) -> None:
         """Takes (instruments, books) quantities as those held on the eve of the feed."""
@@ -116,6 +127,10 @@ class Ledger:
         before = self._quantities[instrument].copy()
         self.trade(book, instrument, change, 0.0)
         self._opening[instrument] += self._quantities[instrument] - before
+        self._rewritten.update(self.tree.names[above] for above in self.tree.lineage(book))
+
+    def note_calibrated(self, books: Ints, quantities: Floats) -> None:
+        self._calibrated_on[:, books] = quantities
 
     def pay(self, book: int, amount: float) -> None:
         self._locked_pnl -= amount * self.tree.within[book]
@@ -126,6 +141,12 @@ class Ledger:
 
     def multiply(self, instrument: int, ratio: float) -> None:
         """Restates an instrument's quantities in new units, or with a ratio of zero removes them."""
+        if ratio:
+            self._calibrated_on[instrument] *= ratio
+        else:
+            self._rewritten.update(
+                self.tree.names[book] for book in np.flatnonzero(self._opening[instrument])
+            )
         for quantities in (self._own, self._quantities, self._opening):
             quantities[instrument] *= ratio
         self.unsettled = [
@@ -159,7 +180,7 @@ class Ledger:
     def close(self, pnl: Floats) -> None:
         self._locked_pnl = pnl.copy()
         self._opening = self._quantities.copy()
-        self.fills, self.stated = {}, {}
+        self.fills, self.stated, self._rewritten = {}, {}, set()
         if self._ids:
             ids = self._earlier_ids | self._ids
             self._earlier_ids = dict.fromkeys(islice(ids, max(0, len(ids) - MAX_FILL_IDS), None))
@@ -183,6 +204,7 @@ class Ledger:
             pnl - unit_pnl @ self._quantities,
             carried_over(self._banked, sources),
         )
+        self._calibrated_on = carried_over(self._calibrated_on, sources)
         self.unsettled = [fill for fill in self.unsettled if fill.book in tree.index]
 
     def period_state(self) -> State:
@@ -193,6 +215,8 @@ class Ledger:
             "own": sparse(self._own),
             "held": sparse(self._quantities),
             "opening": sparse(self._opening),
+            "calibrated_on": sparse(self._calibrated_on),
+            "rewritten": sorted(self._rewritten),
             "carry": self._locked_pnl.copy(),
             "banked": self._banked.copy(),
             "unsettled": [list(fill) for fill in self.unsettled],
@@ -204,6 +228,7 @@ class Ledger:
 
     def restore(self, period: State, state: State) -> None:
         self._own, self._quantities, self._opening = (dense(state[key]) for key in ("own", "held", "opening"))
+        self._calibrated_on, self._rewritten = dense(state["calibrated_on"]), set(state["rewritten"])
         self._locked_pnl, self._banked = np.array(state["carry"]), np.array(state["banked"])
         self.unsettled = [Unsettled(*fill) for fill in state["unsettled"]]
         self._ids, self._earlier_ids = dict.fromkeys(state["ids"]), dict.fromkeys(period["ids"])

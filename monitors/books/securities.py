@@ -126,7 +126,7 @@ class Securities:
 
     def add(self, symbols: list[str]) -> None:
         """Adds those that are new, and finds any exchange rate that has come since."""
-        if new := [symbol for symbol in dict.fromkeys(symbols) if symbol not in self.index]:
+        if new := [str(symbol) for symbol in dict.fromkeys(symbols) if symbol not in self.index]:
             count = len(self.symbols)
             self._valued = spliced(self._valued, count, count, [self._entry(symbol) for symbol in new])
             self.index.update({symbol: count + number for number, symbol in enumerate(new)})

@@ -17,7 +17,8 @@ from ..firm.flags import book_flags, sentences
 from ..instruments.columns import DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
 from ..limits.status import limit_view, next_state
 from ..outputs.snapshot import BookView, ChallengerView, LimitView, Snapshot, SymbolView, Tail
-from ..risk.forecast import DESK_LEVEL, Risk, RiskForecast, levels, unknown_risk
+from ..risk.calibration import DESK_LEVEL, levels
+from ..risk.forecast import Risk, RiskForecast, unknown_risk
 from ..risk.horizon import horizon_tails
 from ..stress.losses import scenario_losses
 from .position_views import position_views

@@ -107,7 +107,7 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
             ]
             firm.event_time.pass_over(period)
     firm.admit([])
-    forecast_next(firm, firm.event_time.now, priced=True, traded=np.ones(len(desk.books), dtype=np.bool_))
+    forecast_next(firm, firm.event_time.now, priced=True, changed=np.ones(len(desk.books), dtype=np.bool_))
     firm.set_allowances()
     firm.rebuild()
     notices = []

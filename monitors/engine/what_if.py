@@ -17,7 +17,8 @@ from ..firm.flags import book_flags, sentences
 from ..firm.trading import check_tradable, tradable
 from ..outputs.alert_board import AlertBoard
 from ..outputs.snapshot import BeforeAndAfter, Standing, Trade, WhatIf
-from ..risk.forecast import DESK_LEVEL, Risk
+from ..risk.calibration import DESK_LEVEL
+from ..risk.forecast import Risk
 from ..risk.forecaster import fit_in_place
 from ..stress.portfolio import Portfolio
 
@@ -98,16 +99,18 @@ def whatif(firm: Firm, trades: Sequence[Trade]) -> WhatIf:
     after = replace(before.traded(changes), statuses=replace(before.statuses, locked_pnl=locked_pnl))
     affected = np.flatnonzero(firm.tree.within[[book for book, _ in places]].any(axis=0))
     now, then = before.holdings.select(affected), after.holdings.select(affected)
+    after = after.recalibrated(then)
     pairs = list(dict.fromkeys(places))
     ones = [one_unit(before.holdings, book, instrument) for book, instrument in pairs]
     # One pass over the covariance serves them all, and reading it is most of the cost.
     risk, count = before.forecast.risk(joined([now, then, *ones])), len(affected)
     risk_now, risk_then = risk.select(slice(count)), risk.select(slice(count, 2 * count))
+    risk_then = replace(risk_then, multiples=after.forecast.calibration.multiples[:, :, affected])
     standing_now, standing_then = (
         _standings(before, now, risk_now),
         _standings(after, then, risk_then),
     )
-    flags = book_flags(firm, then, before.forecast, risk_then)
+    flags = book_flags(firm, then, after.forecast, risk_then)
     return WhatIf(
         books={
             name: BeforeAndAfter(

@@ -20,7 +20,7 @@ def close_period(firm: Firm, time: int, partial: bool = False) -> None:
     result = period_result(
         market.quotes, books.securities, books.ledger, books.hypothetical_pnl(), counts_sessions
     )
-    verdicts, traded = models.judge(result, counts_sessions), books.ledger.traded
+    verdicts = models.judge(result, counts_sessions)
 
     priced = bool(market.quotes["seen"].any())
     moves = market.close(firm.event_time.period.label)
@@ -29,8 +29,9 @@ def close_period(firm: Firm, time: int, partial: bool = False) -> None:
     if priced:
         models.learn(moves, ~result.silent)
     settle_expired(firm, frozen_at)
+    changed = books.ledger.changed
     books.close(result)
-    forecast_next(firm, frozen_at, priced=priced, traded=traded)
+    forecast_next(firm, frozen_at, priced=priced, changed=changed)
 
     before, now = firm.exact_readings()[:, 0], firm.event_time.now
     write_rows(firm, result, verdicts, book_flags(firm, *firm.rebuild()), partial)
@@ -41,11 +42,11 @@ def close_period(firm: Firm, time: int, partial: bool = False) -> None:
     firm.review(causes=lambda at, value: _recalibration(before[at], value))
 
 
-def forecast_next(firm: Firm, time: int, *, priced: bool, traded: Bools) -> None:
+def forecast_next(firm: Firm, time: int, *, priced: bool, changed: Bools) -> None:
     """Makes the marks the base of the next period's P&L, commits the models' step, and forecasts."""
     widened = priced and firm.models.add_ready_factors()
     firm.books.rebase(time)
-    firm.models.step(time, priced=priced, widened=widened, traded=traded)
+    firm.models.step(time, priced=priced, widened=widened, changed=changed)
     firm.measure_backtests()
     firm.request_rebuild()
 

@@ -1,5 +1,6 @@
 """The owners of the engine's state, and the order of the steps that span them."""
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -21,7 +22,8 @@ from ..limits.readings import read_limits
 from ..market.event_time import EventTime
 from ..market.market import Market
 from ..outputs.alert_board import AlertBoard
-from ..risk.forecast import SCENARIO_METHODS, Risk, RiskForecast, unknown_risk
+from ..risk.calibration import SCENARIO_METHODS
+from ..risk.forecast import Risk, RiskForecast, unknown_risk
 from ..risk.forecaster import Fitter
 from ..risk.risk_models import RiskModels
 from ..risk.var_change import causes
@@ -93,6 +95,7 @@ class Firm:
             symbols=tuple(self.books.securities.symbols),
             quote_names=tuple(self.market.symbols),
             own_quantities=ledger.own.copy(),
+            calibrated_on=ledger.calibrated_on.copy(),
             holdings=self.models.holdings(),
             forecast=forecast,
             statuses=self.limits.frozen(ledger.locked_pnl, self.totals.books["peak"]),
@@ -106,11 +109,10 @@ class Firm:
             self.event_time.note_measured()
         if books is None:
             self.books.mark(self.event_time.now)
-        holdings, forecast = self.models.holdings(books), self.models.forecast()
-        if forecast is None or (forecast.revalues and not self.limits.watches_tails):
-            risk = unknown_risk(len(holdings.names), holdings.marks.factors)
-        else:
-            risk = forecast.risk(holdings)
+        holdings = self.models.holdings(books)
+        forecast, risk = self._risk_of(holdings)
+        if self.models.recalibrate(holdings, risk.variance):
+            forecast, risk = self._risk_of(holdings)
         self.totals.rebuild(holdings, self.books.ledger.locked_pnl, risk, forecast)
         if forecast and self.limits.watches_scenarios:
             outcomes = scenario_losses(self.portfolio())
@@ -202,6 +204,13 @@ class Firm:
         self.set_allowances()
         self.events, self.needs_rebuild = Counter(intraday["events"]), False
 
+    def _risk_of(self, holdings: Holdings) -> tuple[RiskForecast | None, Risk]:
+        """Scenarios are not revalued unless a limit needs them."""
+        forecast = self.models.forecast()
+        if forecast is None or (forecast.revalues and not self.limits.watches_tails):
+            return forecast, unknown_risk(len(holdings.names), holdings.marks.factors)
+        return forecast, forecast.risk(holdings)
+
     def _catch_up(self) -> None:
         if self.totals.books["coasting"].any():
             catch_up(self.arrays())
@@ -213,7 +222,14 @@ class Firm:
         book = int(record["book"])
         now = self.models.holdings(np.array([book]))
         opening = now.with_quantities(self.books.ledger.opening[:, [book]])
-        return causes(forecast, now, opening, self.models.opening_exposures[book], int(record["tail"]), value)
+        found = causes(
+            forecast, now, opening, self.models.opening_exposures[book], int(record["tail"]), value
+        )
+        at_close = self.models.own.records[now.names[0]].forecast
+        if now.names[0] in self.models.recalibrated and at_close and not math.isnan(at_close.var):
+            # The rest is the new multiple, which its trades have brought.
+            found["trades"] += value - (at_close.es if record["tail"] else at_close.var) - sum(found.values())
+        return found
 
 
 def _stress_losses(portfolio: Portfolio) -> dict[str, Floats]:

@@ -8,7 +8,8 @@ from ...models.arrays import Bools
 from ..books.data_quality import Flags
 from ..books.holdings import Holdings
 from ..instruments.columns import GAMMA
-from ..risk.forecast import DESK_LEVEL, Risk, RiskForecast
+from ..risk.calibration import DESK_LEVEL
+from ..risk.forecast import Risk, RiskForecast
 from .failed_fits import failed_fits, fit_sentence
 from .firm import Firm
 
@@ -24,14 +25,16 @@ def book_flags(firm: Firm, holdings: Holdings, forecast: RiskForecast | None, ri
     flags = firm.quality.flags(holdings.quantities, holdings.names, forecast is not None)
     failures = failed_fits(firm, firm.models.own)
     nonlinear = _nonlinear(holdings, forecast, risk)
-    for at, (name, found) in enumerate(flags.items()):
+    for at, found in enumerate(flags.values()):
         if forecast is None:
             found["warming-up"] = lambda: (
                 f"Warming up: {firm.market.history.periods} of {firm.desk.model.warmup} periods"
             )
             continue
-        if name in firm.models.own.fallbacks and holdings.quantities[:, at].any():
-            found["uncalibrated"] = partial(str, firm.models.own.fallbacks[name])
+        if (fallback := forecast.calibration.fallbacks[holdings.places[at]]) and holdings.quantities[
+            :, at
+        ].any():
+            found["uncalibrated"] = partial(str, fallback)
         exposed = {-1, *firm.models.factors[holdings.exposures[at] != 0].tolist()} if failures else set()
         if own := {place: reason for place, reason in failures.items() if place in exposed}:
             found["fit-failed"] = partial(fit_sentence, firm.market, own)

@@ -33,7 +33,10 @@ def upgraded(desk: Desk, intraday: State) -> State:
     if intraday.get("format", 1) == FORMAT:
         return intraday
     totals = intraday["tape"] | {"sums": named_columns(intraday["tape"]["sums"], _SUMS)}
-    return intraday | {"instruments": _with_inputs(desk, intraday["instruments"]), "tape": totals}
+    # Format 1 does not say what a book was calibrated on. Each keeps its multiple until its make-up changes.
+    ledger = intraday["ledger"] | {"calibrated_on": intraday["ledger"]["held"], "rewritten": []}
+    instruments = _with_inputs(desk, intraday["instruments"])
+    return intraday | {"instruments": instruments, "ledger": ledger, "tape": totals, "recalibrated": []}
 
 
 def _with_inputs(desk: Desk, state: State) -> State:

@@ -14,7 +14,8 @@ from ..desk.tables import Limit
 from ..instruments.columns import PNL
 from ..measures.measure import Tested
 from ..measures.registry import MEASURES
-from ..risk.forecast import DESK_LEVEL, Risk
+from ..risk.calibration import DESK_LEVEL
+from ..risk.forecast import Risk
 
 BOOK = np.dtype(
     [

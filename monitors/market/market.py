@@ -106,6 +106,7 @@ class Market:
         place = len(self.symbols)
         if place == len(self._room):
             self._room = np.concatenate([self._room, np.zeros(place + 1, QUOTE)], dtype=QUOTE)
+        symbol = str(symbol)  # A NumPy string, as from a frame's columns, could not be stored.
         self.symbols.append(symbol)
         self.index[symbol] = place
         self._quotes = self._room[: place + 1]

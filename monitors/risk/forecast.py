@@ -1,6 +1,6 @@
 """One model's view of the coming period, and the VaR and ES that it gives any holdings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,15 +15,15 @@ from ..base.times import HORIZON
 from ..books.holdings import Holdings
 from ..instruments.columns import UNMODELLED_SIGMA
 from ..market.history import History
-
-SCENARIO_METHODS = ("historical", "filtered", "monte-carlo")
-
-DESK_LEVEL, BASEL_LEVEL, FRTB_LEVEL = range(3)
-"""The first three of a spec's `levels`."""
-
-
-def levels(spec: ModelSpec) -> tuple[float, ...]:
-    return (spec.confidence, 0.99, 0.975, *spec.confidences)
+from .calibration import (
+    DESK_LEVEL,
+    SCENARIO_METHODS,
+    Calibration,
+    learns,
+    levels,
+    make_ups,
+)
+from .past import Past
 
 
 @dataclass(frozen=True)
@@ -79,16 +79,22 @@ class RiskForecast:
     """Detached from the engine: it stays as it is while the engine moves on."""
 
     spec: ModelSpec
+    past: Past
     model: Model
     form: Provisional
     share: float | None
     """Of the period gone; None for the forecast made at the close."""
     so_far: Floats
-    multiples: Floats
-    """(2, levels, books of the whole tree)"""
-    history: History
-    factors: Ints
-    """The quote of each of the model's columns."""
+    calibration: Calibration
+
+    @property
+    def history(self) -> History:
+        return self.past.history
+
+    @property
+    def factors(self) -> Ints:
+        """The quote of each of the model's columns."""
+        return self.past.factors
 
     @property
     def revalues(self) -> bool:
@@ -123,7 +129,8 @@ class RiskForecast:
         exposures = holdings.exposures
         gradient = self.form.times(self.so_far, exposures)
         variance = np.maximum((gradient * exposures).sum(axis=1), 0.0)
-        unmodelled, multiples = holdings.sums[:, UNMODELLED_SIGMA], self.multiples[:, :, holdings.places]
+        unmodelled = holdings.sums[:, UNMODELLED_SIGMA]
+        multiples = self.calibration.multiples[:, :, holdings.places]
         if self.revalues:
             losses = holdings.losses(self.paths, self.delta_gamma)
             return Risk(
@@ -134,6 +141,21 @@ class RiskForecast:
         if own is not None:
             np.divide(own, variance, out=scale, where=variance > 0)
         return Risk(variance, gradient, scale, unmodelled, multiples, np.zeros(multiples.shape))
+
+    def recalibrated(self, holdings: Holdings, calibrated_on: Floats) -> "RiskForecast":
+        """As it would be once those books had traded to those holdings.
+
+        `calibrated_on` is (instruments, books of the whole tree), as in the `Ledger`.
+        """
+        if not learns(self.spec):
+            return self
+        then = holdings.with_quantities(calibrated_on[:, holdings.places])
+        risky, alike = make_ups(self.form, self.so_far, holdings.exposures, then.exposures)
+        if not len(changed := np.flatnonzero(risky & ~alike)):
+            return self
+        books = Portfolios(tuple(holdings.names[at] for at in changed), holdings.exposures[changed])
+        theirs = Calibration.of(self.spec, self.past.losses(books))
+        return replace(self, calibration=self.calibration.with_books(holdings.places[changed], theirs))
 
     def tails_of(self, losses: Floats) -> Floats:
         """(2, levels, books) of (paths, books) losses. A book that gains on every path has a VaR of zero."""

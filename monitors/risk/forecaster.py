@@ -7,20 +7,25 @@ from functools import partial
 import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints, State
-from ...models.model import Fit, Model, Portfolios, fit_model, past_sigmas, restore_model, start_model
+from ...models.model import Fit, Model, Portfolios, fit_model, restore_model, start_model
 from ...models.provisional import Provisional
 from ...models.spec import ModelSpec
-from ...models.tails import multiples
 from ..backtest.track_record import Forecast, TrackRecord
 from ..books.holdings import Holdings
 from ..market.history import History
-from .forecast import BASEL_LEVEL, DESK_LEVEL, FRTB_LEVEL, SCENARIO_METHODS, RiskForecast, levels
+from .calibration import (
+    BASEL_LEVEL,
+    DESK_LEVEL,
+    FRTB_LEVEL,
+    HEDGED,
+    Calibration,
+    learns,
+)
+from .forecast import RiskForecast
+from .past import NOTHING_RECORDED, Past, recorded_after, recorded_at_first
 
 Fitter = Callable[[Callable[[], Fit]], Callable[[], Fit]]
 """Starts a job, and returns a function that waits for its result."""
-
-_HEDGED = 1e-6
-"""A book whose σ is this share of its legs' has no risk to calibrate on, only rounding error."""
 
 
 def fit_in_place(job: Callable[[], Fit]) -> Callable[[], Fit]:
@@ -39,13 +44,15 @@ class Forecaster:
         self.pending: Callable[[], Fit] | None = None
         self._request: Portfolios | None = None
         self._committed: RiskForecast | None = None
+        self._recorded = NOTHING_RECORDED
+        """As in `Past`."""
         self._since_fit = 0
         self._fitted_factors = 0
         self.set_books(books)
 
     def set_books(self, books: tuple[str, ...]) -> None:
         self.records = {name: self.records.get(name) or TrackRecord() for name in books}
-        self.calibrate()
+        self._calibrate()
 
     def start(self, time: int, history: History, factors: Ints, holdings: Holdings) -> None:
         """The first fit, which nothing precedes and so is waited for."""
@@ -53,6 +60,10 @@ class Forecaster:
         self._collect(time)
         self.restart(history, factors)
         self.seed(history, factors, holdings)
+        if self.fit and learns(self.spec):
+            self._recorded = recorded_at_first(
+                self.fit, history.learned(factors, slice(-self.spec.window, None))
+            )
 
     def restart(self, history: History, factors: Ints) -> None:
         """Runs the fit through the latest window, as a new fit or a new factor requires."""
@@ -61,16 +72,12 @@ class Forecaster:
 
     def seed(self, history: History, factors: Ints, holdings: Holdings) -> None:
         """Calibrates books on the losses that their positions would have made in the window."""
-        if not self.fit or not len(factors):
+        if not self.fit or not len(factors) or not learns(self.spec):
             return
-        window, exposures = history.window(factors, self.spec.window), holdings.exposures
-        sigmas = past_sigmas(self.spec, self.fit, window, Portfolios(holdings.names, exposures))
-        moves = np.nan_to_num(window)
-        risky = sigmas > _HEDGED * (np.abs(exposures) @ np.sqrt((moves**2).mean(axis=0)))
-        losses = -(moves @ exposures.T)
-        for book, name in enumerate(holdings.names):
-            self.records[name].calibrate_on(losses[risky[:, book], book] / sigmas[risky[:, book], book])
-        self.calibrate()
+        losses = self._past(history, factors).losses(Portfolios(holdings.names, holdings.exposures))
+        for name, own in zip(holdings.names, losses, strict=True):
+            self.records[name].calibrate_on(own)
+        self.calibration = self.calibration.with_books(holdings.places, Calibration.of(self.spec, losses))
 
     def learn(self, losses: Floats, usable: Bools) -> None:
         """Adds each book's loss on the modelled exposures to its calibration."""
@@ -78,7 +85,7 @@ class Forecaster:
             if use and record.forecast and record.forecast.sigma > 0:
                 kept = record.standardised[1 - self.spec.window :]
                 record.calibrate_on(np.concatenate([kept, [loss / record.forecast.sigma]]))
-        self.calibrate()
+        self._calibrate()
 
     def step(self, time: int, history: History, factors: Ints, holdings: Holdings, widened: bool) -> None:
         """Commits the period that `history` now ends with."""
@@ -86,6 +93,8 @@ class Forecaster:
             if history.periods >= self.spec.warmup:
                 self.start(time, history, factors, holdings)
             return
+        if learns(self.spec):
+            self._recorded = recorded_after(self._recorded, self.model.estimator, self.spec.window)
         if self._collect(time) or widened:
             self.restart(history, factors)
         elif not np.isnan(moves := history.learned(factors, slice(-1, None))[0]).all():
@@ -98,9 +107,8 @@ class Forecaster:
         self, history: History, factors: Ints, form: Provisional, share: float | None, so_far: Floats
     ) -> RiskForecast:
         assert self.model is not None
-        return RiskForecast(
-            self.spec, copy.copy(self.model), form, share, so_far, self.multiples, history, factors
-        )
+        past = self._past(history, factors)
+        return RiskForecast(self.spec, past, copy.copy(self.model), form, share, so_far, self.calibration)
 
     def committed(self, history: History, factors: Ints) -> RiskForecast:
         """The forecast at the last close. It is kept, with all it has worked out, until that changes."""
@@ -109,7 +117,7 @@ class Forecaster:
         if (
             kept is None
             or kept.model.estimator is not self.model.estimator
-            or kept.multiples is not self.multiples
+            or kept.calibration is not self.calibration
         ):
             kept = self.forecast(history, factors, self.model.forecast(), None, np.zeros(len(factors)))
         self._committed = kept
@@ -121,7 +129,7 @@ class Forecaster:
         risk = forecast.risk(holdings)
         (var, es), sigma = risk.tails, risk.modelled_sigma
         legs = np.abs(holdings.exposures) @ np.sqrt(forecast.form.variances(forecast.so_far))
-        sigma = np.where(sigma > _HEDGED * legs, sigma, 0.0)
+        sigma = np.where(sigma > HEDGED * legs, sigma, 0.0)
         figures = [var[DESK_LEVEL], es[DESK_LEVEL], var[BASEL_LEVEL], var[FRTB_LEVEL], es[FRTB_LEVEL], sigma]
         for name, row in zip(
             holdings.names, np.where(holdings.blind, np.nan, figures).T.tolist(), strict=True
@@ -129,16 +137,14 @@ class Forecaster:
             self.records[name].expect(Forecast(*row))
         return forecast
 
-    def calibrate(self) -> None:
-        """Sets `multiples` (2, levels, books), and `fallbacks`: why a book's are by another method."""
-        # A scenario method needs a multiple only for what has no history, so it takes a fat-tailed one.
-        method = "student" if self.spec.method in SCENARIO_METHODS else self.spec.method
-        found = {
-            name: multiples(method, record.standardised, levels(self.spec), self.spec.dof)
-            for name, record in self.records.items()
-        }
-        self.multiples: Floats = np.array([(one.var, one.es) for one in found.values()]).transpose(1, 2, 0)
-        self.fallbacks = {name: one.reason for name, one in found.items() if one.fallback}
+    def _past(self, history: History, factors: Ints) -> Past:
+        assert self.fit is not None
+        return Past(self.spec, self.fit, history, factors, self._recorded)
+
+    def _calibrate(self) -> None:
+        self.calibration = Calibration.of(
+            self.spec, (record.standardised for record in self.records.values())
+        )
 
     def _ask(self, history: History, factors: Ints, books: Portfolios) -> None:
         self._request, self._since_fit, self._fitted_factors = books, 0, len(factors)
@@ -158,6 +164,7 @@ class Forecaster:
             "fit": self.fit and self.fit.state(),
             "model": self.model and self.model.state(),
             "fit_time": self.fit_time,
+            "recorded": self._recorded,
             "since_fit": self._since_fit,
             "fitted_factors": self._fitted_factors,
             "request": request and {"names": list(request.names), "exposures": request.exposures},
@@ -168,11 +175,14 @@ class Forecaster:
         self.fit = state["fit"] and Fit.restore(state["fit"])
         self.model = state["model"] and restore_model(self.spec, state["model"])
         self.fit_time, self._since_fit = state["fit_time"], state["since_fit"]
-        self._fitted_factors = state["fitted_factors"]
+        self._fitted_factors, self._recorded = (
+            state["fitted_factors"],
+            state.get("recorded", NOTHING_RECORDED),
+        )
         self.records = {
             name: TrackRecord.restore(state["records"][name], significance) for name in self.records
         }
-        self.calibrate()
+        self._calibrate()
         if request := state["request"]:
             books = Portfolios(tuple(request["names"]), request["exposures"])
             self._ask(history, factors[: self._fitted_factors], books)

@@ -8,7 +8,8 @@ from ...models.arrays import Floats
 from ...models.model import Portfolios
 from ..base.times import HORIZON
 from ..books.holdings import Holdings
-from .forecast import DESK_LEVEL, Risk, RiskForecast
+from .calibration import DESK_LEVEL
+from .forecast import Risk, RiskForecast
 
 
 def horizon_tails(committed: RiskForecast, holdings: Holdings, risk: Risk) -> Floats:

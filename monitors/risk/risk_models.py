@@ -17,6 +17,7 @@ from ..desk.tables import Desk
 from ..market.event_time import EventTime
 from ..market.market import Market
 from ..market.quotes import Moves
+from .calibration import ALIKE, ALIKE_AT_THE_CLOSE, learns, make_ups, surely_alike
 from .factors import ready_for_a_model, used_quotes
 from .forecast import RiskForecast
 from .forecaster import Fitter, Forecaster
@@ -50,6 +51,8 @@ class RiskModels:
         """Each factor's share of the period in `form`: zero for one whose market is silent."""
         self._opening_exposures: Floats = np.zeros((len(desk.books), 0))
         self.stressed: dict[str, Stressed] = {}
+        self.recalibrated: set[str] = set()
+        """The books whose make-up has changed in this period."""
         self.revision = 0
         """Rises whenever `period_state` changes, as it does at every close."""
 
@@ -135,40 +138,65 @@ class RiskModels:
         """At a close, those that it has given history enough. Returns whether there were any."""
         return self._market.history.periods >= self._desk.model.warmup and self._add_factors()
 
-    def step(self, time: int, *, priced: bool, widened: bool, traded: Bools) -> None:
-        """Commits the period that closed, if it was `priced`, and forecasts the next at the new marks."""
+    def recalibrate(self, holdings: Holdings, variances: Floats | None) -> bool:
+        """Works out afresh the tail multiple of each book whose make-up has changed. Returns whether any had.
+
+        Their `variances` spare a pass over the covariance for those that have traded little. At the close
+        there are none, and the test is finer.
+        """
+        if not self.modelled or not any(learns(one.spec) for one in self.forecasters.values()):
+            return False
+        before = self._books.ledger.calibrated_on.take(holdings.places, axis=1)
+        if not (traded := (before != holdings.quantities).any(axis=0)).any():
+            return False
+        now, then, so_far = (
+            holdings.exposures,
+            holdings.with_quantities(before).exposures,
+            self._market.so_far(self._factors),
+        )
+        least = ALIKE_AT_THE_CLOSE if variances is None else ALIKE
+        if variances is not None:
+            traded &= ~surely_alike(np.sqrt(self.form.variances(so_far)), variances, now, then)
+        if not len(books := np.flatnonzero(traded)):
+            return False
+        risky, alike = make_ups(self.form, so_far, now[books], then[books], least)
+        # A book with no risk learns nothing, so whatever it next holds is new to it.
+        self._books.note_calibrated(holdings.places[books[~risky]], np.zeros((len(before), 1)))
+        if len(changed := books[risky & ~alike]):
+            self._seed(holdings.select(changed))
+        return bool(len(changed))
+
+    def step(self, time: int, *, priced: bool, widened: bool, changed: Bools) -> None:
+        """Commits the period that closed, if it was `priced`, and forecasts the next at the new marks.
+
+        `changed` are the books whose holdings are not those of the close before.
+        """
         history = self._market.history
         self.revision += 1
         if history.periods < self._desk.model.warmup:
             return
         holdings, fit = self.holdings(), self.own.fit
         self._opening_exposures = holdings.exposures.copy()
-        for forecaster in self.forecasters.values():
-            if priced:
-                forecaster.step(time, history, self._factors, holdings, widened)
-            if forecaster.model is None:
-                continue
-            forecast = forecaster.forecast_books(history, self._factors, holdings)
-            if forecaster is self.own:
-                self.form = forecast.form
-                self._stress(holdings, forecast, traded | (forecaster.fit is not fit))
-            for record in forecaster.records.values():
-                record.charge_forecast()
+        for forecaster in self.forecasters.values() if priced else ():
+            forecaster.step(time, history, self._factors, holdings, widened)
+        if not self.modelled:
+            return
+        self.form = self.committed().form
+        if fit is None:
+            self._note_calibrated(holdings)
+        # What they have just learnt is the loss of what they held before.
+        self._seed_again(holdings)
+        self.recalibrate(holdings, None)
+        self.recalibrated = set()
+        self._forecast(holdings, changed | (self.own.fit is not fit), charge=True)
 
     def forecast_again(self, books: Ints) -> None:
         """The day is judged against the risk of what was really held overnight."""
-        history = self._market.history
-        holdings = self.holdings(books).with_quantities(self._books.ledger.opening.take(books, axis=1))
+        holdings = self.holdings(books)
+        self._seed_again(holdings)
+        holdings = holdings.with_quantities(self._books.ledger.opening.take(books, axis=1))
         self._opening_exposures[books] = holdings.exposures
-        for forecaster in self.forecasters.values():
-            if forecaster.model is None:
-                continue
-            records = [forecaster.records[name] for name in holdings.names]
-            if unseeded := [
-                at for at, one in enumerate(records) if not one.days and not len(one.standardised)
-            ]:
-                forecaster.seed(history, self._factors, holdings.select(unseeded))
-            forecaster.forecast_books(history, self._factors, holdings)
+        self._forecast(holdings, np.ones(len(books), dtype=np.bool_), charge=False)
         self.revision += 1
 
     def reconfigured(self, desk: Desk, sources: Ints) -> None:
@@ -183,11 +211,8 @@ class RiskModels:
         self.admit()
         self._opening_exposures = np.ascontiguousarray(carried_over(self._opening_exposures.T, sources).T)
         self.stressed = {name: stressed for name, stressed in self.stressed.items() if name in desk.books}
-        new = np.flatnonzero(sources < 0)
         for forecaster in self.forecasters.values():
             forecaster.set_books(names)
-            if len(new):
-                forecaster.seed(self._market.history, self._factors, self.holdings(new))
         self.revision += 1
 
     def _add_factors(self) -> bool:
@@ -204,12 +229,40 @@ class RiskModels:
                 model.forecast() if self._event_time.share is None else model.provisional(self._shares)
             )
 
-    def _stress(self, holdings: Holdings, forecast: RiskForecast, changed: Bools) -> None:
-        found = stressed_var(holdings, forecast, self.stressed, changed)
-        blind = dict(zip(holdings.names, holdings.blind, strict=True))
-        self.stressed = {name: stressed for name, stressed in found.items() if not blind[name]}
-        for name, stressed in self.stressed.items():
-            self.own.records[name].charge("stressed", stressed.var)
+    def _forecast(self, holdings: Holdings, changed: Bools, charge: bool) -> None:
+        """Makes their forecasts and stressed VaR. Capital takes those at a close, or before the first."""
+        for forecaster in self.forecasters.values():
+            if forecaster.model is not None:
+                forecaster.forecast_books(self._market.history, self._factors, holdings)
+        found = stressed_var(holdings, self.committed(), self.stressed, changed)
+        for name, blind in zip(holdings.names, holdings.blind, strict=True):
+            self.stressed.pop(name, None)
+            if name in found and not blind:
+                self.stressed[name] = found[name]
+            for forecaster in self.forecasters.values():
+                record = forecaster.records[name]
+                if charge or not record.days:
+                    record.charge_forecast()
+                    if forecaster is self.own and name in self.stressed:
+                        record.charge("stressed", self.stressed[name].var)
+
+    def _seed(self, holdings: Holdings) -> None:
+        for forecaster in self.forecasters.values():
+            forecaster.seed(self._market.history, self._factors, holdings)
+        self._note_calibrated(holdings)
+        self.recalibrated.update(holdings.names)
+        self.revision += 1
+
+    def _seed_again(self, holdings: Holdings) -> None:
+        """Those whose make-up has changed in this period, on where it has ended up."""
+        changed = np.array([name in self.recalibrated for name in holdings.names])
+        changed &= holdings.exposures.any(axis=1)
+        if changed.any():
+            self._seed(holdings.select(np.flatnonzero(changed)))
+
+    def _note_calibrated(self, holdings: Holdings) -> None:
+        """A position with no price yet was no part of it."""
+        self._books.note_calibrated(holdings.places, holdings.quantities * ~holdings.marks.unpriced[:, None])
 
     def period_state(self) -> State:
         return {
@@ -220,7 +273,11 @@ class RiskModels:
         }
 
     def intraday_state(self) -> State:
-        return {"shares": self._shares.copy(), "revision": self.revision}
+        return {
+            "shares": self._shares.copy(),
+            "recalibrated": sorted(self.recalibrated),
+            "revision": self.revision,
+        }
 
     def restore(self, period: State, intraday: State) -> None:
         self._factors, significance = np.array(period["factors"]), self._desk.backtest.significance
@@ -229,4 +286,5 @@ class RiskModels:
         self._opening_exposures = dense(period["opening_exposures"])
         self.stressed = {name: Stressed(*stressed) for name, stressed in period["stressed"].items()}
         self._shares, self.revision = np.array(intraday["shares"]), intraday["revision"]
+        self.recalibrated = set(intraday["recalibrated"])
         self._set_form()

@@ -10,7 +10,8 @@ from ...models.simulation import backfilled
 from ...models.tails import empirical_tails, worst_window
 from ..books.holdings import Holdings
 from ..instruments.columns import UNMODELLED_SIGMA
-from .forecast import BASEL_LEVEL, RiskForecast
+from .calibration import BASEL_LEVEL
+from .forecast import RiskForecast
 
 _HOLIDAYS = 0.1
 """A factor that lacks more than this share of the history was not listed for all of it."""
@@ -51,7 +52,9 @@ def stressed_var(
         starts[searched] = oldest + worst_window(losses[oldest:, searched], WINDOW, 0.99)[0]
     in_window = losses[starts + np.arange(WINDOW)[:, None], np.arange(len(starts))]
     kept, fresh = empirical_tails(np.hstack([in_window, losses[latest:]]), (0.99,))[0].reshape(2, -1)
-    uncovered = forecast.multiples[0, BASEL_LEVEL] * holdings.sums[:, UNMODELLED_SIGMA]
+    uncovered = (
+        forecast.calibration.multiples[0, BASEL_LEVEL, holdings.places] * holdings.sums[:, UNMODELLED_SIGMA]
+    )
     var = np.maximum(np.maximum(kept, fresh), 0.0) + uncovered
     firsts = np.where(fresh > kept, latest, starts) + history.dropped
     return dict(zip(holdings.names, map(Stressed, var.tolist(), firsts.tolist()), strict=True))

@@ -5,7 +5,8 @@ import numpy as np
 from ...models.arrays import Floats
 from ..books.holdings import Holdings
 from ..instruments.columns import UNMODELLED_SIGMA
-from .forecast import DESK_LEVEL, RiskForecast
+from .calibration import DESK_LEVEL
+from .forecast import RiskForecast
 
 
 def causes(

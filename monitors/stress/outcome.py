@@ -8,7 +8,7 @@ import numpy as np
 from ...models.arrays import Bools, Floats
 from ...models.stress.covariance import Covariance
 from ...models.tails import normal_tail
-from ..risk.forecast import DESK_LEVEL
+from ..risk.calibration import DESK_LEVEL
 from .portfolio import Portfolio
 from .shocks import Shock, covariance_of
 

@@ -14,7 +14,8 @@ from ..desk.tables import Desk
 from ..instruments.columns import GROSS, NET
 from ..limits.status import LimitStatuses
 from ..outputs.snapshot import LimitView
-from ..risk.forecast import DESK_LEVEL, Risk, RiskForecast
+from ..risk.calibration import DESK_LEVEL
+from ..risk.forecast import Risk, RiskForecast
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Portfolio:
     quote_names: tuple[str, ...]
     own_quantities: Floats
     """(instruments, books)"""
+    calibrated_on: Floats
+    """The same, as in the `Ledger`."""
     holdings: Holdings
     forecast: RiskForecast
     statuses: LimitStatuses
@@ -172,12 +175,17 @@ class Portfolio:
         return self.statuses.supposing(self.holdings, self.risk, lambda: self.stress(self))
 
     def traded(self, changes: Floats) -> "Portfolio":
-        """After each book has traded (books, instruments) quantities at the marks."""
+        """After each book has traded (books, instruments) quantities at the marks, with today's multiples."""
         own = self.own_quantities + changes.T
         changed = np.flatnonzero(changes.any(axis=0))
         quantities = self.holdings.quantities.copy()
         quantities[changed] = self.tree.rolled_up(own[changed])
         return replace(self, own_quantities=own, holdings=self.holdings.with_quantities(quantities))
+
+    def recalibrated(self, holdings: Holdings | None = None) -> "Portfolio":
+        """With the multiples that the engine would give its books, or those of them, after real trades."""
+        forecast = self.forecast.recalibrated(holdings or self.holdings, self.calibrated_on)
+        return self if forecast is self.forecast else replace(self, forecast=forecast)
 
     @cached_property
     def places(self) -> Ints:

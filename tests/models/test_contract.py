@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from tailwatch.models.covariance.base import Estimator
 from tailwatch.models.covariance.registry import COVARIANCES
 from tailwatch.models.model import Fit, Portfolios, fit_model, past_sigmas, restore_model, start_model
 from tailwatch.models.spec import ModelSpec
@@ -186,3 +187,23 @@ def test_the_smallest_inputs_give_finite_forecasts(name, shape):
     assert (matrix(model, 10).diagonal() > 0).all()
     assert np.isfinite(model.provisional(0.5).covariance(CLEAN[0, : shape[1]])).all()
     assert past_sigmas(SPECS[name], fit, returns, books).shape == (shape[0], 1)
+
+
+@pytest.mark.parametrize("name", [name for name, spec in SPECS.items() if spec.covariance != "portfolio"])
+def test_following_one_book_gives_what_stepping_the_whole_matrix_does(name):
+    books = Portfolios((*BOOKS.names, "late"), np.vstack([BOOKS.exposures, [0, 0, 1e6, 0]]))
+    for start, returns in (
+        (fitted(name).start, GAPPY),
+        (fitted(name).start, CLEAN),
+        (after(name, CLEAN).estimator, GAPPY),
+    ):
+        for estimator, rows in (
+            (start, returns),
+            (start.widened(5), np.column_stack([returns, returns[::-1, 2]])),
+        ):
+            held = Portfolios(books.names, np.pad(books.exposures, ((0, 0), (0, len(estimator) - 4)), "edge"))
+            assert_allclose(
+                estimator.past_variances(rows, held),
+                Estimator.past_variances(estimator, rows, held),
+                rtol=1e-9,
+            )
