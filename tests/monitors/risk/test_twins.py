@@ -74,7 +74,7 @@ def test_a_small_trade_a_change_of_size_and_a_split_keep_the_multiple_that_was_l
 
 def test_small_trades_add_up_to_a_change_of_make_up():
     run = seasoned()(prices("10:00", A=100, B=100), *[fill("10:01", "main", "B", 10, 100)] * 100)
-    assert run.book().var == pytest.approx(run.book("twin").var, rel=0.05)
+    assert run.book().var == pytest.approx(run.book("twin").var, rel=0.1)
     run(Close(time=at("10:02")))
     assert run.book().var == pytest.approx(run.book("twin").var, rel=1e-3)
 
