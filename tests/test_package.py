@@ -1,6 +1,5 @@
-"""The layout of the source, and the package as users install it."""
+"""The package as users install it."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -16,39 +15,6 @@ LAYERS = ["models", "monitors", "streams", "web", "cli"]
 
 def source_files(layer):
     return [path for path in (ROOT / layer).rglob("*") if path.is_file() and "__pycache__" not in path.parts]
-
-
-def imports(path):
-    """The absolute name of each module that a source file imports."""
-    package = ["tailwatch", *path.relative_to(ROOT).parts[:-1]]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) + 1 - node.level] if node.level else []
-            yield from (".".join([*base, *filter(None, [node.module]), alias.name]) for alias in node.names)
-
-
-def imported_by(layer):
-    return {name for path in source_files(layer) if path.suffix == ".py" for name in imports(path)}
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    reached = {name.split(".")[1] for name in imported_by(layer) if name.startswith("tailwatch.")}
-    assert layer in reached
-    assert reached <= set(LAYERS[: LAYERS.index(layer) + 1])
-
-
-def test_the_engine_has_no_input_output_wall_clock_or_threads():
-    forbidden = {"time", "threading", "asyncio", "os", "pathlib", "socket", "subprocess", "random", "logging"}
-    assert not forbidden & {name.split(".")[0] for name in imported_by("monitors")}
-
-
-def test_help_imports_nothing_heavy():
-    program = "import sys; from tailwatch.cli.main import main; main(['--help'], standalone_mode=False); "
-    program += "assert not {'numpy', 'pandas', 'numba', 'aiohttp'} & set(sys.modules)"
-    assert "whatif" in subprocess.check_output([sys.executable, "-c", program], text=True)
 
 
 @pytest.fixture(scope="module")

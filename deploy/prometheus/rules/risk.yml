@@ -168,10 +168,16 @@ groups:
         annotations:
           summary: "Positions with no price in {{ $value }} book(s)"
           runbook: docs/runbook.md#tailwatchunpriced
+      - alert: TailwatchEventSetAside
+        expr: count by (job) (flag:tailwatch_book_flag:held{flag="set-aside"} == 1)
+        labels: {severity: critical, kind: data}
+        annotations:
+          summary: "The figures of {{ $value }} book(s) lack an event that was set aside"
+          runbook: docs/runbook.md#tailwatcheventsetaside
       - alert: TailwatchSuspectPrice
         expr: |
           sum by (job, rule) (
-            rule:tailwatch_unacknowledged_alerts:held{kind="data", rule!~"stale-price|unpriced"}
+            rule:tailwatch_unacknowledged_alerts:held{kind="data", rule!~"stale-price|unpriced|set-aside"}
           ) > 0
         labels: {severity: warning, kind: data}
         annotations:

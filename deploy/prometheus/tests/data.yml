@@ -32,6 +32,22 @@ tests:
               runbook: docs/runbook.md#tailwatchunpriced
       - {eval_time: 2m, alertname: TailwatchUnpriced}
 
+  - name: an event that is set aside fires until its flag is cleared
+    interval: 1m
+    input_series:
+      - {series: 'tailwatch_book_flag{job="tailwatch", book="macro", flag="set-aside"}', values: 1 0}
+      - {series: 'tailwatch_unacknowledged_alerts{job="tailwatch", kind="data", rule="set-aside", state="warning"}', values: 1 0}
+    alert_rule_test:
+      - eval_time: 0m
+        alertname: TailwatchEventSetAside
+        exp_alerts:
+          - exp_labels: {severity: critical, kind: data, job: tailwatch}
+            exp_annotations:
+              summary: The figures of 1 book(s) lack an event that was set aside
+              runbook: docs/runbook.md#tailwatcheventsetaside
+      - {eval_time: 0m, alertname: TailwatchSuspectPrice}
+      - {eval_time: 1m, alertname: TailwatchEventSetAside}
+
   - name: a suspect close fires until it is acknowledged
     interval: 1m
     input_series:

@@ -22,9 +22,9 @@ from tests.streams.trading import MONDAY, lines, replayed, trading_days, write_d
 
 EVENTS = trading_days(days=2, ticks_a_day=150)
 EVENTS.insert(
-    100, EVENTS[99] | {"type": "fill", "book": "equities", "symbol": "AAA", "quantity": 10_000, "price": 104}
+    100, EVENTS[99] | {"type": "fill", "book": "equities", "symbol": "AAA", "quantity": 400_000, "price": 104}
 )
-"""It loses some 40,000 at once, which is where the fault is."""
+"""It loses some 1.6 million at once, which is where the fault is."""
 ENTRIES = [
     Frame(
         source=POSTED, received=0, items=pack(codec.decode(lines(EVENTS[start : start + 10]), MONDAY.tzinfo))
@@ -39,7 +39,7 @@ def shards(tmp_path, monkeypatch):
     desk = load_desk(write_desk(tmp_path))
     monkeypatch.setattr(runner_module, "CHECKPOINT_SECONDS", 0)
     monkeypatch.setattr(runner_module, "CHECKPOINT_SHARE", 1e9)
-    fail_as_a_limit_moves(monkeypatch.setattr, "equities-loss", 20_000)
+    fail_as_a_limit_moves(monkeypatch.setattr, "equities-loss", 1_000_000)
 
     async def with_state(scenario):
         state = RedisState(Cluster(kafka_at("127.0.0.1"), server.url, shards=2))

@@ -25,8 +25,10 @@ from tailwatch.streams.live.ordering import AsJournalled
 from tailwatch.streams.live.runner import Runner
 from tailwatch.streams.live.sealing import Damaged, seal, unseal
 from tests.streams.embedded.in_process import FitsInPlace, play, running
-from tests.streams.live.format_1 import SAMPLE
+from tests.streams.live.sample_writer import SAMPLES
 from tests.streams.trading import write_desk
+
+SAMPLE = SAMPLES / "format-1"
 
 
 @pytest.fixture

@@ -1,0 +1,77 @@
+"""What real services stored in each format opens, and goes on to the rows that they gave."""
+
+import asyncio
+import csv
+import gzip
+import shutil
+from contextlib import aclosing, suppress
+
+import msgspec
+import pytest
+
+from tailwatch.monitors.firm.migration import FORMAT
+from tailwatch.streams.embedded import database
+from tailwatch.streams.kafka.broker import Stored
+from tailwatch.streams.kafka.messages import from_message
+from tailwatch.streams.kafka.redis_state import RedisState, ShardStore
+from tailwatch.streams.kafka.settings import Cluster, kafka_at
+from tailwatch.streams.kafka.watermarks import Watermarks
+from tailwatch.streams.live.results import in_desk_order
+from tailwatch.streams.live.runner import Runner
+from tailwatch.streams.results import daily_csv
+from tests.streams.embedded.in_process import FitsInPlace, play, running
+from tests.streams.live.sample_writer import EXAMPLE, SAMPLES
+from tests.streams.servers import Redis
+
+
+@pytest.fixture(params=range(1, FORMAT + 1), ids="format {}".format)
+def sample(request):
+    packed = (SAMPLES / f"format-{request.param}" / "every-kind.msgpack.gz").read_bytes()
+    return msgspec.msgpack.decode(gzip.decompress(packed))
+
+
+def cells(text, number=float):
+    def cell(value):
+        with suppress(ValueError):
+            return number(value)
+        return value
+
+    return [cell(value) for row in csv.reader(text.splitlines()) for value in row]
+
+
+def nearly(text):
+    return cells(text, lambda value: pytest.approx(float(value), rel=1e-9))
+
+
+def test_the_embedded_services_database(sample, tmp_path):
+    (tmp_path / database.FILE).write_bytes(sample["embedded"]["kept"])
+    (tmp_path / "desk.toml").write_text(sample["desk"])
+    shutil.copy(EXAMPLE / "history.csv", tmp_path)
+
+    async def scenario():
+        async with running(tmp_path / "desk.toml", tmp_path) as service:
+            await play(service, sample["embedded"]["rest"])
+            return daily_csv(await service.daily())
+
+    assert cells(asyncio.run(scenario())) == nearly(sample["embedded"]["daily"])
+
+
+def test_the_workers_keys_in_redis_and_their_journal(sample, tmp_path):
+    entries = [from_message(Stored(0, None, message)) for message in sample["kafka"]["journal"]]
+
+    async def scenario():
+        state = RedisState(Cluster(kafka_at("127.0.0.1"), server.url, shards=2))
+        async with aclosing(state.client):
+            for shard in range(2):
+                await (store := ShardStore(state, shard)).claim()
+                runner = await Runner.recover(store, FitsInPlace(), Watermarks, (shard, 2))
+                assert runner.engine.snapshot().period == "2024-03-06"
+                await runner.apply(entries[runner.position :])
+                await runner.checkpoint(now=True)
+            return daily_csv(in_desk_order(await state.daily(None, None), (await state.origin()).desk.books))
+
+    with Redis(tmp_path) as server:
+        for command in sample["kafka"]["kept"]:
+            server.client.execute_command(*command)
+        rows = asyncio.run(scenario())
+    assert cells(rows) == nearly(sample["kafka"]["daily"])
