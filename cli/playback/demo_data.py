@@ -51,12 +51,12 @@ def _with_rebalancing(desk: Desk, days: list[Prices]) -> Iterator[Record]:
         for name, book in desk.books.items()
         for symbol, quantity in book.positions.items()
     }
-    held, marks = dict(opening), dict(days[0].prices)
+    owned, marks = dict(opening), dict(days[0].prices)
     for before, day in pairwise([days[0], *days]):
         marks |= day.prices
         for book, symbol in opening if _year(day) > _year(before) else ():
             target = round(opening[book, symbol] * days[0].prices[symbol] / marks[symbol])
-            quantity, held[book, symbol] = target - held[book, symbol], target
+            quantity, owned[book, symbol] = target - owned[book, symbol], target
             yield Fill(
                 time=day.time, dated=True, book=book, symbol=symbol, quantity=quantity, price=marks[symbol]
             )

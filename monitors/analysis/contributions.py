@@ -45,10 +45,10 @@ def by_position(portfolio: Portfolio, quantities: Floats, per_unit: Floats) -> d
     """From (instruments,) quantities and (3, instruments) gradients; the largest share of VaR first."""
     components, exposures = per_unit * quantities, quantities * portfolio.unit_net
     totals = components.sum(axis=1)
-    held = np.flatnonzero(quantities)
+    owned = np.flatnonzero(quantities)
     return {
         portfolio.symbols[at]: contribution(float(exposures[at]), components[:, at], totals)
-        for at in held[np.argsort(-components[1, held], kind="stable")]
+        for at in owned[np.argsort(-components[1, owned], kind="stable")]
     }
 
 
@@ -74,8 +74,8 @@ def explain(portfolio: Portfolio, book: int) -> Explanation:
         es=float(portfolio.es[book]),
         positions=by_position(portfolio, quantities * ~portfolio.unpriced, per_unit),
         children={
-            name: contribution(float(held @ portfolio.unit_net), per_unit @ held, totals)
-            for name, held in parts(portfolio, book).items()
+            name: contribution(float(part @ portfolio.unit_net), per_unit @ part, totals)
+            for name, part in parts(portfolio, book).items()
         },
         unpriced=[portfolio.symbols[at] for at in np.flatnonzero(quantities * portfolio.unpriced)],
     )

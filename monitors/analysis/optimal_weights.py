@@ -26,9 +26,11 @@ def optimum(outcome: Outcome, scenario: str | None, book: int, bounds: WeightBou
     """
     portfolio = outcome.portfolio
     which, left_out = _candidates(outcome, book)
-    symbols, held = [portfolio.symbols[at] for at in which], portfolio.quantities[book, which]
-    units = np.sign(held) / portfolio.unit_gross[which]  # The quantity that makes one unit of gross exposure.
-    gross = float((held / units).sum())
+    symbols, quantities = [portfolio.symbols[at] for at in which], portfolio.quantities[book, which]
+    units = (
+        np.sign(quantities) / portfolio.unit_gross[which]
+    )  # The quantity that makes one unit of gross exposure.
+    gross = float((quantities / units).sum())
 
     def among_positions(covariance: Covariance, exposures: Floats) -> Floats:
         loadings, (rows, inputs) = (
@@ -47,7 +49,9 @@ def optimum(outcome: Outcome, scenario: str | None, book: int, bounds: WeightBou
         sigma, stressed_sigma = (float(max(weights @ each @ weights, 0)) ** 0.5 for each in (today, stressed))
         return Allocation(
             weights=dict(zip(symbols, weights.tolist(), strict=True)),
-            trades=dict(zip(symbols, np.round(gross * weights * units - held, 6).tolist(), strict=True)),
+            trades=dict(
+                zip(symbols, np.round(gross * weights * units - quantities, 6).tolist(), strict=True)
+            ),
             sigma=gross * sigma,
             var=gross * float(multiple * stressed_sigma - weights @ mean),
             es=gross * float(empirical_tails(-returns @ weights, [level])[1][0]),
@@ -55,7 +59,7 @@ def optimum(outcome: Outcome, scenario: str | None, book: int, bounds: WeightBou
 
     lower, upper = _bounds(bounds, symbols)
     weights = {
-        "current": held / units / gross,
+        "current": quantities / units / gross,
         "min-variance": least_variance(today, lower, upper),
         "min-var": least_var(mean, stressed, multiple, lower, upper),
         "min-es": least_es(returns, level, lower, upper),
@@ -76,14 +80,14 @@ def _candidates(outcome: Outcome, book: int) -> tuple[Ints, Ints]:
         raise InputError(f"there can be no optimum under this scenario: {outcome.shock.problem}")
     related = ~portfolio.resting_on(~related_factors(portfolio))
     usable = outcome.covered & related & (portfolio.unit_gross > 0)
-    held = portfolio.quantities[book] != 0
-    which = np.flatnonzero(held & usable)
+    owned = portfolio.quantities[book] != 0
+    which = np.flatnonzero(owned & usable)
     if not 2 <= len(which) <= MAX_POSITIONS:
         raise InputError(
             f"weights need 2 to {MAX_POSITIONS} positions with a price, a model and a move in the scenario, "
             f"and {portfolio.books[book]} has {len(which)}; name another book"
         )
-    return which, np.flatnonzero(held & ~usable)
+    return which, np.flatnonzero(owned & ~usable)
 
 
 def _filtered_pnl(portfolio: Portfolio, which: Ints) -> Floats:

@@ -130,12 +130,12 @@ def _worst(reports: dict[str, ScenarioReport]) -> dict[str, Worst]:
 
 def _doubts(portfolio: Portfolio) -> list[str]:
     """What makes every figure of the report less than it seems."""
-    held = portfolio.own.any(axis=0)
+    owned = portfolio.own.any(axis=0)
     quotes = portfolio.marks.quotes
-    needed = np.unique(portfolio.marks.input_quotes[(held & ~portfolio.unpriced)[portfolio.marks.owners]])
+    needed = np.unique(portfolio.marks.input_quotes[(owned & ~portfolio.unpriced)[portfolio.marks.owners]])
     doubts = {
         "No figure includes these positions, which have no price": [
-            portfolio.symbols[at] for at in np.flatnonzero(held & portfolio.unpriced)
+            portfolio.symbols[at] for at in np.flatnonzero(owned & portfolio.unpriced)
         ],
         "These prices are stale": [portfolio.quote_names[at] for at in needed[quotes["stale"][needed]]],
         "These have jumped, and stay at their last price until the next confirms it": [

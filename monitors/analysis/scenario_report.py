@@ -53,7 +53,7 @@ def _units(outcome: Outcome, scenario: Scenario) -> Iterator[str]:
 def _book(outcome: Outcome, scenario: Scenario, book: int, usual_sigma: float) -> BookStress:
     portfolio, shock = outcome.portfolio, outcome.shock
     quantities, pnl = portfolio.quantities[book], known(outcome.pnl[book])
-    held = np.flatnonzero(quantities)
+    owned = np.flatnonzero(quantities)
     by_position = np.where(outcome.covered, quantities * outcome.unit_pnl, np.nan)
     moves_prices = scenario.kind != "covariance"
     sigmas = 0.0 - pnl / usual_sigma if pnl is not None and usual_sigma > 0 and moves_prices else None
@@ -70,10 +70,10 @@ def _book(outcome: Outcome, scenario: Scenario, book: int, usual_sigma: float) -
         sigmas=sigmas,
         chance=None if sigmas is None else math.erfc(sigmas / math.sqrt(2)) / 2,
         uncovered=float(outcome.uncovered[book]),
-        uncovered_symbols=[portfolio.symbols[at] for at in held[~outcome.covered[held]]],
+        uncovered_symbols=[portfolio.symbols[at] for at in owned[~outcome.covered[owned]]],
         contributions={
             portfolio.symbols[at]: known(float(by_position[at]))
-            for at in held[np.argsort(by_position[held], kind="stable")]
+            for at in owned[np.argsort(by_position[owned], kind="stable")]
         },
         children={name: _pnl_of(outcome, part) for name, part in parts(portfolio, book).items()},
         **further,  # pyright: ignore[reportArgumentType]

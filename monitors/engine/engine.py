@@ -189,7 +189,8 @@ def _why_no_rows(firm: Firm) -> str:
             "file, replay a longer feed, or lower `warmup` under [model]"
         )
     needed = np.flatnonzero(firm.books.securities.needed_by(firm.books.ledger.in_use))
-    held = ", ".join(firm.market.names(needed[:5]))
+    named = ", ".join(firm.market.names(needed[:5]))
     return (
-        f"the feed has no usable price for anything that the books hold ({held}); check its symbols and times"
+        f"the feed has no usable price for anything that the books hold ({named}); "
+        "check its symbols and times"
     )

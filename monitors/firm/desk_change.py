@@ -63,10 +63,10 @@ def check_change(firm: Firm, desk: Desk, started: bool) -> None:
 def _check_book(firm: Firm, desk: Desk, name: str) -> None:
     """A position in the file may change, or go with its book, only while no event has changed it."""
     stated, own = firm.desk.books[name].positions, firm.books.ledger.own[:, firm.tree.index[name]]
-    held = {firm.books.securities.symbols[place]: own[place] for place in np.flatnonzero(own)}
-    traded = [symbol for symbol in stated | held if held.get(symbol, 0) != stated.get(symbol, 0)]
+    owned = {firm.books.securities.symbols[place]: own[place] for place in np.flatnonzero(own)}
+    traded = [symbol for symbol in stated | owned if owned.get(symbol, 0) != stated.get(symbol, 0)]
     if name not in desk.books:
-        if unsold := [symbol for symbol in traded if symbol in held]:
+        if unsold := [symbol for symbol in traded if symbol in owned]:
             raise DeskError(
                 f"books.{name}", f"it still holds {listed(unsold)} from fills; close or move them first"
             )

@@ -46,14 +46,14 @@ class Past:
         return (moves[~silent], recorded[~silent]) if silent.any() else (moves, recorded)
 
     def losses(self, books: Portfolios) -> list[Floats]:
-        (window, recorded), held = self._aligned, books.exposures.any(axis=0)
+        (window, recorded), used = self._aligned, books.exposures.any(axis=0)
         sigmas, moves = (
             past_sigmas(self.spec, self.fit, window, books, recorded),
-            zero_filled(window[:, held]),
+            zero_filled(window[:, used]),
         )
         typical = _typical(moves)
         return [
-            _standardised(moves @ exposures[held], own, np.abs(exposures[held]) @ typical)[
+            _standardised(moves @ exposures[used], own, np.abs(exposures[used]) @ typical)[
                 -self.spec.window :
             ]
             for exposures, own in zip(books.exposures, sigmas.T, strict=True)
@@ -61,12 +61,12 @@ class Past:
 
     def along(self, exposures: Floats, step: Floats) -> Callable[[float], Floats]:
         """`losses` of one book as a function of x, at `exposures + x·step`. Each variance is a parabola."""
-        (window, recorded), held = self._aligned, (exposures != 0) | (step != 0)
+        (window, recorded), used = self._aligned, (exposures != 0) | (step != 0)
         books = Portfolios(("",) * 3, np.vstack([exposures, step, exposures + step]))
-        # A variance that is NaN for want of risk counts as zero; a factor too new to judge is held by `both`.
+        # A variance that is NaN for want of risk counts as zero. `both` is NaN if a factor is too new.
         now, alone, both = past_sigmas(self.spec, self.fit, window, books, recorded).T ** 2
         now, alone = np.nan_to_num(now), np.nan_to_num(alone)
-        moves, exposures, step = zero_filled(window[:, held]), exposures[held], step[held]
+        moves, exposures, step = zero_filled(window[:, used]), exposures[used], step[used]
         pnl, each, cross, typical = moves @ exposures, moves @ step, both - now - alone, _typical(moves)
 
         def losses(x: float) -> Floats:

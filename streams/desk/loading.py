@@ -118,12 +118,12 @@ def _with_positions(desk: Desk, files: list[tuple[str, str | None, str]], folder
             holdings = read_positions(path, reading_for(path, desk), list(books), symbols, own)
             if not holdings and own is None:
                 raise DeskError(place, f"{path} holds no position")
-            for book, held in holdings.items():
-                for symbol in held.keys() & books[book].positions.keys():
+            for book, owned in holdings.items():
+                for symbol in owned.keys() & books[book].positions.keys():
                     raise DeskError(
                         place, f"{path} gives {book} a second position in {symbol}; keep one of them"
                     )
-                books[book] = msgspec.structs.replace(books[book], positions=books[book].positions | held)
+                books[book] = msgspec.structs.replace(books[book], positions=books[book].positions | owned)
     return msgspec.structs.replace(desk, books=books)
 
 

@@ -84,7 +84,7 @@ def _one_symbol(table: Table, columns: list[int]) -> Layout | None:
         heading for heading in headings if meaning_of(heading) in _OF_ONE_SYMBOL and heading not in tickers
     ]
     # A spot and a yield, say, are two symbols.
-    several = len(find(fields, "value")) > 1 or (set(headings) & set(table.held) and not find(fields, "bar"))
+    several = len(find(fields, "value")) > 1 or (set(headings) & set(table.owned) and not find(fields, "bar"))
     series = None
     if (
         table.reading.column
@@ -159,12 +159,12 @@ def _tickers_among(table: Table, headings: list[str]) -> set[str]:
     others = [heading for heading in headings if heading not in meant]
     if len(find(headings, "bar")) > 2 and len(others) < 5:
         return set()
-    held = meant & set(table.held)
+    owned = meant & set(table.owned)
     among_tickers = all(other.isupper() or (other.islower() and len(other) <= 5) for other in others)
     is_quote = find(headings, "bid") and find(headings, "ask") and len(others) < 5
     if is_quote or not among_tickers or len(others) < len(meant):
-        return held
-    return held | {heading for heading in meant if _TICKER.fullmatch(heading)}
+        return owned
+    return owned | {heading for heading in meant if _TICKER.fullmatch(heading)}
 
 
 def _carried(cells: list[str], columns: list[int]) -> list[str]:

@@ -39,8 +39,10 @@ def symbols_of(desk: Desk) -> set[str]:
 
 def unpriced_note(desk: Desk, priced: Collection[str]) -> str | None:
     """Says which held symbols the files never price, and what they price instead."""
-    held = {symbol for book in desk.books.values() for symbol, quantity in book.positions.items() if quantity}
-    missing = sorted(one for one in held if one not in priced and kind_of(desk, one).is_factor)
+    owned = {
+        symbol for book in desk.books.values() for symbol, quantity in book.positions.items() if quantity
+    }
+    missing = sorted(one for one in owned if one not in priced and kind_of(desk, one).is_factor)
     if not missing:
         return None
     unused = sorted(set(priced) - symbols_of(desk))

@@ -138,14 +138,14 @@ class FileOrder:
         """The rows oldest first, a stretch at a time, each with the keys that follow it."""
         start, stop = self._span
         bounds = [(at, min(at + STRETCH, stop)) for at in range(start, stop, STRETCH)]
-        held = None
+        previous = None
         for first, last in reversed(bounds) if self._reversed else bounds:
             rows = self._spool.read(first, last)[:: -1 if self._reversed else 1]
-            if held is not None:
-                yield held, rows["key"].copy()
-            held = rows
-        if held is not None:
-            yield held, np.empty(0, np.int64)
+            if previous is not None:
+                yield previous, rows["key"].copy()
+            previous = rows
+        if previous is not None:
+            yield previous, np.empty(0, np.int64)
 
 
 def _ahead(keys: Ints, following: Ints, margin: int, max_gap: int) -> Bools:

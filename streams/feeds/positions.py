@@ -47,8 +47,8 @@ def read_positions(
                     raise InputError(f"{path}:{row.line}: {refusal}") from None
                 continue
             if own in (None, book):
-                held = holdings.setdefault(book, {})
-                held[symbols(symbol)] = held.get(symbols(symbol), 0.0) + quantity
+                owned = holdings.setdefault(book, {})
+                owned[symbols(symbol)] = owned.get(symbols(symbol), 0.0) + quantity
     return holdings
 
 

@@ -73,10 +73,14 @@ def record_type(table: Table) -> str | None:
     ):
         return None  # A wide file of prices, with a symbol called BOOK or DESK.
     if "book" in columns and "quantity" in columns:
-        held = bool(find(table.header, "holding"))
-        if held and find(table.header, "quantity") and "price" in columns:
+        holdings = bool(find(table.header, "holding"))
+        if holdings and find(table.header, "quantity") and "price" in columns:
             raise InputError(f"{table.path} has both traded and held quantities; remove one of the columns")
-        return "position" if held or "price" not in columns or re.search("position|holding", name) else "fill"
+        return (
+            "position"
+            if holdings or "price" not in columns or re.search("position|holding", name)
+            else "fill"
+        )
     if "quantity" in columns and re.search(r"(?<![a-z])(fill|position|execution)s?(?![a-z])", name):
         raise InputError(f"{table.path} has no `book` column to say whose quantities these are; add one")
     if "old_price" in columns or ("price" in columns and re.search(r"(?<![a-z])rolls?(?![a-z])", name)):

@@ -42,7 +42,7 @@ def symbol_column_of(table: Table, columns: list[int]) -> int | None:
 
 
 def _holds_tickers(table: Table, column: int) -> bool:
-    if table.mostly(column, lambda cell: cell in table.held):
+    if table.mostly(column, lambda cell: cell in table.owned):
         return True
     return not table.has_header and table.mostly(column, lambda cell: cell.isupper() and len(cell) > 2)
 

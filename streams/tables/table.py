@@ -34,8 +34,8 @@ _SUMMARY = re.compile(
 class Table:
     """A header and rows of text. Raises `InputError` if the file holds no table."""
 
-    def __init__(self, path: Path, reading: Reading, held: Collection[str] = ()) -> None:
-        self.held = held
+    def __init__(self, path: Path, reading: Reading, owned: Collection[str] = ()) -> None:
+        self.owned = owned
         """The desk's symbols, which settle whether a heading such as SPOT or INDEX names one."""
         self.path = path
         self.reading = reading
@@ -144,13 +144,13 @@ class Table:
         return list(islice(self._blocks(), 2))
 
     def _blocks(self) -> Iterator[Block]:
-        held = None
+        previous = None
         for block in self._grid.blocks(self._start, self.width):
-            if held is not None:
-                yield held
-            held = padded(block) if self._pads and block.ragged else block
-        if held is not None:
-            yield self._without_footer(held)
+            if previous is not None:
+                yield previous
+            previous = padded(block) if self._pads and block.ragged else block
+        if previous is not None:
+            yield self._without_footer(previous)
 
     def _without_footer(self, block: Block) -> Block:
         last = sorted([*map(block.row, range(len(block))[-_FOOTER_ROWS:]), *block.ragged[-_FOOTER_ROWS:]])

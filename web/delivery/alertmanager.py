@@ -109,11 +109,13 @@ class _Ledger:
         open_now = {_key(entry.alert): entry.alert for entry in snapshot.alerts}
         # A book may be missing only because its worker is; that ends nothing.
         shown = {"", *snapshot.books}
-        adopted = [held for held in self._firing.values() if held and held.adopted]
-        for held in adopted:
-            key = _key(held.alert)
-            if held.alert.book in shown and (key not in open_now or open_now[key].state != held.alert.state):
-                self._end(_Post(held.alert, held.alert.state, held.since, self._now))
+        adopted = [firing for firing in self._firing.values() if firing and firing.adopted]
+        for firing in adopted:
+            key = _key(firing.alert)
+            if firing.alert.book in shown and (
+                key not in open_now or open_now[key].state != firing.alert.state
+            ):
+                self._end(_Post(firing.alert, firing.alert.state, firing.since, self._now))
                 del self._firing[key]
         for key, alert in open_now.items():
             if key not in self._firing:
@@ -123,15 +125,15 @@ class _Ledger:
     def renew(self) -> None:
         """Sends everything again, since Alertmanager forgets its alerts when it restarts."""
         self.posts.update(self._ended)
-        for held in list(self._firing.values()):
-            if held is not None:
-                self._fire(held)
+        for firing in list(self._firing.values()):
+            if firing is not None:
+                self._fire(firing)
 
-    def _fire(self, held: _Firing) -> None:
-        key, state = _key(held.alert), held.alert.state
-        self._firing[key] = held
+    def _fire(self, firing: _Firing) -> None:
+        key, state = _key(firing.alert), firing.alert.state
+        self._firing[key] = firing
         self._ended.pop((key, state), None)
-        self.posts[key, state] = _Post(held.alert, state, held.since, self._now + LEASE)
+        self.posts[key, state] = _Post(firing.alert, state, firing.since, self._now + LEASE)
 
     def _end(self, post: _Post) -> None:
         """Sends an alert whose end is settled."""

@@ -240,11 +240,11 @@ def _limits(limits: list[LimitView]) -> Html:
 def _contributors(view: BookView) -> Html:
     rows = (
         [
-            held.symbol,
-            *map(amount, (held.quantity, held.exposure, held.var, held.es)),
-            percent(held.var / view.var if held.var is not None and view.var else None),
+            position.symbol,
+            *map(amount, (position.quantity, position.exposure, position.var, position.es)),
+            percent(position.var / view.var if position.var is not None and view.var else None),
         ]
-        for held in view.positions
+        for position in view.positions
     )
     numbers = map(Number, ["Quantity", "Exposure", "VaR", "ES", "Share of VaR"])
     return table(["Symbol", *numbers], rows, empty="This book holds nothing.")
