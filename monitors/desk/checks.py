@@ -122,16 +122,16 @@ def _check_keys(desk: Desk, symbol: str, instrument: Instrument) -> None:
     place, kind, own = f"instruments.{symbol}", KINDS[instrument.kind], own_keys(instrument.kind)
     _check_name(place, symbol)
     allowed = (*EVERY_KIND, *(field.encode_name for field in own), *kind.shares)
-    required = [field.name for field in own if field.required]
     for field in _INSTRUMENT_FIELDS:
         key, value = field.encode_name, getattr(instrument, field.name)
         if value != field.default and key not in allowed:
             problem = f"kind {kind.name!r} does not take this key; it takes {', '.join(allowed)}"
             raise DeskError(f"{place}.{key}", problem)
-        if value is None and field.name in required:
-            raise DeskError(place, f"kind {kind.name!r} needs the key {key!r}")
         if key in CURRENCY_KEYS:
             _check_currency(f"{place}.{key}", value)
+    for field in own:
+        if field.required and getattr(instrument, field.name) is None:
+            raise DeskError(place, f"kind {kind.name!r} needs the key {field.encode_name!r}")
     _check_known(f"{place}.calendar", "calendar", instrument.calendar, calendar_names)
     _check_duration(f"{place}.stale_after", instrument.stale_after)
     _check_date(f"{place}.expiry", instrument.expiry)

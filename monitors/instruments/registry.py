@@ -31,11 +31,10 @@ assert len(KINDS) == len(BY_CODE) == len(_ALL), "two kinds have one name or one 
 
 @cache
 def own_keys(kind: str) -> tuple[msgspec.structs.FieldInfo, ...]:
-    """Those that a kind adds to `Keys`, or needs."""
-    shared = Keys.__struct_fields__
-    return tuple(
-        one for one in msgspec.structs.fields(KINDS[kind].keys) if one.required or one.name not in shared
-    )
+    """Those that a kind adds to `Keys`, and then those of `Keys` that it needs."""
+    shared, fields = Keys.__struct_fields__, msgspec.structs.fields(KINDS[kind].keys)
+    added = (one for one in fields if one.name not in shared)
+    return (*added, *(one for one in fields if one.name in shared and one.required))
 
 
 def _flat_fields() -> list[tuple[str, Any, Any]]:

@@ -47,7 +47,8 @@ def test_the_suggested_reductions_applied_as_fills_clear_the_breach(measure, met
     follow(run, found.trades)
     assert run.states(f"firm-{measure}") == ["breach", "resolved"]
     after = run.book("firm").limits[0].value
-    assert after == pytest.approx(found.limits[0].after)
+    # Fills come one at a time, and the last may be too small to bring on a recalibration of its own.
+    assert after == pytest.approx(found.limits[0].after, rel=2e-3 if method == "calibrated" else 1e-6)
     assert after == pytest.approx(0.95 * 0.8 * now, rel=0.01), "it should cut no more than it must"
 
 
