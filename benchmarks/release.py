@@ -8,13 +8,13 @@ import tarfile
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
-from statistics import median
+from statistics import harmonic_mean
 
 from .figure import Figure
 
 RELEASE = "1f46ae8"
-ROUNDS = 9
-TICKS = {"small": 3_000_000, "large": 1_000_000}
+ROUNDS = 40
+TICKS = {"small": 600_000, "large": 150_000}
 
 _ROOT = Path(__file__).parents[1]
 _WORKER = """
@@ -46,7 +46,7 @@ def figures() -> list[Figure]:
 
 
 def _rates(desk: str, count: int, released: Path) -> tuple[float, float]:
-    """The median ticks a second of this tree, and of the released one."""
+    """The ticks a second of this tree, and of the released one, over all their turns."""
     command = [sys.executable, "-c", _WORKER, desk, str(count), str(ROUNDS)]
     trees = (_ROOT, os.environ), (released, os.environ | {"PYTHONPATH": str(released.parent)})
     rates: list[list[float]] = [[], []]
@@ -61,4 +61,4 @@ def _rates(desk: str, count: int, released: Path) -> tuple[float, float]:
             for worker, measured in zip(workers, rates, strict=True):
                 print(file=worker.stdin, flush=True)
                 measured.append(float(worker.stdout.readline()))
-    return median(rates[0]), median(rates[1])
+    return harmonic_mean(rates[0]), harmonic_mean(rates[1])
