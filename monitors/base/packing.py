@@ -1,7 +1,9 @@
 """Arrays in the plain forms that a checkpoint holds."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import msgspec
 import numpy as np
 
 from ...models.arrays import Floats, State
@@ -40,3 +42,14 @@ def from_named_columns(state: State, names: Sequence[str]) -> Floats:
     """A column that was not stored is zero, until the next rebuild."""
     zeros = np.zeros(len(next(iter(state.values()))))
     return np.column_stack([state.get(name, zeros) for name in names])
+
+
+def as_builtins(value: object) -> Any:
+    """A struct as dicts and lists. A program that takes its numbers from NumPy puts NumPy's scalars in it."""
+    return msgspec.to_builtins(value, enc_hook=_scalar)
+
+
+def _scalar(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a checkpoint cannot hold a {type(value).__name__}")

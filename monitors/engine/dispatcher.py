@@ -6,6 +6,7 @@ import numpy as np
 from ...models.arrays import Ints, State
 from ..base.compiled import plain
 from ..base.errors import DeskError, Refused
+from ..base.packing import as_builtins
 from ..base.times import DAY, EARLIEST, LATEST, duration, iso
 from ..base.wording import unknown
 from ..desk.checks import check_desk
@@ -104,7 +105,7 @@ class Dispatcher:
         return self._places[1]
 
     def save_period(self) -> State:
-        desk = {"desk": msgspec.to_builtins(self.desk), "changes": self._changes}
+        desk = {"desk": as_builtins(self.desk), "changes": self._changes}
         if self._steps is not None:
             return {**desk, "history": warm_up.steps_state(self._steps)}
         return {**desk, "firm": self.firm.period_state()}
@@ -112,7 +113,7 @@ class Dispatcher:
     def save_intraday(self) -> State:
         return {
             "board": self.board.state(),
-            "parked": msgspec.to_builtins(self._parked),
+            "parked": as_builtins(self._parked),
             "firm": self.firm.intraday_state() if self.started else None,
         }
 
@@ -164,6 +165,9 @@ class Dispatcher:
                 _check(self._cold, event, event.instant(self._cold.clock))
         except Refused as refusal:
             self.board.reject(refusal, event.as_json())
+            return
+        if self._cold and isinstance(event, Ack):
+            event.sign(self._cold, event.time)  # A person's clock must not fix the first period.
             return
         if self._parked and not isinstance(event, Ack):
             since, gap = self._trusted()

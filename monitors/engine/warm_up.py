@@ -10,6 +10,7 @@ import numpy as np
 from ...models.arrays import Floats, State
 from ..base.capacity import MAX_AMOUNT
 from ..base.errors import Refused
+from ..base.packing import as_builtins
 from ..base.wording import listed
 from ..desk.clock import Clock, Period
 from ..desk.symbols import instruments_of
@@ -145,7 +146,7 @@ def steps_state(steps: list[Step]) -> State:
     stored = [
         [list(period), [step.time, numbers.setdefault(step.symbols, len(numbers)), step.prices]]
         if isinstance(step, Closes)
-        else [list(period), msgspec.to_builtins(step)]
+        else [list(period), as_builtins(step)]
         for period, step in steps
     ]
     return {"steps": stored, "symbols": [list(symbols) for symbols in numbers]}

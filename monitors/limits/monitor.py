@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from ...models.arrays import Floats, State
 from ..backtest.track_record import TrackRecord
 from ..base.ownership import Shown
+from ..base.packing import as_builtins
 from ..base.times import LATEST, duration, iso
 from ..base.wording import amount, listed
 from ..books.tree import Tree
@@ -204,7 +205,7 @@ class LimitMonitor:
             self.next_timer = min(*ends, *map(self._lasted_at, range(len(self.limits))), LATEST)
 
     def intraday_state(self) -> State:
-        statuses = msgspec.to_builtins(dict(zip(self.index, self.statuses, strict=True)))
+        statuses = as_builtins(dict(zip(self.index, self.statuses, strict=True)))
         given = self._records["given"].copy()
         return {"limits": {"statuses": statuses, "given": given, "held_up": sorted(self._kept_from_easing)}}
 

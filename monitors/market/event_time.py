@@ -3,6 +3,7 @@
 import msgspec
 
 from ...models.arrays import State
+from ..base.packing import as_builtins
 from ..base.times import MINUTE, NEVER, SECOND
 from ..desk.clock import Period
 
@@ -100,7 +101,7 @@ class EventTime(msgspec.Struct, kw_only=True):
         return max(since, self.session_open)
 
     def intraday_state(self) -> State:
-        return {"timeline": msgspec.to_builtins(self)}
+        return {"timeline": as_builtins(self)}
 
     def restore(self, period: State, intraday: State) -> None:
         for name, value in msgspec.structs.asdict(msgspec.convert(intraday["timeline"], EventTime)).items():

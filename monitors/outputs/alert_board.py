@@ -9,6 +9,7 @@ import msgspec
 
 from ...models.arrays import State
 from ..base.errors import Refused
+from ..base.packing import as_builtins
 from ..base.times import iso
 from ..base.wording import known
 from .names import ENDED_BY_ACKNOWLEDGING, is_built_in
@@ -128,7 +129,7 @@ class AlertBoard:
 
     def state(self) -> State:
         return {
-            "open": msgspec.to_builtins(list(self.open.values())),
+            "open": as_builtins(list(self.open.values())),
             "changes": [[*key, count] for key, count in self._changes.items()],
             "rejected": dict(self.rejected),
         }

@@ -38,7 +38,7 @@ def learns(spec: ModelSpec) -> bool:
 
 
 def make_ups(
-    form: Provisional, so_far: Floats, now: Floats, then: Floats, least: float = ALIKE
+    form: Provisional, so_far: Floats, now: Floats, then: Floats, least: Floats | float = ALIKE
 ) -> tuple[Bools, Bools]:
     """Of (books, factors) exposures: which books have risk `now`, and which are still like `then`."""
     both = np.vstack([now, then])
@@ -54,7 +54,7 @@ def surely_alike(sigmas: Floats, variances: Floats, now: Floats, then: Floats) -
 
 
 def compared(
-    variances: Floats, covariances: Floats, legs: Floats, least: float = ALIKE
+    variances: Floats, covariances: Floats, legs: Floats, least: Floats | float = ALIKE
 ) -> tuple[Bools, Bools]:
     """The same from (2, books) variances and undiversified σ, now and then, and their covariances."""
     sigmas = np.sqrt(np.maximum(variances, 0.0))

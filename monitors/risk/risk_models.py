@@ -50,6 +50,8 @@ class RiskModels:
         self._shares: Floats = np.zeros(0)
         """Each factor's share of the period in `form`: zero for one whose market is silent."""
         self._opening_exposures: Floats = np.zeros((len(desk.books), 0))
+        self._calibrated_exposures: Floats = np.zeros((len(desk.books), 0))
+        """Those that each book had when it was last calibrated."""
         self.stressed: dict[str, Stressed] = {}
         self.recalibrated: set[str] = set()
         """The books whose make-up has changed in this period."""
@@ -65,6 +67,10 @@ class RiskModels:
     def modelled(self) -> bool:
         """Whether the warm-up is over."""
         return self.own.model is not None
+
+    @property
+    def _is_learning(self) -> bool:
+        return self.modelled and any(learns(one.spec) for one in self.forecasters.values())
 
     def holdings(self, books: Ints | None = None) -> Holdings:
         return self._books.holdings(len(self._factors), books)
@@ -144,7 +150,7 @@ class RiskModels:
         Their `variances` spare a pass over the covariance for those that have traded little. At the close
         there are none, and the test is finer.
         """
-        if not self.modelled or not any(learns(one.spec) for one in self.forecasters.values()):
+        if not self._is_learning:
             return False
         before = self._books.ledger.calibrated_on.take(holdings.places, axis=1)
         if not (traded := (before != holdings.quantities).any(axis=0)).any():
@@ -160,8 +166,9 @@ class RiskModels:
         if not len(books := np.flatnonzero(traded)):
             return False
         risky, alike = make_ups(self.form, so_far, now[books], then[books], least)
-        # A book with no risk learns nothing, so whatever it next holds is new to it.
-        self._books.note_calibrated(holdings.places[books[~risky]], np.zeros((len(before), 1)))
+        if variances is None:
+            # A book with no risk overnight learns nothing, so whatever it next holds is new to it.
+            self._books.note_calibrated(holdings.places[books[~risky]], np.zeros((len(before), 1)))
         if len(changed := books[risky & ~alike]):
             self._seed(holdings.select(changed))
         return bool(len(changed))
@@ -187,16 +194,19 @@ class RiskModels:
         # What they have just learnt is the loss of what they held before.
         self._seed_again(holdings)
         self.recalibrate(holdings, None)
+        self._seed_drifted(holdings)
         self.recalibrated = set()
         self._forecast(holdings, changed | (self.own.fit is not fit), charge=True)
 
     def forecast_again(self, books: Ints) -> None:
         """The day is judged against the risk of what was really held overnight."""
-        holdings = self.holdings(books)
-        self._seed_again(holdings)
-        holdings = holdings.with_quantities(self._books.ledger.opening.take(books, axis=1))
-        self._opening_exposures[books] = holdings.exposures
-        self._forecast(holdings, np.ones(len(books), dtype=np.bool_), charge=False)
+        now = self.holdings(books)
+        opening = now.with_quantities(self._books.ledger.opening.take(books, axis=1))
+        self._opening_exposures[books] = opening.exposures
+        # The day's trades may have recalibrated a book, and its forecast must not take their multiple.
+        self._seed_again(opening)
+        self._forecast(opening, np.ones(len(books), dtype=np.bool_), charge=False)
+        self._seed_again(now)
         self.revision += 1
 
     def reconfigured(self, desk: Desk, sources: Ints) -> None:
@@ -209,7 +219,10 @@ class RiskModels:
             for name, spec in desk.challengers.items()
         }
         self.admit()
-        self._opening_exposures = np.ascontiguousarray(carried_over(self._opening_exposures.T, sources).T)
+        self._opening_exposures, self._calibrated_exposures = (
+            np.ascontiguousarray(carried_over(each.T, sources).T)
+            for each in (self._opening_exposures, self._calibrated_exposures)
+        )
         self.stressed = {name: stressed for name, stressed in self.stressed.items() if name in desk.books}
         for forecaster in self.forecasters.values():
             forecaster.set_books(names)
@@ -220,7 +233,10 @@ class RiskModels:
         if len(ready):
             self._factors = np.concatenate([self._factors, ready])
             self._market.set_factors(self._factors)
-            self._opening_exposures = np.pad(self._opening_exposures, ((0, 0), (0, len(ready))))
+            self._opening_exposures, self._calibrated_exposures = (
+                np.pad(each, ((0, 0), (0, len(ready))))
+                for each in (self._opening_exposures, self._calibrated_exposures)
+            )
         return bool(len(ready))
 
     def _set_form(self) -> None:
@@ -260,15 +276,33 @@ class RiskModels:
         if changed.any():
             self._seed(holdings.select(np.flatnonzero(changed)))
 
+    def _seed_drifted(self, holdings: Holdings) -> None:
+        """Those whose make-up has changed with no trade, as when a hedge expires or loses its delta."""
+        if not self._is_learning:
+            return
+        curved, expired = ~holdings.marks.securities["linear"], holdings.marks.securities["expired"]
+        drifts = holdings.quantities[curved & ~expired].any(axis=0)
+        drifted = self._books.ledger.calibrated_on[curved | expired].any(axis=0)
+        if not len(books := np.flatnonzero(drifts | drifted)):
+            return
+        # One that goes on drifting would fail the finer test at most closes.
+        least = np.where(drifts[books], ALIKE, ALIKE_AT_THE_CLOSE)
+        now, then = holdings.exposures[books], self._calibrated_exposures[books]
+        risky, alike = make_ups(self.form, self._market.so_far(self._factors), now, then, least)
+        if len(changed := books[risky & ~alike]):
+            self._seed(holdings.select(changed))
+
     def _note_calibrated(self, holdings: Holdings) -> None:
         """A position with no price yet was no part of it."""
         self._books.note_calibrated(holdings.places, holdings.quantities * ~holdings.marks.unpriced[:, None])
+        self._calibrated_exposures[holdings.places] = holdings.exposures
 
     def period_state(self) -> State:
         return {
             "factors": self._factors,
             "forecasters": {name: forecaster.state() for name, forecaster in self.forecasters.items()},
             "opening_exposures": sparse(self._opening_exposures),
+            "calibrated_exposures": sparse(self._calibrated_exposures),
             "stressed": {name: list(stressed) for name, stressed in self.stressed.items()},
         }
 
@@ -284,6 +318,7 @@ class RiskModels:
         for name, forecaster in self.forecasters.items():
             forecaster.restore(period["forecasters"][name], self._market.history, self._factors, significance)
         self._opening_exposures = dense(period["opening_exposures"])
+        self._calibrated_exposures = dense(period.get("calibrated_exposures", period["opening_exposures"]))
         self.stressed = {name: Stressed(*stressed) for name, stressed in period["stressed"].items()}
         self._shares, self.revision = np.array(intraday["shares"]), intraday["revision"]
         self.recalibrated = set(intraday["recalibrated"])

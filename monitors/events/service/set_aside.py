@@ -2,6 +2,8 @@
 
 from typing import Any, Self
 
+import numpy as np
+
 from ...base.errors import Refused
 from ...base.times import EARLIEST, LATEST, iso
 from ...desk.tables import Desk
@@ -27,13 +29,13 @@ class SetAside(Timed, frozen=True, kw_only=True, tag="set-aside"):
     def of(cls, event: Timed, error: str) -> Self:
         book, timely = (
             event.names().get("book", ""),
-            isinstance(event.time, int) and EARLIEST <= event.time < LATEST,
+            isinstance(event.time, int | np.integer) and EARLIEST <= event.time < LATEST,
         )
         return cls(
-            time=event.time if timely else EARLIEST,
+            time=int(event.time) if timely else EARLIEST,
             error=error[:_LONGEST_ERROR].encode(errors="replace").decode().strip(),
             event={"type": event.tag()} if event.journal_only else event.as_json(),
-            book=book if isinstance(book, str) else "",
+            book=str(book) if isinstance(book, str) else "",
         )
 
     def report(self, board: AlertBoard, desk: Desk, now: int) -> None:

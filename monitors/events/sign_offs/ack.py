@@ -29,10 +29,13 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
         """It is stamped with the engine's own time, which a person's clock must not move."""
 
     def apply(self, firm: Firm, time: int) -> None:
-        for key in self._keys(firm):
-            firm.board.acknowledge(firm.event_time.now, key, self.by, self.reason)
+        self.sign(firm, firm.event_time.now)
         if self.rule in ENDED_BY_ACKNOWLEDGING:
             firm.review()  # The limits that it kept from easing.
+
+    def sign(self, firm: Firm, stamp: int) -> None:
+        for key in self._keys(firm):
+            firm.board.acknowledge(stamp, key, self.by, self.reason)
 
     def _book(self, limits: LimitMonitor) -> str | None:
         if self.book is None and self.rule in limits.index:

@@ -1,9 +1,10 @@
 """An event that raises leaves no trace but its record, an alert and a flag."""
 
 import msgspec
+import numpy as np
 import pytest
 
-from tailwatch.monitors import Ack, Close, Fill, Rejection
+from tailwatch.monitors import Ack, Close, Fill, Prices, Rejection, Split
 from tailwatch.monitors.engine import undo
 from tailwatch.monitors.firm import periods
 from tests.monitors.desks import DAY, Run, at, desk, encoded, fill, history, prices, ticks
@@ -110,3 +111,21 @@ def test_whatever_came_before_the_outputs_are_those_of_a_feed_that_holds_the_rec
     assert sound.reasons.count("set-aside") > 3
     assert encoded(faulty.finish().outputs) == encoded(sound.finish().outputs)
     assert faulty.engine.snapshot() == sound.engine.snapshot()
+
+
+def test_acknowledging_a_first_event_that_was_set_aside_does_not_start_the_clock(run):
+    run(fill("10:00", "main", "A", CURSED_QUANTITY, 100))
+    run(Ack(time=at("2026-12-23T10:00"), rule="set-aside", **SIGNED))
+    run(prices("10:01", A=99.5), prices("10:02", A=99.25))
+    assert (run.engine.now, run.book().pnl, flagged(run)) == (at("10:02"), -750, [])
+
+
+def test_the_state_to_go_back_to_may_hold_numpy_scalars():
+    days = history({"A": 100})
+    split = Split(time=days[50].time, dated=True, symbol="A", ratio=np.float64(1))
+    books = {
+        "main": msgspec.structs.replace(desk(books=BOOKS).books["other"], positions={"A": np.float64(5)})
+    }
+    run = Run(msgspec.structs.replace(desk(books=BOOKS), books=books), [*days[:50], split, *days[50:]])
+    run(*(Prices(time=np.int64(at(f"10:0{minute}")), prices={"A": 100.0 + minute}) for minute in range(3)))
+    assert (run.book().pnl, run.reasons) == (10, [])

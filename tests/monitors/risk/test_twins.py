@@ -149,3 +149,41 @@ def test_a_restored_engine_recalibrates_to_the_same_bytes():
     for event in (fill("10:02", "new", "B", 5, 100), prices(DAY, A=99, B=98), Close(**when(DAY))):
         assert encoded(again.apply(event)) == encoded(run.engine.apply(event))
     assert again.snapshot() == run.engine.snapshot()
+
+
+@pytest.mark.parametrize("sold", [False, True])
+def test_a_book_whose_put_loses_its_delta_and_goes_has_its_twins_var(sold):
+    put = {"kind": "option", "underlying": "B", "strike": 103, "expiry": "2024-03-06", "right": "put"}
+    books = {"twin": {"positions": OUTRIGHT}, "main": {"positions": OUTRIGHT | {"P": 1000}}}
+    run = Run(desk(books=books, instruments={"P": put | {"volatility": 0.2}}, model=DEFAULT), closes())
+    run(prices("10:00", A=100, B=100))
+    assert multiple(run.book()) < 0.6 * multiple(run.book("twin"))
+    run(prices(DAY, A=102, B=102), prices("2024-03-05", A=104, B=104))
+    run(prices("2024-03-06T10:00", A=106, B=106))
+    if sold:
+        run(fill("2024-03-06T11:00", "main", "P", -1000, 0.0))
+    run(prices("2024-03-06", A=106, B=106), prices("2024-03-07T10:00", A=106, B=106))
+    assert run.book().var == pytest.approx(run.book("twin").var, rel=0.01)
+
+
+def test_a_late_opening_position_is_forecast_without_the_multiple_that_the_days_trades_brought():
+    restated, lifted = (
+        Position(**when(DAY), book="main", symbol="A", quantity=1001),
+        fill("10:01", "main", "B", 1000, 100),
+    )
+    rows = [
+        seasoned()(
+            prices("10:00", A=100, B=100), *events, prices(DAY, A=99, B=100), Close(**when(DAY))
+        ).rows()[-1]
+        for events in ((restated, prices("10:00:30", A=100), lifted), (lifted, restated))
+    ]
+    # The second is calibrated afresh on a pair, and the first has learnt on that pair's daily weights.
+    assert rows[1].var == pytest.approx(rows[0].var, rel=0.05)
+    assert rows[1].var_next == pytest.approx(rows[0].var_next)
+
+
+def test_selling_out_and_buying_back_within_a_day_keeps_the_multiple():
+    run = seasoned("portfolio")(prices("10:00", A=100, B=100))
+    before = run.book("twin").var
+    run(fill("10:00", "twin", "A", -1000, 100), fill("10:00", "twin", "A", 1000, 100))
+    assert run.book("twin").var == pytest.approx(before)
