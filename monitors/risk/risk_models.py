@@ -281,7 +281,7 @@ class RiskModels:
         if not self._is_learning:
             return
         curved, expired = ~holdings.marks.securities["linear"], holdings.marks.securities["expired"]
-        drifts = holdings.quantities[curved & ~expired].any(axis=0)
+        drifts = np.asarray(holdings.quantities[curved & ~expired].any(axis=0))
         drifted = self._books.ledger.calibrated_on[curved | expired].any(axis=0)
         if not len(books := np.flatnonzero(drifts | drifted)):
             return
