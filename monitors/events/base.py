@@ -21,13 +21,18 @@ UNKNOWN: dict[Named, Reason] = {"book": "unknown-book", "limit": "unknown-limit"
 class Rank(IntEnum):
     """What comes first among events of the same instant."""
 
-    ACTION = 0
-    POSITION = 1
+    RENAME = 0
+    SPLIT = 1
+    ACTION = 2
+    """Any other corporate action: a dividend on a split's date is for each new share."""
+    POSITION = 3
     """After a split, since a start-of-day position is stated in the new shares."""
-    TICK = 2
-    CLOSING_PRICE = 3
-    FILL = 4
-    CLOSE = 5
+    TICK = 4
+    CLOSING_PRICE = 5
+    FILL = 6
+    AMENDMENT = 7
+    STATEMENT = 8
+    CLOSE = 9
 
 
 class Timed(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):

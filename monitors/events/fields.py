@@ -18,6 +18,8 @@ class ReadAs(Enum):
     TEXT = "a person's name, a reason or an id"
     SIDED = "a number whose sign may be given by `side`"
     TIME = "a time or a bare date, which the field NAME_dated tells apart"
+    DAY = "a date, kept as YYYY-MM-DD"
+    HOLDINGS = "a quantity by symbol, of which there may be none"
 
 
 class Between(NamedTuple):
@@ -32,6 +34,8 @@ NameOrEmpty = Annotated[str, ReadAs.NAME_OR_EMPTY]
 Text = Annotated[str, ReadAs.TEXT]
 Quantity = Annotated[float, ReadAs.SIDED]
 Instant = Annotated[int, ReadAs.TIME]
+Day = Annotated[str, ReadAs.DAY]
+Holdings = Annotated[dict[str, float], ReadAs.HOLDINGS]
 NotNegative = Annotated[float, Between(0.0, math.inf, "must not be negative")]
 
 

@@ -71,6 +71,8 @@ class Rejection(msgspec.Struct, frozen=True, kw_only=True):
     """What was refused, as JSON values or as the row's text."""
     source: str = ""
     """Where it came from, such as `ticks.csv:17`, when that is known."""
+    doubts: str | None = None
+    """The book whose position it may have changed: empty if that is unknown, None if it could change none."""
 
 
 class Audit(msgspec.Struct, frozen=True, kw_only=True):

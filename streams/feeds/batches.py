@@ -4,8 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from msgspec.structs import replace
+
 from ...models.arrays import Bools, Floats, Ints
+from ...monitors.base.times import EARLIEST
 from ...monitors.events.registry import Record
+from ...monitors.events.trades.doubt import Doubt
 from ...monitors.outputs.records import Rejection
 
 
@@ -44,3 +48,15 @@ class Reader(Protocol):
     notices: list[str]
 
     def batches(self) -> Iterator[Batch]: ...
+
+
+def doubted(
+    rejection: Rejection, book: str, when: tuple[int, bool] | None, line: int
+) -> list[Written | Rejection]:
+    """For a refused row that could have changed a position: its record, and the event that flags the book.
+
+    `book` is empty and `when` is None if they could not be read.
+    """
+    time, dated = when or (EARLIEST, False)
+    rejection = replace(rejection, doubts=book)
+    return [rejection, Written(Doubt.of(rejection, time, dated), line)]

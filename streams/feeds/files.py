@@ -101,7 +101,7 @@ class Feeds:
             total, played = sum(stop - start for start, stop in spans), 0
             for rows in merged_rows(spool, [span for span in spans if span.stop > span.start]):
                 # A list of corporate actions often runs on for years after the prices that are replayed.
-                unneeded = (rows["rank"] == Rank.ACTION) & (rows["key"] > spool.last_price + self._max_gap)
+                unneeded = (rows["rank"] <= Rank.ACTION) & (rows["key"] > spool.last_price + self._max_gap)
                 if spool.last_price > NEVER and not self._sort_all and unneeded.any():
                     yield Notice(
                         f"corporate actions left out as long after the last price: {unneeded.sum():,}"

@@ -10,8 +10,9 @@ import msgspec
 
 from ...monitors.base.capacity import MAX_NAME, MAX_SYMBOLS
 from ...monitors.base.errors import Refused
+from ...monitors.base.times import iso
 from ...monitors.events.base import Timed
-from ...monitors.events.fields import Between, Instant, NameOrEmpty, ReadAs, time_fields
+from ...monitors.events.fields import Between, Day, Instant, NameOrEmpty, ReadAs, time_fields
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Tick
 from ...monitors.events.registry import EVENTS, Record
@@ -57,6 +58,8 @@ def read_event(
             if value in (None, ""):
                 raise Refused("bad-time", f"a {tag} event needs a time in `{name}`")
             found[name], found[time_fields(EVENTS[tag])[name]] = read_time(value, zone)
+        elif shape == Day and value not in (None, ""):
+            found[name] = _day(value, name, zone)
         elif shape == NameOrEmpty and value == "":
             found[name] = value
         elif required or value not in (None, ""):
@@ -84,6 +87,8 @@ def _read(value: Any, name: str, shape: Any, side: Any) -> Any:
         return read_text(value, name)
     if rule is ReadAs.SIDED:
         return signed(read_number(value, name), side)
+    if rule is ReadAs.HOLDINGS:
+        return _holdings(value, name)
     if isinstance(rule, Between):
         if not rule.least <= (number := read_number(value, name)) <= rule.most:
             raise Refused("bad-number", f"the {name} {number:g} {rule.advice}")
@@ -111,6 +116,24 @@ def _by_symbol(given: Any, name: str) -> dict[str, float]:
     if not numbers:
         raise Refused("malformed", f"`{name}` holds no {each}")
     return numbers
+
+
+def _holdings(given: Any, name: str) -> dict[str, float]:
+    """A null is refused, since a holding that is left out counts as none."""
+    if not isinstance(given, dict) or len(given) > MAX_SYMBOLS:
+        raise Refused("malformed", f"`{name}` must be an object of at most {MAX_SYMBOLS:,} symbols")
+    held: dict[str, float] = {}
+    for written, number in given.items():
+        symbol = read_name(written, "symbol")
+        held[symbol] = held.get(symbol, 0.0) + read_number(number, f"quantity of {symbol}")
+    return held
+
+
+def _day(value: Any, name: str, zone: tzinfo) -> str:
+    time, dated = read_time(value, zone)
+    if not dated:
+        raise Refused("bad-time", f"`{name}` must be a date such as 2024-03-05, not {shown(value)}")
+    return iso(time)[:10]
 
 
 def _tick(values: Values, time: int, dated: bool) -> TimedPrice | Prices:

@@ -7,6 +7,7 @@ from ...base.errors import Refused
 from ...books.ledger import Adjustment
 from ...instruments.kind import Strikes
 from ...market.market import Market
+from ..base import Rank
 from ..fields import Between
 from .action import CorporateAction
 
@@ -17,6 +18,8 @@ class Split(CorporateAction, frozen=True, kw_only=True, tag="split"):
     """`ratio` new shares for each old one: 4 for a 4:1 split, 0.05 for a 1:20 reverse split."""
 
     ratio: Annotated[float, Between(1e-9, 1e9, "must be above zero: 4 for 4:1, 0.05 for 1:20")]
+
+    rank = Rank.SPLIT
 
     def check_terms(self, market: Market, price: float) -> None:
         fits = 1 / _LARGEST <= self.ratio <= _LARGEST

@@ -5,7 +5,7 @@ from ...books.ledger import Unsettled
 from ...desk.clock import OnDate
 from ...firm.firm import Firm
 from ...firm.trading import check_tradable, screen_fills, tradable
-from ..fields import Text
+from ..fields import Name, Text
 from .holding import HoldingEvent
 
 
@@ -17,6 +17,10 @@ class Fill(HoldingEvent, frozen=True, kw_only=True, tag="fill"):
 
     price: float
     id: Text | None = None
+    fee: float = 0.0
+    """What it cost beside its price; a rebate is negative."""
+    fee_currency: Name | None = None
+    """The desk's own, if not given."""
 
     on_date = OnDate.BEFORE_THE_CLOSE
 
