@@ -14,6 +14,7 @@ COMMANDS = {
     "replay": "Run files through the engine.",
     "run": "Run the live service.",
     "feed": "Play files into a live service.",
+    "reconcile": "Compare a live service's books with a broker's positions.",
     "status": "Show a live service's books.",
     "export": "Write a live service's journal as a feed.",
     "whatif": "Show what proposed trades would do to risk and limits.",

@@ -10,21 +10,28 @@ if TYPE_CHECKING:
     from .desk.tables import Desk
     from .engine.engine import Engine
     from .events.actions.dividend import Dividend
+    from .events.actions.rename import Rename
     from .events.actions.roll import Roll
+    from .events.actions.spinoff import Spinoff
     from .events.actions.split import Split
     from .events.prices.row import Prices
     from .events.prices.ticks import Ticks
     from .events.service.close import Close
     from .events.sign_offs.ack import Ack
     from .events.sign_offs.limit_change import LimitChange
+    from .events.trades.cancel import Cancel
+    from .events.trades.correct import Correct
+    from .events.trades.doubt import Doubt
     from .events.trades.fill import Fill
     from .events.trades.position import Position
+    from .events.trades.reconcile import Reconcile
     from .outputs.records import Alert, Audit, DailyRow, Notice, Rejection
     from .outputs.snapshot import Snapshot, Trade
 
 __all__ = [
-    "Ack", "Alert", "Audit", "Close", "DailyRow", "Desk", "Dividend", "Engine", "Fill", "LimitChange",
-    "Notice", "Position", "Prices", "Rejection", "Roll", "Snapshot", "Split", "Ticks", "Trade",
+    "Ack", "Alert", "Audit", "Cancel", "Close", "Correct", "DailyRow", "Desk", "Dividend", "Doubt", "Engine",
+    "Fill", "LimitChange", "Notice", "Position", "Prices", "Reconcile", "Rejection", "Rename", "Roll",
+    "Snapshot", "Spinoff", "Split", "Ticks", "Trade",
 ]  # fmt: skip
 
 

@@ -23,6 +23,7 @@ _MOST_SYMBOLS = 12
 @reading_options()
 def command(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading") -> None:
     """Validate a desk file, its positions and its history, and any feeds that are to be replayed."""
+    from ...monitors.desk.undeclared import undeclared_notices
     from ...monitors.engine.engine import Engine
     from ...streams.desk.loading import load_desk
     from ...streams.feeds.coverage import Coverage
@@ -52,6 +53,7 @@ def command(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading") -> Non
     for note in (
         *history.notices,
         *fed.notices,
+        *undeclared_notices(desk),
         *_gaps(desk, snapshot.periods_seen, {*history.symbols, *fed.symbols}),
     ):
         screen.print(plain(f"Note: {note}", "yellow"))

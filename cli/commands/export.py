@@ -60,7 +60,7 @@ class _Feed:
 def _from_folder(folder: Path, out: BinaryIO, *, rejected: bool) -> None:
     from ...streams.embedded.database import reading
     from ...streams.live.decisions import Decisions
-    from ...streams.live.ordering import AsJournalled
+    from ...streams.live.ordering import AsJournalled, for_the_engine
 
     with reading(folder) as database:
         if rejected:
@@ -71,7 +71,7 @@ def _from_folder(folder: Path, out: BinaryIO, *, rejected: bool) -> None:
         feed.begin(pruned=position > 0)
         while position < end:
             for entry in database.entries(position)[0]:
-                feed.write(decisions.honoured(position, ordering.take(entry)))
+                feed.write(decisions.honoured(position, for_the_engine(ordering.take(entry))))
                 position += 1
 
 

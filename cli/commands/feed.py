@@ -1,32 +1,27 @@
 """`tailwatch feed`."""
 
 import asyncio
-import secrets
-import time
+import sys
 from collections import Counter
 from collections.abc import AsyncIterator, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
-import msgspec
 
-from ...models.errors import InputError
-from ..client import NotNow, RequestFailed, request
+from ..client import RequestFailed
 from ..options.live import Duration
 from ..options.reading import reading_options
+from ..retrying import desk_of, greet, once_applied, persist
+from .replay import CONDITION_MET
 
 if TYPE_CHECKING:
     from ...monitors.desk.clock import Clock
-    from ...monitors.desk.tables import Desk, Reading
+    from ...monitors.desk.tables import Reading
     from ...monitors.events.registry import Event
     from ...streams.feeds.files import FeedItem
 
 _REFUSALS_SHOWN = 5
-_FIRST_PATIENCE_SECONDS = 5.0
-"""For an address that has never answered, and so is more likely wrong than restarting."""
-_APPLYING_SECONDS = 60.0
-"""How long to wait for the engine to catch up. Other senders may never let its backlog reach zero."""
 
 
 @click.command("feed")
@@ -45,6 +40,7 @@ _APPLYING_SECONDS = 60.0
 @click.option("--topic", default="tailwatch.events", show_default=True, help="For kafka://.")
 @click.option("--close", is_flag=True, help="Close the last period at the end, as a replay does.")
 @click.option("--patience", type=Duration(), default="5m", show_default=True, help="How long to retry.")
+@click.option("--fail-on", type=click.Choice(["refused"]), help="Exit with 3 if a row or event was refused.")
 @reading_options()
 def command(
     feeds: tuple[Path, ...],
@@ -54,6 +50,7 @@ def command(
     topic: str,
     close: bool,
     patience: int,
+    fail_on: str | None,
     reading: "Reading",
 ) -> None:
     """Play files into a live service. For historical files, run the service with --clock feed.
@@ -83,9 +80,11 @@ def command(
         asyncio.run(_to_kafka(events(loaded or Desk()), to, topic, seconds))
         click.echo("Note: `tailwatch status` counts any events that the workers go on to refuse.", err=True)
     else:
-        asyncio.run(_greet(to, seconds))
-        asyncio.run(_to_service(events(loaded or asyncio.run(_desk_of(to, seconds))), to, seconds, tally))
+        asyncio.run(greet(to, seconds))
+        asyncio.run(_to_service(events(loaded or asyncio.run(desk_of(to, seconds))), to, seconds, tally))
     click.echo(f"Sent {tally.sent:,} events to {to}; {tally.refused:,} rows or events were refused.")
+    if fail_on and tally.refused:
+        sys.exit(CONDITION_MET)
 
 
 class _Tally:
@@ -98,6 +97,7 @@ class _Tally:
         from ...monitors.events.service.heartbeat import Heartbeat
         from ...monitors.events.service.reconfigure import Reconfigure
         from ...monitors.events.service.set_aside import SetAside
+        from ...monitors.events.trades.doubt import Doubt
         from ...monitors.outputs.records import Notice, Rejection
 
         latest, closing = None, None
@@ -110,6 +110,8 @@ class _Tally:
                 self.refuse(["a change of desk cannot be sent; reload the service's desk file instead"], 1)
             elif isinstance(item, SetAside):
                 self.refuse([f"an event that its first service set aside is not sent: {item.event}"], 1)
+            elif isinstance(item, Doubt):
+                yield item
             elif not isinstance(item, Heartbeat):
                 instant = int(item.time.max()) if isinstance(item, Ticks) else item.instant(clock)
                 if latest is None or instant >= latest:
@@ -128,31 +130,16 @@ class _Tally:
         self.refused += count
 
 
-async def _greet(url: str, patience: float) -> None:
-    first = await _persist(url, "/healthz", None, min(patience, _FIRST_PATIENCE_SECONDS))
-    if not isinstance(first, dict) or "alive" not in first:
-        raise InputError(f"{url} does not answer as a Tailwatch service does; check the address")
-
-
-async def _desk_of(url: str, patience: float) -> "Desk":
-    from ...monitors.desk.tables import Desk
-
-    try:
-        return msgspec.convert(await _persist(url, "/v1/desk", None, patience), Desk)
-    except msgspec.ValidationError:
-        raise InputError("the service's desk is not that of this release of Tailwatch; give --desk") from None
-
-
 async def _to_service(events: "AsyncIterator[Event]", url: str, patience: float, tally: _Tally) -> None:
     from ...streams.live.bodies import send_in_bodies
 
-    before = await _persist(url, "/v1/books", None, patience)
+    before = await persist(url, "/v1/books", None, patience)
     if before["health"]["clock"] == "wall":
         click.echo("Warning: the service runs on the wall clock, and refuses old prices as late.", err=True)
 
     async def post(body: bytes) -> None:
         try:
-            answer = await _persist(url, "/v1/events", body, patience)
+            answer = await persist(url, "/v1/events", body, patience)
         except RequestFailed as refusal:
             if "rejected" not in (answer := refusal.answer):
                 raise
@@ -160,7 +147,7 @@ async def _to_service(events: "AsyncIterator[Event]", url: str, patience: float,
 
     await send_in_bodies(events, post)
     # An accepted event is only journalled. The engine may still find it late, or a duplicate.
-    after = await _once_applied(url, patience)
+    after = await once_applied(url, patience)
     if refused := Counter(after["rejected"]) - Counter(before["rejected"]):
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in sorted(refused.items()))
         click.echo(
@@ -170,28 +157,6 @@ async def _to_service(events: "AsyncIterator[Event]", url: str, patience: float,
         tally.refused += refused.total()
     if waiting := after["health"]["lag"]:
         click.echo(f"Note: {waiting:,} events still wait; `tailwatch status` counts any refused.", err=True)
-
-
-async def _once_applied(url: str, patience: float) -> Any:
-    """What `/v1/books` answers when no event is waiting, or after `_APPLYING_SECONDS`."""
-    deadline = time.monotonic() + min(patience, _APPLYING_SECONDS)
-    while True:
-        answer = await _persist(url, "/v1/books", None, patience)
-        if not answer["health"]["lag"] or time.monotonic() > deadline:
-            return answer
-        await asyncio.sleep(0.2)
-
-
-async def _persist(url: str, path: str, body: bytes | None, patience: float) -> Any:
-    """One key for all attempts, since one whose answer was lost may have been journalled."""
-    key, deadline = secrets.token_hex(12), time.monotonic() + patience
-    while True:
-        try:
-            return await asyncio.to_thread(request, url, path, body, key=key)
-        except NotNow:
-            if time.monotonic() > deadline:
-                raise
-        await asyncio.sleep(0.2)
 
 
 async def _to_kafka(events: "AsyncIterator[Event]", address: str, topic: str, patience: float) -> None:

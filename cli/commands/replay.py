@@ -44,9 +44,9 @@ def finite(_: click.Context, __: click.Parameter, value: float | None) -> float 
 @click.option("--listen", metavar="H:P", help="Serve the page, the API and /metrics, until interrupted.")
 @click.option(
     "--fail-on",
-    type=click.Choice(["breach", "red"]),
+    type=click.Choice(["breach", "red", "refused"]),
     multiple=True,
-    help="Exit with 3 if a limit was ever breached, or a book was ever in the red zone.",
+    help="Exit with 3 if a limit was ever breached, a book was ever in the red zone, or a row was refused.",
 )
 @click.option("--symbol-metrics", is_flag=True, help="Export series for each symbol too.")
 @reading_options()
@@ -75,6 +75,8 @@ def command(
 
 
 def _met(condition: str, replay: "Replay") -> str | None:
+    if condition == "refused":
+        return f"{count:,} rows or events were refused" if (count := replay.rejected.total()) else None
     if condition == "red":
         row = next((row for row in replay.daily if row.zone == "red"), None)
         return row and f"{row.book} was in the red zone on {row.date}"

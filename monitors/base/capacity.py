@@ -13,5 +13,5 @@ MAX_PERIODS = 7_500
 """Periods of history kept for stress windows."""
 MAX_HISTORY_CELLS = 10_000_000
 """Periods times symbols of history kept, unless a model's window needs more."""
-MAX_FILL_IDS = 200_000
-"""Fill ids remembered from before the open period."""
+MAX_KEPT_FILLS = 200_000
+"""Fills with an id that are kept from closed periods, unless the latest trading day alone had more."""

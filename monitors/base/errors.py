@@ -8,7 +8,7 @@ Reason = Literal[
     "malformed", "unknown-type", "bad-time", "bad-number", "crossed-quote", "missing-price", "too-large",
     "late", "future", "bad-price", "price-jump", "duplicate", "unknown-book", "unknown-limit",
     "no-such-alert", "expired", "bad-action", "bad-quantity", "bad-limit", "unsigned", "too-many-symbols",
-    "desk-change", "gap", "set-aside",
+    "desk-change", "gap", "set-aside", "unknown-fill",
 ]  # fmt: skip
 """Every reason for a refusal. Each is a label of a metric, so none may be renamed."""
 
@@ -21,6 +21,10 @@ class Refused(Exception):
         self.reason: Reason = reason
         self.book = book
         """The book whose shard reports it, where only that shard can tell."""
+
+
+class Harmless(Refused):
+    """It would have changed no position even if it were right, as when it repeats what has been applied."""
 
 
 class DeskError(InputError):

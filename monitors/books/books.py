@@ -1,32 +1,41 @@
 """The firm's books: every change to what is held, and to what its P&L is measured from."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...models.arrays import Floats, Ints, State
 from ..base.ownership import Shown
+from ..base.times import DAY
 from ..desk.clock import Clock
 from ..desk.symbols import instruments_of
 from ..desk.tables import Desk
 from ..instruments.columns import PNL
 from ..instruments.kind import Strikes
 from ..market.market import Market
+from .actions import Actions, Adjustment, Leg
+from .blotter import Blotter
+from .changes import Change, Changes
 from .holdings import Holdings
-from .ledger import Adjustment, Ledger, Unsettled
+from .ledger import Ledger, Unsettled
 from .pnl import PeriodResult
 from .securities import Securities
 from .tree import Tree, carried_over
 
+_DELIVERY = 7 * DAY
+"""How long after an expiry the fills that close its positions may still come."""
+
 
 class Books:
-    """It alone changes its `ledger` and its `securities`."""
+    """It alone changes its `ledger` and its `securities`. The other three only record what has happened."""
 
     locked_hypothetical = Shown()
     """(books,) hypothetical P&L that the marks no longer show: of expiries, or of the period just closed."""
 
     def __init__(self, desk: Desk, market: Market, clock: Clock) -> None:
-        self._desk, self._market = desk, market
+        self._desk, self._market, self._clock = desk, market, clock
+        self.blotter, self.actions, self.changes = Blotter(), Actions(), Changes()
         self.securities = Securities(desk, market, clock)
         self.ledger = Ledger(Tree(desk))
         self._locked_hypothetical = np.zeros(len(desk.books))
@@ -48,6 +57,34 @@ class Books:
         """(books,) of the quantities held at the last close."""
         return self.securities.unit[:, PNL] @ self.ledger.opening + self._locked_hypothetical
 
+    def locked_pnl(self) -> Floats:
+        """(books,) all of the period's P&L that `quantities · (value − base)` leaves out."""
+        ledger = self.ledger
+        return ledger.locked_pnl + self.securities.conversions[: len(ledger.owed)] @ ledger.owed - ledger.fees
+
+    def position_pnl(self, books: Ints) -> Floats:
+        """(instruments, books) of the open period, or of the last until the next opens."""
+        ledger, securities = self.ledger, self.securities
+        unit_pnl = securities.unit[:, PNL] + securities.records["closed_pnl"]
+        pnl = unit_pnl[:, None] * ledger.quantities[:, books] + ledger.locked_by_position[:, books]
+        pnl[: len(ledger.owed)] += securities.conversions[: len(ledger.owed), None] * ledger.owed[:, books]
+        return pnl
+
+    def owned(self, book: str, symbol: str) -> float:
+        """What the book itself holds."""
+        instrument = self.securities.index.get(symbol)
+        return 0.0 if instrument is None else float(self.ledger.own[instrument, self.tree.index[book]])
+
+    def holders(self, symbol: str) -> list[str]:
+        """The books that themselves hold it, or anything whose value rests on its price."""
+        securities = self.securities
+        concerned = securities.needing(
+            np.arange(len(self._market.quotes)) == self._market.index.get(symbol, -1)
+        )
+        if symbol in securities.index:
+            concerned[securities.index[symbol]] = True
+        return [self.tree.names[book] for book in np.flatnonzero(self.ledger.own[concerned].any(axis=0))]
+
     def mark(self, time: int) -> None:
         self.securities.mark(time)
 
@@ -64,27 +101,72 @@ class Books:
             own[rows, book] = list(table.positions.values())
         self.ledger.start_from(own)
 
-    def book(self, fill: Unsettled, time: int, fill_id: str | None) -> list[Unsettled]:
-        """Books a fill at the mark, and its cost too unless that must wait. Returns it if it is settled."""
-        ledger, at_the_mark = self.ledger, self.securities.gain(fill.instrument)
-        ledger.remember_fill(
-            fill.book, self.securities.symbols[fill.instrument], time, fill.quantity, fill_id
-        )
-        ledger.trade(self.tree.index[fill.book], fill.instrument, fill.quantity, at_the_mark)
-        return self._settle([fill._replace(paid=fill.quantity * at_the_mark)], closes=False)
+    def book(self, fill: Unsettled, time: int, amends: int | None = None) -> list[Unsettled]:
+        """Books a fill at the mark, and its cost too unless that must wait. Returns it if it is settled.
+
+        One that undoes or corrects another has that one's `time`, and its own as `amends`.
+        """
+        ledger, securities, instrument = self.ledger, self.securities, fill.instrument
+        symbol = securities.symbols[instrument]
+        ledger.remember_fill(fill.book, symbol, time if amends is None else amends, fill.quantity)
+        if securities.records["expired"][instrument]:
+            ledger.note_at_expiry(fill.book, symbol, fill.quantity)
+            return self._settle([fill], closes=False)
+        at_the_mark = securities.gain(instrument)
+        ledger.trade(self.tree.index[fill.book], instrument, fill.quantity, at_the_mark)
+        fill = fill._replace(paid=fill.quantity * at_the_mark)
+        return [] if math.isnan(fill.price) else self._settle([fill], closes=False)
+
+    def note_lapsed(self, book: str, symbol: str, time: int) -> None:
+        """A broker has struck off an expired position, which changes no figure."""
+        self.ledger.remember_fill(book, symbol, time, 0.0)
+
+    def note_trade(self, book: str, symbol: str, quantity: float, time: int, amends: int | None) -> None:
+        """In the units of its `time`, for a statement of some earlier time."""
+        self._note_change(book, symbol, time, quantity, is_correction=False)
+        if amends is not None and amends > time:
+            self._note_change(book, symbol, time, -quantity, is_correction=True)
+            for leg in self.actions.in_todays_units(Leg(symbol, quantity, None), time):
+                self._note_change(book, leg.symbol, amends, leg.quantity, is_correction=True)
+
+    def pay_fee(self, book: str, instrument: int, amount: float) -> None:
+        self.ledger.pay_fee(self.tree.index[book], instrument, amount)
+
+    def note_off_market(self, fill: Unsettled) -> None:
+        self.ledger.remember_off_market(fill.book, self.securities.symbols[fill.instrument], fill.price)
+
+    def undo_off_market(self, book: str, symbol: str, price: float) -> bool:
+        """Returns whether a fill at that price was far from the mark."""
+        return self.ledger.forget_off_market(book, symbol, price)
+
+    def stop_waiting(self, leg: Unsettled) -> None:
+        """The other leg of its exercise has come."""
+        waiting = self.ledger.take_unsettled()
+        waiting[waiting.index(leg)] = leg._replace(leg_until=None, vouched=leg.price)
+        for fill in waiting:
+            self.ledger.keep_unsettled(fill)
 
     def settle_waiting(self, now: int, closes: bool) -> list[Unsettled]:
         """Settles and returns the waiting fills that can be; dated ones once the day's `closes` are in."""
         if not self.ledger.unsettled:
             return []
         self.mark(now)
-        return self._settle(self.ledger.take_unsettled(), closes)
+        waiting = [
+            fill._replace(leg_until=None)
+            if fill.leg_until is not None and (closes or fill.leg_until < now)
+            else fill
+            for fill in self.ledger.take_unsettled()
+        ]
+        return self._settle(waiting, closes)
 
     def state_position(self, book: str, instrument: int, quantity: float, time: int, overnight: bool) -> None:
         """Sets what a book itself holds: as if since the last close, or by a trade at the mark."""
         ledger, place = self.ledger, self.tree.index[book]
-        ledger.remember_position(book, self.securities.symbols[instrument], time, quantity)
+        symbol = self.securities.symbols[instrument]
+        ledger.remember_position(book, symbol, time, quantity)
         change = quantity - ledger.own[instrument, place]
+        if change:
+            self._note_change(book, symbol, time, float(change), is_correction=True)
         if not overnight:
             ledger.trade(place, instrument, change, self.securities.gain(instrument))
         elif change:
@@ -92,20 +174,13 @@ class Books:
             self._note_restated(self.tree.lineage(place))
 
     def adjust(
-        self,
-        symbol: str,
-        action: str,
-        adjustment: Adjustment,
-        strikes: Strikes | None,
-        gains: Floats,
-        now: int,
+        self, symbol: str, adjustment: Adjustment, strikes: Strikes | None, gains: Floats, now: int
     ) -> None:
         """Follows a corporate action that the market has applied, so that each holder's P&L is as it was.
 
         `gains` are the securities' from before the action.
         """
         securities, ledger = self.securities, self.ledger
-        ledger.remember_action(symbol, action, adjustment)
         if strikes is not None:
             securities.adjust_written_on(self._market.index[symbol], strikes, now)
         instrument = securities.index.get(symbol)
@@ -113,23 +188,52 @@ class Books:
             return
         securities.keep_gain(instrument, gains[instrument] / adjustment.ratio, now)
         ledger.multiply(instrument, adjustment.ratio)
-        for book, (time, quantity) in list(ledger.stated.get(symbol, {}).items()):
-            # A position stated for the same morning is in new shares already, whichever came first.
-            if time >= adjustment.time and book in self.tree.index:
-                self.state_position(book, instrument, quantity, time, overnight=True)
+        ledger.adjust_unsettled(instrument, adjustment.ratio, adjustment.shift)
+        self._state_again(symbol, ledger.stated.get(symbol, {}), adjustment.time)
+
+    def deliver(self, parent: str, child: str, ratio: float, time: int) -> None:
+        """The new shares of a spin-off, which have been admitted, at their mark."""
+        securities, ledger = self.securities, self.ledger
+        source, target = securities.index[parent], securities.index[child]
+        gain = securities.gain(target)
+        self._locked_hypothetical -= ratio * gain * ledger.opening[source]
+        ledger.deliver(source, target, ratio, gain)
+        self._state_again(child, ledger.stated.get(child, {}), time)
+
+    def rename(self, old: str, new: str, desk: Desk, time: int, moves_holdings: bool) -> None:
+        """After the market has. `desk` is the one in force with the new name, and `reconfigured` must follow.
+
+        If it `moves_holdings`, whatever is held of `new` has only been stated, and is that of `old`.
+        """
+        securities, ledger = self.securities, self.ledger
+        stated = dict(ledger.stated.get(new, {})) if moves_holdings else {}
+        for book in [book for book in stated if book in self.tree.index]:
+            self.state_position(book, securities.index[new], 0.0, time, overnight=True)
+        self._desk = desk
+        securities.rename(old, new, desk, moves_holdings)
+        self.actions.rename(old, new, time)
+        if moves_holdings:
+            ledger.rename(old, new)
+            self.changes.rename(old, new)
+            self._state_again(new, stated, time)
 
     def expire(self, time: int) -> dict[str, bool]:
         """Settles in cash what has expired by then. Returns each symbol, and whether any book held it."""
-        securities, ledger = self.securities, self.ledger
+        securities, ledger, found = self.securities, self.ledger, {}
         expired = securities.expire(time)
-        if not len(expired):
-            return {}
-        unit_pnl = securities.unit[expired, PNL]
-        ledger.lock_in(unit_pnl @ ledger.quantities[expired])
-        self._locked_hypothetical += unit_pnl @ ledger.opening[expired]
-        found = {securities.symbols[one]: bool(ledger.own[one].any()) for one in expired.tolist()}
+        if len(expired):
+            self._locked_hypothetical += securities.unit[expired, PNL] @ ledger.opening[expired]
         for instrument in expired.tolist():
-            ledger.multiply(instrument, 0.0)
+            symbol = securities.symbols[instrument]
+            found[symbol] = bool(ledger.own[instrument].any())
+            # One that still waits for its cost has been settled at the mark, and now owes only the rest.
+            for fill in ledger.take_unsettled():
+                if fill.instrument == instrument:
+                    fill = fill._replace(paid=fill.paid - fill.quantity * securities.gain(instrument))
+                ledger.keep_unsettled(fill)
+            ledger.expire(
+                instrument, symbol, securities.gain(instrument), float(securities.conversions[instrument])
+            )
         return found
 
     def start_afresh(self, places: Ints, now: int) -> None:
@@ -150,11 +254,21 @@ class Books:
 
     def forget_pnl(self) -> None:
         """What expired before the feed is no part of its P&L."""
-        self.ledger.lock_in(-self.ledger.locked_pnl)
+        self.ledger.forget_pnl()
 
-    def close(self, result: PeriodResult) -> None:
+    def close(self, result: PeriodResult, time: int) -> None:
         self.securities.close(result.unit_pnl)
-        self.ledger.close(result.actual)
+        self.ledger.close(result.actual, self.securities.conversions)
+        expiries = {
+            symbol: self.securities.records["expiry"][self.securities.index[symbol]]
+            for symbol in self.ledger.at_expiry
+        }
+        self.ledger.forget_expired(
+            [symbol for symbol, expiry in expiries.items() if expiry < time - _DELIVERY]
+        )
+        day = self._clock.day_of(time)
+        self.blotter.close(day, self._desk.data.keep_fills)
+        self.changes.close(day)
         self._locked_hypothetical = result.hypothetical.copy()
 
     def rebase(self, time: int) -> None:
@@ -169,7 +283,8 @@ class Books:
 
     def reconfigured(self, desk: Desk, clock: Clock, now: int) -> Ints:
         """Returns `Tree.sources` of the new tree. A new book starts at zero, and no book's P&L moves."""
-        old, self._desk, securities, tree = self._desk, desk, self.securities, Tree(desk)
+        old, securities, tree = self._desk, self.securities, Tree(desk)
+        self._desk, self._clock = desk, clock
         securities.reconfigured(desk, clock)
         self.admit(instruments_of(desk))
         self.mark(now)
@@ -181,39 +296,67 @@ class Books:
                 if quantity != stated.get(symbol, 0) and not securities.records["expired"][instrument]:
                     edits[instrument, book] = quantity
         sources = tree.sources(self.tree)
-        self.ledger.move_to(tree, edits, securities.unit[:, PNL])
+        self.ledger.move_to(tree, edits, securities.unit[:, PNL], securities.records["closed_pnl"])
         self._locked_hypothetical = carried_over(self._locked_hypothetical, sources)
         return sources
 
     def _settle(self, fills: list[Unsettled], closes: bool) -> list[Unsettled]:
         """Books the cost of each fill whose instrument has a present price, and keeps the others waiting."""
-        settled = []
+        settled, securities = [], self.securities
         for fill in fills:
-            gain = self.securities.gain_at(fill.instrument, fill.price)
-            outdated = self._market.quotes["outdated"][self.securities.needs_of(fill.instrument)].any()
-            if (fill.dated and not closes) or math.isnan(gain) or outdated:
-                self.ledger.keep_unsettled(fill)
-            else:
-                self.ledger.pay(self.tree.index[fill.book], fill.quantity * gain - fill.paid)
+            instrument, record = fill.instrument, securities.records[fill.instrument]
+            gain = securities.gain_at(instrument, fill.price, fill.basis)
+            if record["expired"]:
+                gain -= securities.gain_at(instrument, float(record["settlement"]))
+            outdated = self._market.quotes["outdated"][securities.needs_of(instrument)].any()
+            if not (
+                (fill.dated and not closes) or fill.leg_until is not None or math.isnan(gain) or outdated
+            ):
+                self._pay_for(fill, gain)
                 settled.append(fill)
+            elif not (record["expired"] and math.isnan(record["settlement"])):
+                self.ledger.keep_unsettled(fill)
         return settled
+
+    def _pay_for(self, fill: Unsettled, gain: float) -> None:
+        book, instrument, securities = self.tree.index[fill.book], fill.instrument, self.securities
+        self.ledger.pay(book, instrument, fill.quantity * gain - fill.paid)
+        if margin := securities.foreign_margin(instrument, fill.price):
+            self.ledger.owe(book, instrument, -fill.quantity * margin, securities.conversions[instrument])
+        if fill.key:
+            self.blotter.note_basis(fill.key, securities.basis(instrument))
+
+    def _state_again(self, symbol: str, stated: Mapping[str, tuple[int, float]], since: int) -> None:
+        """A position stated for the morning of an action allows for it already, whichever came first."""
+        for book, (time, quantity) in list(stated.items()):
+            if time >= since and book in self.tree.index:
+                self.state_position(book, self.securities.index[symbol], quantity, time, overnight=True)
+
+    def _note_change(self, book: str, symbol: str, time: int, quantity: float, is_correction: bool) -> None:
+        self.changes.note(Change(book, symbol, self._clock.day_of(time), is_correction, time, time, quantity))
 
     def _note_restated(self, books: Ints) -> None:
         self.restated = tuple(dict.fromkeys([*self.restated, *(self.tree.names[book] for book in books)]))
 
     def period_state(self) -> State:
-        return {"ledger": self.ledger.period_state()}
+        return {"blotter": self.blotter.period_state()}
 
     def intraday_state(self) -> State:
         return {
             "instruments": self.securities.state(),
             "ledger": self.ledger.state(),
+            "blotter": self.blotter.intraday_state(),
+            "actions": self.actions.state(),
+            "changes": self.changes.state(),
             "locked_hypothetical": self._locked_hypothetical.copy(),
             "restated": list(self.restated),
         }
 
     def restore(self, period: State, intraday: State) -> None:
         self.securities.restore(intraday["instruments"])
-        self.ledger.restore(period["ledger"], intraday["ledger"])
+        self.ledger.restore(intraday["ledger"])
+        self.blotter.restore(period["blotter"], intraday["blotter"])
+        self.actions.restore(intraday["actions"])
+        self.changes.restore(intraday["changes"])
         self._locked_hypothetical = np.array(intraday["locked_hypothetical"])
         self.restated = tuple(intraday["restated"])

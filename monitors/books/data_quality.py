@@ -18,7 +18,8 @@ from ..market.event_time import EventTime
 from ..market.market import Market
 from ..market.quotes import Moves
 from ..outputs.alert_board import AlertBoard, Key
-from ..outputs.names import Flag
+from ..outputs.names import POSITION_RULES, Flag
+from ..outputs.records import Alert
 from .books import Books
 from .ledger import Unsettled
 
@@ -38,11 +39,15 @@ _PROXY = "Too little history for {}; a proxy or the cautious default volatility 
 _HELD = "A jump in {} is held back until the next tick confirms or contradicts it"
 _SUSPECT = "The price of {} looks like a unit error or an unannounced split"
 _IMPOSSIBLE = "No volatility gives the quoted price of {}; it is booked as given, and its Greeks mean little"
-_BY_ALERT: dict[Flag, str] = {
-    "off-market-fill": "The P&L holds a fill whose price is far from the mark",
-    "set-aside": "An event could not be applied and was set aside; the figures lack it",
+_BY_ALERT: dict[Flag, tuple[tuple[str, ...], str]] = {
+    "off-market-fill": (("off-market-fill",), "The P&L holds a fill whose price is far from the mark"),
+    "set-aside": (("set-aside",), "An event could not be applied and was set aside; the figures lack it"),
+    "position-doubt": (
+        POSITION_RULES,
+        "A position may be wrong, and every figure with it; see the open alert",
+    ),
 }
-"""Flags that stand, and keep limits from easing, while the alert of the same name is open."""
+"""Flags that stand, and keep limits from easing, while an alert of one of their rules is open."""
 _CLEARED = {
     "stale-price": "no position rests on a stale price now",
     "option-quote": "every option's price is one that a volatility gives now",
@@ -111,7 +116,9 @@ class DataQuality:
         doubtful = self.overdue() | self._unpriced().quotes | ~np.isnan(quotes["held"]) | self._suspect()
         self._market.await_next(needed & doubtful)
         name = self._ledger.tree.names[book]
-        return bool((needed & doubtful).any()) or any(name in self._books_under(rule) for rule in _BY_ALERT)
+        return bool((needed & doubtful).any()) or any(
+            name in self.books_under(rules) for rules, _ in _BY_ALERT.values()
+        )
 
     def suspect_books(self) -> Bools:
         """(books,) those that hold something whose last close is suspect."""
@@ -147,9 +154,10 @@ class DataQuality:
             place = market.index[key.subject]
             if place not in moves.suspects and not math.isnan(moves.raw[place]):
                 board.resolve(time, key, f"{key.subject} has closed in line with its last close")
+        explained = {key.subject for key in board.keys_of("split-mismatch")}
         for place, cause in moves.suspects.items():
             quote, symbol = market.quotes[place], market.symbols[place]
-            if quote["used"]:
+            if quote["used"] and symbol not in explained:
                 move = amount(moves.raw[place]) if quote["absolute"] else f"{moves.raw[place]:+.1%}"
                 message = (
                     f"{symbol} closed at {quote['price']:g}, a move of {move} that looks like {cause}; "
@@ -161,12 +169,20 @@ class DataQuality:
     def report_off_market(self, fill: Unsettled) -> bool:
         """Whether a fill is far from the mark. If so it alerts, for a slip could hide the day's loss."""
         symbol, (mark, reach) = self._securities.symbols[fill.instrument], self._mark_of(fill.instrument)
-        if not abs(fill.price - mark) > reach:
+        if not abs(fill.price - mark) > reach or (
+            fill.vouched is not None and abs(fill.price - fill.vouched) <= reach
+        ):
             return False
         message = f"{fill.book}: a fill in {symbol} at {fill.price:g} is far from the mark of {mark:g}"
         key, time = Key(fill.book, "off-market-fill", symbol), self._event_time.now
         self._board.set(time, key, "data", "warning", message, value=fill.price, threshold=mark)
         return True
+
+    def end_undone(self, book: str, symbol: str) -> None:
+        """If no fill of the book in that symbol is off the market any longer."""
+        if not self._ledger.off_market[symbol][book]:
+            message = f"{book}: the fill in {symbol} has been cancelled or corrected"
+            self._board.resolve(self._event_time.now, Key(book, "off-market-fill", symbol), message)
 
     def end_off_market(self) -> None:
         """At a close."""
@@ -188,14 +204,27 @@ class DataQuality:
         for flag, doubt in doubts.items():
             for book, sentence in self._by_book(doubt, quantities, names).items():
                 flags[book][flag] = sentence
-        for flag, sentence in _BY_ALERT.items():
-            for book in self._books_under(flag) & flags.keys():
+        for flag, (rules, sentence) in _BY_ALERT.items():
+            for book in self.books_under(rules) & flags.keys():
                 flags[book][flag] = partial(str, sentence)
         return flags
+
+    def books_under(self, rules: tuple[str, ...], but_for: Callable[[Alert], bool] | None = None) -> set[str]:
+        """Those with an open alert of the rules, and their ancestors; every book, if one is the firm's."""
+        tree, alerts = (
+            self._ledger.tree,
+            (one.alert for key, one in self._board.open.items() if key.rule in rules),
+        )
+        books = [alert.book for alert in alerts if not (but_for and but_for(alert))]
+        if any(book not in tree.index for book in books):
+            return set(tree.names)
+        return {tree.names[above] for book in books for above in tree.lineage(tree.index[book])}
 
     def _mark_of(self, instrument: int) -> tuple[float, float]:
         """The price that a fill is expected at, and how far from it one may lie."""
         market, needs = self._market, self._securities.needs_of(instrument)
+        if self._securities.records["expired"][instrument]:
+            return math.nan, math.inf  # Its last price says little of a fill that has come so late.
         own = market.index.get(self._securities.symbols[instrument], NO_QUOTE)
         if own != NO_QUOTE and market.quotes["used"][own] and not math.isnan(market.quotes["price"][own]):
             return float(market.quotes["price"][own]), float(market.reach(market.quotes["price"])[own])
@@ -204,13 +233,6 @@ class DataQuality:
         # It has no price of its own, and trades as the exchange rate that it rests on does.
         fair = self._securities.fair_quote(instrument)
         return fair, abs(fair) * float(market.quotes["bound"][needs].max())
-
-    def _books_under(self, rule: str) -> set[str]:
-        """Those with an open alert of the rule, and their ancestors; every book, if one is the firm's."""
-        tree, books = self._ledger.tree, [key.book for key in self._board.keys_of(rule)]
-        if "" in books:
-            return set(tree.names)
-        return {tree.names[above] for book in books for above in tree.lineage(tree.index[book])}
 
     def _unpriced(self) -> Doubt:
         """The prices that are missing, and those at which an instrument's formula gives no value."""

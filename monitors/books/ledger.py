@@ -1,29 +1,37 @@
 """Who holds what: each book's quantities, and the P&L that trading has locked in."""
 
 from collections.abc import Mapping
-from itertools import islice
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints, State
-from ..base.capacity import MAX_FILL_IDS
 from ..base.ownership import Shown
-from ..base.packing import dense, sparse
+from ..base.packing import as_builtins, dense, sparse
+from .blotter import Basis, FillKey
 from .tree import RESIDUE, Tree, carried_over
 
 
 class Unsettled(NamedTuple):
-    """A fill whose cost is not yet booked: it lacks a price or a rate, or is dated and awaits the closes."""
+    """A fill whose cost is not yet booked: it lacks a price or a rate, or it waits for something."""
 
     book: str
     instrument: int
     quantity: float
     price: float
     dated: bool
-    paid: float
+    """It awaits the day's closes."""
+    paid: float = 0.0
     """What has been booked meanwhile, so that it makes no P&L."""
+    key: FillKey | None = None
+    """Its place in the blotter."""
+    basis: Basis | None = None
+    """That of the fill which it undoes or corrects."""
+    vouched: float | None = None
+    """A price that it may be near, however far from the mark."""
+    leg_until: int | None = None
+    """It is one leg of an option's exercise, and awaits the other until then."""
 
 
 class Fills(NamedTuple):
@@ -34,16 +42,8 @@ class Fills(NamedTuple):
     quantity: float
 
 
-class Adjustment(NamedTuple):
-    """What a corporate action did: quantities were multiplied and prices divided by `ratio`, then shifted."""
-
-    time: int
-    ratio: float
-    shift: float
-
-
 class Ledger:
-    """A book's P&L in the open period is `quantities · (value − base) + locked_pnl`.
+    """A book's P&L in a period is `quantities · (value − base) + locked_pnl + owed · conversion − fees`.
 
     Quantities are (instruments, books), so that a tick finds an instrument's holders side by side.
     """
@@ -58,6 +58,13 @@ class Ledger:
     """`quantities` when each book's tail multiple was last worked out afresh, in today's units."""
     locked_pnl = Shown()
     """(books,) From the close until the next period opens, it is the P&L of the period that closed."""
+    fees = Shown()
+    """(books,) of the same period."""
+    locked_by_position = Shown()
+    """What each position's trades, fees and expiry have added to that P&L."""
+    owed = Shown()
+    """What the period's fills in margined instruments have made in a foreign currency, which is converted as
+    their marks are. It has no rows while there is none."""
     banked = Shown()
     """(books,) the P&L of all earlier periods."""
 
@@ -65,18 +72,19 @@ class Ledger:
         books = len(tree.names)
         self.tree = tree
         self._own, self._quantities, self._opening, self._calibrated_on = np.zeros((4, 0, books))
+        self._locked_by_position, self._owed = np.zeros((2, 0, books))
         self._rewritten: set[str] = set()
         """The books whose `opening` quantities are not those of the last close."""
-        self._locked_pnl, self._banked = np.zeros(books), np.zeros(books)
+        self._locked_pnl, self._fees, self._banked = np.zeros((3, books))
         self.unsettled: list[Unsettled] = []
-        self.adjustments: dict[str, dict[str, Adjustment]] = {}
-        """By symbol, its latest corporate action of each kind, for fills that arrive after it."""
         self.fills: dict[str, dict[str, Fills]] = {}
         """By symbol and book, for the positions and corporate actions that arrive after them."""
         self.stated: dict[str, dict[str, tuple[int, float]]] = {}
         """By symbol and book, the time and quantity of this period's `position` event."""
-        self._ids: dict[str, None] = {}
-        self._earlier_ids: dict[str, None] = {}
+        self.off_market: dict[str, dict[str, list[float]]] = {}
+        """By symbol and book, the prices of this period's fills that were far from the mark."""
+        self.at_expiry: dict[str, dict[str, float]] = {}
+        """By symbol and book, what was settled at its expiry and no fill has closed since."""
 
     @property
     def in_use(self) -> Bools:
@@ -93,20 +101,10 @@ class Ledger:
         """(books,) whether a trade, a stated position or an expiry has changed it since the last close."""
         return self.traded | [name in self._rewritten for name in self.tree.names]
 
-    def has_booked(self, fill_id: str) -> bool:
-        return fill_id in self._ids or fill_id in self._earlier_ids
-
-    def in_todays_units(self, symbol: str, time: int, quantity: float, price: float) -> tuple[float, float]:
-        """A fill's quantity and price after the corporate actions that came between it and its arrival."""
-        for action in sorted(self.adjustments.get(symbol, {}).values()):
-            if time < action.time:
-                quantity, price = quantity * action.ratio, price / action.ratio + action.shift
-        return quantity, price
-
     def widen(self, instruments: int) -> None:
         more = ((0, instruments - len(self._own)), (0, 0))
-        arrays = self._own, self._quantities, self._opening, self._calibrated_on
-        self._own, self._quantities, self._opening, self._calibrated_on = (
+        arrays = self._own, self._quantities, self._opening, self._calibrated_on, self._locked_by_position
+        self._own, self._quantities, self._opening, self._calibrated_on, self._locked_by_position = (
             np.pad(one, more) for one in arrays
         )
 
@@ -120,7 +118,7 @@ class Ledger:
         after = self._own[instrument, book] + quantity
         self._own[instrument, book] = after if abs(after) > RESIDUE * abs(quantity) else 0.0
         self._quantities[instrument] = self.tree.rolled_up(self._own[instrument])
-        self.pay(book, quantity * gain)
+        self.pay(book, instrument, quantity * gain)
 
     def restate(self, book: int, instrument: int, change: float) -> None:
         """Changes what a book is taken to have held since the last close."""
@@ -132,30 +130,59 @@ class Ledger:
     def note_calibrated(self, books: Ints, quantities: Floats) -> None:
         self._calibrated_on[:, books] = quantities
 
-    def pay(self, book: int, amount: float) -> None:
-        self._locked_pnl -= amount * self.tree.within[book]
+    def pay(self, book: int, instrument: int, amount: float) -> None:
+        self._lock_in(instrument, -amount * self.tree.within[book])
 
-    def lock_in(self, pnl: Floats) -> None:
-        """(books,) P&L that the marks will no longer show."""
-        self._locked_pnl += pnl
+    def pay_fee(self, book: int, instrument: int, amount: float) -> None:
+        self._fees += amount * self.tree.within[book]
+        self._locked_by_position[instrument] -= amount * self.tree.within[book]
+
+    def owe(self, book: int, instrument: int, amount: float, conversion: float) -> None:
+        """Takes a foreign amount out of the locked P&L, to move with its exchange rate from now on."""
+        if instrument >= len(self._owed):
+            self._owed = np.pad(self._owed, ((0, len(self._own) - len(self._owed)), (0, 0)))
+        self._owed[instrument] += amount * self.tree.within[book]
+        self.pay(book, instrument, amount * conversion)
+
+    def forget_pnl(self) -> None:
+        self._locked_pnl[:], self._locked_by_position[:] = 0.0, 0.0
 
     def multiply(self, instrument: int, ratio: float) -> None:
-        """Restates an instrument's quantities in new units, or with a ratio of zero removes them."""
-        if ratio:
-            self._calibrated_on[instrument] *= ratio
-        else:
-            self._rewritten.update(
-                self.tree.names[book] for book in np.flatnonzero(self._opening[instrument])
-            )
-        for quantities in (self._own, self._quantities, self._opening):
+        """Restates an instrument's quantities in new units."""
+        for quantities in (self._own, self._quantities, self._opening, self._calibrated_on):
             quantities[instrument] *= ratio
+
+    def adjust_unsettled(self, instrument: int, ratio: float, shift: float) -> None:
         self.unsettled = [
-            fill._replace(quantity=fill.quantity * ratio, price=fill.price / ratio)
+            fill._replace(quantity=fill.quantity * ratio, price=fill.price / ratio + shift)
             if fill.instrument == instrument
             else fill
             for fill in self.unsettled
-            if ratio or fill.instrument != instrument
         ]
+
+    def deliver(self, parent: int, child: int, ratio: float, gain: float) -> None:
+        """Gives each holder of one instrument `ratio` of another, as if since the last close, at its mark."""
+        self._lock_in(child, -ratio * gain * self._quantities[parent])
+        self._note_rewritten(parent)
+        for quantities in (self._own, self._opening, self._calibrated_on):
+            quantities[child] += ratio * quantities[parent]
+        self._quantities[child] = self.tree.rolled_up(self._own[child])
+
+    def expire(self, instrument: int, symbol: str, gain: float, conversion: float) -> None:
+        """Closes every position in it at its mark."""
+        self._lock_in(instrument, gain * self._quantities[instrument])
+        if instrument < len(self._owed):
+            self._lock_in(instrument, self._owed[instrument] * conversion)
+            self._owed[instrument] = 0.0
+        for book in np.flatnonzero(self._own[instrument]).tolist():
+            self.note_at_expiry(self.tree.names[book], symbol, float(self._own[instrument, book]))
+        self._note_rewritten(instrument)
+        for quantities in (self._own, self._quantities, self._opening):
+            quantities[instrument] = 0.0
+
+    def note_at_expiry(self, book: str, symbol: str, quantity: float) -> None:
+        by_book = self.at_expiry.setdefault(symbol, {})
+        by_book[book] = by_book.get(book, 0.0) + quantity
 
     def keep_unsettled(self, fill: Unsettled) -> None:
         self.unsettled.append(fill)
@@ -164,51 +191,80 @@ class Ledger:
         waiting, self.unsettled = self.unsettled, []
         return waiting
 
-    def remember_fill(self, book: str, symbol: str, time: int, quantity: float, fill_id: str | None) -> None:
-        if fill_id is not None:
-            self._ids[fill_id] = None
+    def remember_fill(self, book: str, symbol: str, time: int, quantity: float) -> None:
         by_book = self.fills.setdefault(symbol, {})
         first, last, total = by_book.get(book, (time, time, 0.0))
         by_book[book] = Fills(min(first, time), max(last, time), total + quantity)
 
+    def remember_off_market(self, book: str, symbol: str, price: float) -> None:
+        self.off_market.setdefault(symbol, {}).setdefault(book, []).append(price)
+
+    def forget_off_market(self, book: str, symbol: str, price: float) -> bool:
+        """Returns whether a fill at that price was among them."""
+        prices = self.off_market.get(symbol, {}).get(book, [])
+        if found := price in prices:
+            prices.remove(price)
+        return found
+
     def remember_position(self, book: str, symbol: str, time: int, quantity: float) -> None:
         self.stated.setdefault(symbol, {})[book] = time, quantity
 
-    def remember_action(self, symbol: str, action: str, adjustment: Adjustment) -> None:
-        self.adjustments.setdefault(symbol, {})[action] = adjustment
+    def forget_expired(self, symbols: list[str]) -> None:
+        for symbol in symbols:
+            del self.at_expiry[symbol]
 
-    def close(self, pnl: Floats) -> None:
-        self._locked_pnl = pnl.copy()
+    def rename(self, old: str, new: str) -> None:
+        for table in (self.fills, self.stated, self.off_market, self.at_expiry):
+            table.pop(new, None)
+            if old in table:
+                table[new] = table.pop(old)  # pyright: ignore[reportArgumentType]
+
+    def close(self, pnl: Floats, conversions: Floats) -> None:
+        """`pnl` is before fees."""
+        self._locked_by_position[: len(self._owed)] += self._owed * conversions[: len(self._owed), None]
+        self._locked_pnl, self._owed = pnl.copy(), self._owed[:0].copy()
         self._opening = self._quantities.copy()
-        self.fills, self.stated, self._rewritten = {}, {}, set()
-        if self._ids:
-            ids = self._earlier_ids | self._ids
-            self._earlier_ids = dict.fromkeys(islice(ids, max(0, len(ids) - MAX_FILL_IDS), None))
-            self._ids = {}
+        self.fills, self.stated, self.off_market, self._rewritten = {}, {}, {}, set()
 
     def open(self) -> Floats:
-        """Banks the P&L of the period that closed, and returns it."""
-        pnl, self._locked_pnl = self._locked_pnl, np.zeros(len(self._locked_pnl))
+        """Banks the P&L of the period that closed, less its fees, and returns that."""
+        pnl, self._locked_by_position = self._locked_pnl - self._fees, np.zeros(self._own.shape)
+        self._locked_pnl, self._fees = np.zeros((2, len(pnl)))
         self._banked += pnl
         return pnl
 
-    def move_to(self, tree: Tree, edits: Mapping[tuple[int, int], float], unit_pnl: Floats) -> None:
+    def move_to(
+        self, tree: Tree, edits: Mapping[tuple[int, int], float], unit_pnl: Floats, closed_pnl: Floats
+    ) -> None:
         """Goes over to a new tree, with new own quantities by (instrument, book). No book's P&L moves."""
         sources = tree.sources(self.tree)
-        pnl = carried_over(unit_pnl @ self._quantities + self._locked_pnl, sources)
+        pnl, before = unit_pnl @ self._quantities + self._locked_pnl, carried_over(self._quantities, sources)
         self.tree, self._own = tree, carried_over(self._own, sources)
         for cell, quantity in edits.items():
             self._own[cell] = quantity
-        self._quantities, self._opening = tree.rolled_up(self._own), carried_over(self._opening, sources)
-        self._locked_pnl, self._banked = (
-            pnl - unit_pnl @ self._quantities,
-            carried_over(self._banked, sources),
+        self._quantities = tree.rolled_up(self._own)
+        self._locked_pnl = carried_over(pnl, sources) - unit_pnl @ self._quantities
+        self._opening, self._calibrated_on, self._locked_by_position, self._owed, self._fees, self._banked = (
+            carried_over(each, sources)
+            for each in (
+                self._opening,
+                self._calibrated_on,
+                self._locked_by_position,
+                self._owed,
+                self._fees,
+                self._banked,
+            )
         )
-        self._calibrated_on = carried_over(self._calibrated_on, sources)
+        self._locked_by_position += (unit_pnl + closed_pnl)[:, None] * (before - self._quantities)
         self.unsettled = [fill for fill in self.unsettled if fill.book in tree.index]
 
-    def period_state(self) -> State:
-        return {"ids": list(self._earlier_ids)}
+    def _lock_in(self, instrument: int, pnl: Floats) -> None:
+        """(books,) P&L that the marks will not show."""
+        self._locked_pnl += pnl
+        self._locked_by_position[instrument] += pnl
+
+    def _note_rewritten(self, instrument: int) -> None:
+        self._rewritten.update(self.tree.names[book] for book in np.flatnonzero(self._opening[instrument]))
 
     def state(self) -> State:
         return {
@@ -216,26 +272,34 @@ class Ledger:
             "held": sparse(self._quantities),
             "opening": sparse(self._opening),
             "calibrated_on": sparse(self._calibrated_on),
+            "by_position": sparse(self._locked_by_position),
+            "owed": sparse(self._owed),
             "rewritten": sorted(self._rewritten),
             "carry": self._locked_pnl.copy(),
+            "fees": self._fees.copy(),
             "banked": self._banked.copy(),
-            "unsettled": [list(fill) for fill in self.unsettled],
-            "adjustments": _plain(self.adjustments),
-            "fills": _plain(self.fills),
-            "stated": _plain(self.stated),
-            "ids": list(self._ids),
+            "unsettled": as_builtins(self.unsettled),
+            "fills": as_builtins(self.fills),
+            "stated": as_builtins(self.stated),
+            "off_market": as_builtins(self.off_market),
+            "at_expiry": as_builtins(self.at_expiry),
         }
 
-    def restore(self, period: State, state: State) -> None:
-        self._own, self._quantities, self._opening = (dense(state[key]) for key in ("own", "held", "opening"))
-        self._calibrated_on, self._rewritten = dense(state["calibrated_on"]), set(state["rewritten"])
-        self._locked_pnl, self._banked = np.array(state["carry"]), np.array(state["banked"])
-        self.unsettled = [Unsettled(*fill) for fill in state["unsettled"]]
-        self._ids, self._earlier_ids = dict.fromkeys(state["ids"]), dict.fromkeys(period["ids"])
-        self.adjustments = msgspec.convert(state["adjustments"], dict[str, dict[str, Adjustment]])
+    def restore(self, state: State) -> None:
+        (
+            self._own,
+            self._quantities,
+            self._opening,
+            self._calibrated_on,
+            self._locked_by_position,
+            self._owed,
+        ) = (dense(state[key]) for key in ("own", "held", "opening", "calibrated_on", "by_position", "owed"))
+        self._locked_pnl, self._fees, self._banked = (
+            np.array(state[key]) for key in ("carry", "fees", "banked")
+        )
+        self._rewritten = set(state["rewritten"])
+        self.unsettled = msgspec.convert(state["unsettled"], list[Unsettled])
         self.stated = msgspec.convert(state["stated"], dict[str, dict[str, tuple[int, float]]])
         self.fills = msgspec.convert(state["fills"], dict[str, dict[str, Fills]])
-
-
-def _plain(table: Mapping[str, Mapping[str, tuple]]) -> State:
-    return {symbol: {key: list(row) for key, row in rows.items()} for symbol, rows in table.items()}
+        self.off_market = msgspec.convert(state["off_market"], dict[str, dict[str, list[float]]])
+        self.at_expiry = msgspec.convert(state["at_expiry"], dict[str, dict[str, float]])

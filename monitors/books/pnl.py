@@ -20,6 +20,8 @@ class PeriodResult:
 
     hypothetical: Floats
     actual: Floats
+    """Before fees, as the backtest takes it."""
+    fees: Floats
     silent: Bools
     """Nothing that it holds had a price."""
     counted: Bools
@@ -52,7 +54,10 @@ def period_result(
     unit_pnl = securities.unit[:, PNL].copy()
     return PeriodResult(
         hypothetical=hypothetical,
-        actual=unit_pnl @ ledger.quantities + ledger.locked_pnl,
+        actual=unit_pnl @ ledger.quantities
+        + ledger.locked_pnl
+        + securities.conversions[: len(ledger.owed)] @ ledger.owed,
+        fees=ledger.fees.copy(),
         silent=silent,
         counted=counted,
         noise=_NOISE * (securities.unit[:, GROSS] @ np.abs(ledger.opening)),

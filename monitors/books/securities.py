@@ -1,7 +1,7 @@
 """The instruments that the desk holds or declares, tied to the quotes that value them."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,15 @@ from ..instruments.kind import OwnPrice, Strikes
 from ..instruments.registry import BY_CODE
 from ..instruments.valuation import INPUT, NO_QUOTE, SECURITY, YEAR, Valued, mark_all
 from ..market.market import Market, check_symbol
+from .blotter import Basis
 from .description import Entry, assembled, describe, new_entry, no_instruments, spliced
 from .marks import Marks, owners_of
+
+
+class Delivered(NamedTuple):
+    symbol: str
+    quantity: float
+    price: float
 
 
 class Securities:
@@ -45,6 +52,11 @@ class Securities:
     def unpriced(self) -> Bools:
         """(instruments,)"""
         return np.isnan(self._valued.securities["value"])
+
+    @property
+    def conversions(self) -> Floats:
+        """(instruments,) the exchange rate that each was last valued at; zero if it never has been."""
+        return read_only(self._valued.securities["conversion"])
 
     def for_the_kernel(self) -> tuple[Ints, Ints, Valued]:
         """(starts, instruments, …): those that quote q moves are `instruments[starts[q]:starts[q + 1]]`."""
@@ -93,22 +105,50 @@ class Securities:
         """The same of one instrument, and zero while it is unpriced."""
         return float(self._valued.unit[instrument, PNL])
 
-    def gain_at(self, instrument: int, price: float) -> float:
-        """How far one unit traded at a price stands above the base of its P&L; NaN while it is unpriced."""
+    def gain_at(self, instrument: int, price: float, basis: Basis | None = None) -> float:
+        """How far one unit traded at a price stands above the base of its P&L; NaN while it is unpriced.
+
+        It traded now, unless there is a `basis`. A margin is always converted at the present rate.
+        """
         record = self._valued.securities[instrument]
         kind = BY_CODE[record["kind"]]
-        local = kind.fill_value(self._terms(record), record["years"], price)
+        local = kind.fill_value(self._terms(record), basis.years if basis else record["years"], price)
         if kind.is_margined:
             local -= self._local_value(record, "previous")
-        for level in self._levels(record["first_conversion"], record["end_input"], "price"):
-            local *= level
-        return float(local * record["size"] - record["base"])
+        conversion = basis.conversion if basis and not kind.is_margined else self._conversion(record)
+        return float(local * conversion * record["size"] - record["base"])
+
+    def basis(self, instrument: int) -> Basis:
+        record = self._valued.securities[instrument]
+        return Basis(self._conversion(record), float(record["years"]))
+
+    def foreign_margin(self, instrument: int, price: float) -> float:
+        """How far a margined unit at a price stands above its last close in a foreign currency; else zero."""
+        record = self._valued.securities[instrument]
+        if not record["margined"] or record["expired"] or record["first_conversion"] == record["end_input"]:
+            return 0.0
+        return float((price - self._local_value(record, "previous")) * record["size"])
+
+    def delivery(self, instrument: int) -> Delivered | None:
+        """What the exercise of one unit trades, if it is an option on an instrument of the desk."""
+        record = self._valued.securities[instrument]
+        if (exercise := BY_CODE[record["kind"]].exercise) is None:
+            return None
+        symbol = self._market.symbols[self._valued.inputs["quote"][record["first_input"]]]
+        (strike, sign), underlying = exercise(self._terms(record)), self.index.get(symbol)
+        size = 1.0 if underlying is None else self._valued.securities["size"][underlying]
+        return Delivered(symbol, float(sign * record["size"] / size), strike)
 
     def fair_quote(self, instrument: int) -> float:
         """The price at which a fill would make no P&L; NaN while it is unpriced."""
         record = self._valued.securities[instrument]
         value = self._local_value(record, "price")
         return float(BY_CODE[record["kind"]].fair_quote(self._terms(record), record["years"], value))
+
+    def is_exchange_rate(self, symbol: str) -> bool:
+        """Whether some instrument would know it as one by its name."""
+        spelled = (name for _, _, spellings in self._spellings for name, _ in spellings)
+        return symbol in spelled or symbol in declared_pairs(self._desk)
 
     def check_room(self, symbol: str) -> None:
         """For a new instrument. Raises `Refused`."""
@@ -171,6 +211,7 @@ class Securities:
         if len(expired):
             self.mark(time)
             records["expired"][expired] = True
+            records["settlement"][expired] = [self.fair_quote(instrument) for instrument in expired.tolist()]
         return expired
 
     def close(self, unit_pnl: Floats) -> None:
@@ -187,6 +228,22 @@ class Securities:
             place = self.index[symbol]
             self._valued = spliced(self._valued, place, place + 1, [self._entry(symbol)])
         self._valued.securities["weight"] = [self._weight(symbol) for symbol in self.symbols]
+
+    def rename(self, old: str, new: str, desk: Desk, swaps: bool) -> None:
+        """Whatever read either name's quote now reads the one that the market has given the new name.
+
+        If it `swaps`, the instrument takes the new name, and any that had it is left empty under the old one.
+        """
+        self._desk, place, spare = desk, self._market.index[new], self._market.index[old]
+        for quotes in (self._valued.inputs["quote"], self._valued.securities["own"]):
+            quotes[quotes == spare] = place
+        if swaps:
+            self.symbols = [{old: new, new: old}.get(symbol, symbol) for symbol in self.symbols]
+            self.index = {symbol: at for at, symbol in enumerate(self.symbols)}
+        if (at := self.index.get(old)) is not None:
+            self._valued = spliced(self._valued, at, at + 1, [self._entry(old)])
+        self._read_desk()
+        self._index_quotes()
 
     def _read_desk(self) -> None:
         desk, pairs = self._desk, declared_pairs(self._desk)
@@ -253,6 +310,9 @@ class Securities:
         inputs = self._valued.inputs[first:end]
         prices = self._market.quotes[field][inputs["quote"]]
         return np.divide(1.0, prices, out=prices, where=inputs["inverse"])
+
+    def _conversion(self, record: Any) -> float:
+        return math.prod(self._levels(record["first_conversion"], record["end_input"], "price").tolist())
 
     def _local_value(self, record: Any, field: str) -> float:
         """What its kind makes of the quotes' "price" or "previous"."""

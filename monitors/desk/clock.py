@@ -15,7 +15,7 @@ _ONE_DAY = timedelta(1)
 class OnDate(Enum):
     """When in its day an event with a bare date takes effect."""
 
-    DAWN = "before the day's first price"
+    DAWN = "at the start of the trading day"
     BEFORE_THE_CLOSE = "just before the day's closing prices"
     CLOSE = "at the close"
 
@@ -54,13 +54,13 @@ class Clock:
         self._open = time_of_day(spec.open) if spec.open else None
         self._close = time_of_day(spec.close) if spec.close else None
         self._closures = frozenset(spec.closures)
-        self._latest = Period("", 0, 0, 0)
+        self._latest = self._latest_day = Period("", 0, 0, 0)
 
     def instant_of(self, midnight: int, on_date: OnDate) -> int:
         """When an event takes effect whose bare date has that UTC midnight."""
         day = utc_date(midnight)
         if on_date is OnDate.DAWN:
-            return max(self._dawn(day), self.day_close(day - _ONE_DAY) + 1)
+            return self._start_of(day)
         return self.day_close(day) - (on_date is OnDate.BEFORE_THE_CLOSE)
 
     def day_close(self, day: date) -> int:
@@ -78,6 +78,22 @@ class Clock:
         if not self.daily:
             return when > period.start
         return when > period.start and when >= self._dawn(date.fromisoformat(period.label))
+
+    def has_begun(self, period: Period, when: int) -> bool:
+        """Whether a time is in the period's own trading day, which may open on the evening before."""
+        return when > period.start and (
+            not self.daily or when >= self._start_of(date.fromisoformat(period.label))
+        )
+
+    def day_of(self, when: int) -> str:
+        """The trading day that holds a time."""
+        if not self._latest_day.start < when <= self._latest_day.end:
+            self._latest_day = self._day_at(when)
+        return self._latest_day.label
+
+    def date_of(self, when: int) -> str:
+        """On the desk's own calendar."""
+        return moment(when).astimezone(self.zone).date().isoformat()
 
     def periods_a_day(self, period: Period) -> float:
         day = self._day_at(period.end)
@@ -123,6 +139,10 @@ class Clock:
         if self._close in (None, time()):
             return self._at(day + _ONE_DAY, time()) - 1
         return self._at(day, self._close)
+
+    def _start_of(self, day: date) -> int:
+        """Its midnight or its open, whichever is first, but after the close of the day before."""
+        return max(min(self._dawn(day), self._hours(day).open), self.day_close(day - _ONE_DAY) + 1)
 
     def _dawn(self, day: date) -> int:
         """The midnight that begins a day where its market is."""

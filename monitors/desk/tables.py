@@ -34,6 +34,8 @@ class DataSpec(Table, frozen=True, kw_only=True):
     max_gap: Duration = "14d"
     min_history: Annotated[int, Meta(ge=2)] = 60
     default_volatility: Positive = 0.05
+    keep_fills: Annotated[int, Meta(ge=1, le=1000)] = 30
+    """Trading days for which a fill can be cancelled or corrected, and is known if it is sent again."""
 
 
 class Reading(Table, frozen=True, kw_only=True):

@@ -5,12 +5,13 @@ import numpy as np
 
 from ...models.arrays import Ints, State
 from ..base.compiled import plain
-from ..base.errors import DeskError, Refused
+from ..base.errors import DeskError, Harmless, Refused
 from ..base.packing import as_builtins
 from ..base.times import DAY, EARLIEST, LATEST, duration, iso
 from ..base.wording import unknown
 from ..desk.checks import check_desk
 from ..desk.clock import Clock
+from ..desk.renaming import in_force
 from ..desk.tables import Desk
 from ..events.base import UNKNOWN, Rank, Timed
 from ..events.prices.ticks import Tick, Ticks
@@ -18,10 +19,11 @@ from ..events.registry import Event, Record
 from ..events.service.heartbeat import Heartbeat
 from ..events.service.reconfigure import Reconfigure
 from ..events.service.set_aside import SetAside
-from ..events.sign_offs.ack import Ack
+from ..events.trades.doubt import Doubt
+from ..events.trades.position import Position
 from ..firm.close import close_period, forecast_restated
 from ..firm.desk_change import check_change
-from ..firm.firm import Firm
+from ..firm.firm import Firm, stored_renames
 from ..firm.periods import begin
 from ..kernel.ticks import run_ticks
 from ..outputs.alert_board import AlertBoard
@@ -86,8 +88,8 @@ class Dispatcher:
             self._parked = None
         firm, now = self.firm, self.firm.event_time
         if self.started and now.is_open:
-            forecast_restated(firm)
-            traded = firm.books.ledger.locked_pnl.any() or firm.books.ledger.traded.any()
+            _end_positions(firm)
+            traded = firm.books.locked_pnl().any() or firm.books.ledger.traded.any()
             if firm.market.latest_time() > now.closed_at or (traded and firm.models.modelled):
                 close_period(firm, now.now, partial=now.now < now.period.end)
         return self.board.drain()
@@ -96,6 +98,8 @@ class Dispatcher:
         """Raises `DeskError` unless a `Reconfigure` to that desk would be honoured."""
         check_desk(desk)
         if self.started or self._steps:
+            if self.firm.renames:
+                check_desk(desk := in_force(desk, self.firm.renames)[0])
             check_change(self.firm, desk, self.started)
 
     def places_of(self, symbols: tuple[str, ...]) -> Ints:
@@ -125,7 +129,8 @@ class Dispatcher:
         if "history" in period:
             self._steps = warm_up.restore_steps(period["history"])
         else:
-            self._steps, self._warm = None, Firm(self.desk, self.board, self._fitter)
+            desk, _ = in_force(self.desk, stored_renames(period["firm"]))
+            self._steps, self._warm = None, Firm(desk, self.board, self._fitter)
             self._warm.restore(period["firm"], intraday["firm"])
 
     def _apply_ticks(self, ticks: Ticks) -> None:
@@ -164,19 +169,20 @@ class Dispatcher:
                 self._cold = self._cold or Firm(self.desk, self.board, self._fitter)
                 _check(self._cold, event, event.instant(self._cold.clock))
         except Refused as refusal:
-            self.board.reject(refusal, event.as_json())
+            self._refuse(event, refusal)
             return
-        if self._cold and isinstance(event, Ack):
-            event.sign(self._cold, event.time)  # A person's clock must not fix the first period.
+        if not self.started and not event.begins_feed:
+            event.apply(self.firm, event.instant(self.firm.clock))
+            self.firm.count(event.tag())
             return
-        if self._parked and not isinstance(event, Ack):
+        if self._parked and event.moves_clock:
             since, gap = self._trusted()
             parked, self._parked = self._parked, None
             if event.time > since + gap and abs(event.time - parked.time) <= 2 * (parked.time - since):
                 self._take(parked)
             else:
                 self._refuse_ahead(parked, "the next event did not follow it")
-        if event.time > sum(self._trusted()) and not isinstance(event, Heartbeat | Ack):
+        if event.time > sum(self._trusted()) and event.moves_clock and not isinstance(event, Heartbeat):
             self._parked = event
         else:
             self._take(event)
@@ -193,12 +199,16 @@ class Dispatcher:
             self._begin(event.instant(Clock(self.desk.clock)))
         firm = self.firm
         time = event.instant(firm.clock)
-        if event.rank != Rank.POSITION:
-            forecast_restated(firm)  # Once, after all of a morning's positions.
+        if not isinstance(event, Position | Doubt) or (
+            isinstance(event, Position) and firm.positions_at not in (None, time)
+        ):
+            _end_positions(firm)
         try:
             _check(firm, event, time)
         except Refused as refusal:
-            self.board.reject(refusal, event.as_json())
+            self._refuse(event, refusal)
+            if isinstance(event, Position) and not event.more:
+                firm.await_positions(None)
         else:
             usable, refused = event.sifted(firm, time)
             for refusal, part in refused:
@@ -207,15 +217,28 @@ class Dispatcher:
                 usable.advance(firm, time)
                 usable.apply(firm, time)
             firm.count(event.tag())
-        if firm.needs_rebuild:
+        if event.rank == Rank.RENAME:
+            self._places = (), self._places[1][:0]
+        if firm.needs_rebuild and firm.positions_at is None:
             firm.refresh()
+
+    def _refuse(self, event: Timed, refusal: Refused) -> None:
+        books = []
+        if event.changes_positions and not isinstance(refusal, Harmless):
+            firm, timely = self.firm, EARLIEST <= event.time < LATEST and refusal.reason != "future"
+            books = event.doubts(firm)
+            for book in books:
+                cause = f"a {event.tag()} event was refused ({refusal})"
+                firm.doubt(book, event.instant(firm.clock) if timely else EARLIEST, cause)
+        doubts = None if not books else books[0] if len(books) == 1 and books[0] in self.desk.books else ""
+        self.board.reject(refusal, event.as_json(), doubts)
 
     def _refuse_ahead(self, event: Timed, why: str) -> None:
         message = (
             f"it lies far beyond {iso(self._trusted()[0])} and {why}; "
             f"if the feed has gaps of over {self.desk.data.max_gap}, raise `max_gap` under [data]"
         )
-        self.board.reject(Refused("future", message), event.as_json())
+        self._refuse(event, Refused("future", message))
 
     def _begin(self, time: int) -> None:
         """The first event fixes the feed's first period, and with it where the history must stop."""
@@ -253,6 +276,15 @@ class Dispatcher:
             SetAside.of(self._parked, event.error).report(self.board, self.desk, now)
             self._parked = None
         event.report(self.board, self.desk, now)
+
+
+def _end_positions(firm: Firm) -> None:
+    """Forecasts once, after all of a morning's positions, and tests the limits if that has been put off."""
+    was_waiting = firm.positions_at is not None
+    firm.await_positions(None)
+    forecast_restated(firm)
+    if was_waiting and firm.needs_rebuild:
+        firm.refresh()
 
 
 def _check(firm: Firm, event: Timed, time: int) -> None:

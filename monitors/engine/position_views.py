@@ -4,17 +4,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...models.arrays import Floats
 from ..base.wording import known
 from ..books.holdings import Holdings
-from ..instruments.columns import GROSS, NET, PNL
+from ..instruments.columns import GROSS, NET
 from ..outputs.snapshot import PositionView
 from ..risk.forecast import Risk, RiskForecast
 
 
 def position_views(
-    symbols: Sequence[str], holdings: Holdings, forecast: RiskForecast | None, risk: Risk, count: int
+    symbols: Sequence[str],
+    holdings: Holdings,
+    pnl: Floats,
+    forecast: RiskForecast | None,
+    risk: Risk,
+    count: int,
 ) -> list[list[PositionView]]:
-    """Those that add or remove most VaR, or before a forecast the largest; the unpriced before any."""
+    """Those that add or remove most VaR, or before a forecast the largest; the unpriced before any.
+
+    After them come as many of those closed in the period. `pnl` is (instruments, books).
+    """
     instruments, books = holdings.positions
     quantity, unit = holdings.quantities[instruments, books], holdings.marks.unit
     shares = forecast.all_components(holdings, risk) if forecast else np.full((2, len(books)), np.nan)
@@ -27,17 +36,26 @@ def position_views(
     chosen = np.flatnonzero(ranks[books, instruments] < np.inf)
     chosen = chosen[np.argsort(-(shares[0] if forecast else size)[chosen], kind="stable")]
     shown = instruments[chosen]
-    unit_pnl = unit[shown, PNL] + holdings.marks.securities["closed_pnl"][shown]
-    figures = np.vstack([unit[shown, NET] * quantity[chosen], unit_pnl * quantity[chosen], shares[:, chosen]])
+    figures = np.vstack([unit[shown, NET] * quantity[chosen], pnl[shown, books[chosen]], shares[:, chosen]])
     figures[:, unpriced[chosen]] = np.nan
     views: list[list[PositionView]] = [[] for _ in holdings.names]
     for book, instrument, amount, row in zip(
         books[chosen].tolist(), shown.tolist(), quantity[chosen].tolist(), figures.T.tolist(), strict=True
     ):
-        exposure, pnl, var, es = map(known, row)
+        exposure, made, var, es = map(known, row)
         views[book].append(
             PositionView(
-                symbol=symbols[int(instrument)], quantity=amount, exposure=exposure, pnl=pnl, var=var, es=es
+                symbol=symbols[int(instrument)], quantity=amount, exposure=exposure, pnl=made, var=var, es=es
             )
         )
+    closed, share = np.where(holdings.quantities == 0, pnl, 0.0), 0.0 if forecast else None
+    for book in np.flatnonzero(closed.any(axis=0)).tolist():
+        places = np.flatnonzero(closed[:, book])
+        for at in places[np.argsort(-np.abs(closed[places, book]), kind="stable")[:count]].tolist():
+            made = known(closed[at, book])
+            views[book].append(
+                PositionView(
+                    symbol=symbols[int(at)], quantity=0.0, exposure=0.0, pnl=made, var=share, es=share
+                )
+            )
     return views

@@ -16,7 +16,7 @@ from ..firm.firm import Firm
 from ..firm.flags import book_flags, sentences
 from ..instruments.columns import DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
 from ..limits.status import limit_view, next_state
-from ..outputs.snapshot import BookView, ChallengerView, LimitView, Snapshot, SymbolView, Tail
+from ..outputs.snapshot import BookView, ChallengerView, LimitView, PositionView, Snapshot, SymbolView, Tail
 from ..risk.calibration import DESK_LEVEL, levels
 from ..risk.forecast import Risk, RiskForecast, unknown_risk
 from ..risk.horizon import horizon_tails
@@ -46,6 +46,12 @@ def snapshot(firm: Firm, positions: int, started: bool) -> Snapshot:
         alerts=[alert for key, alert in firm.board.open.items() if firm.board.reports(key.book)],
         symbols=_symbols(firm, books.forecast),
     )
+
+
+def _remainder(pnl: float, positions: list[PositionView]) -> float:
+    listed = [position.pnl or 0.0 for position in positions]
+    rest = pnl - sum(listed)
+    return 0.0 if abs(rest) <= 1e-9 * (1 + sum(map(abs, listed))) else rest
 
 
 def _model_name(spec: ModelSpec) -> str:
@@ -91,8 +97,9 @@ class _Books:
         self._blind = self.holdings.blind
         self._flags = book_flags(firm, self.holdings, forecast, self._risk)
         self._limits = self._limit_views(started)
+        pnl = firm.books.position_pnl(self.holdings.places)
         self._positions = position_views(
-            firm.books.securities.symbols, self.holdings, forecast, self._risk, positions
+            firm.books.securities.symbols, self.holdings, pnl, forecast, self._risk, positions
         )
         unit = firm.books.securities.unit
         self._hypothetical = firm.books.hypothetical_pnl()
@@ -151,6 +158,8 @@ class _Books:
             limits=self._limits[name],
             positions=self._positions[at],
             flags=sentences(self._flags, name),
+            fees=float(firm.books.ledger.fees[book]),
+            other_pnl=known(_remainder(sums[PNL], self._positions[at])),
         )
 
     def _measures(self, at: int) -> dict[str, float]:
@@ -177,7 +186,7 @@ class _Books:
     def _limit_views(self, started: bool) -> dict[str, list[LimitView]]:
         firm = self._firm
         if firm.measures_each_second and self.forecast:
-            statuses = firm.limits.frozen(firm.books.ledger.locked_pnl, firm.totals.books["peak"])
+            statuses = firm.limits.frozen(firm.books.locked_pnl(), firm.totals.books["peak"])
             losses = {name: outcome.loss for name, outcome in self._stress.items()}
             which, readings = statuses.read(self.holdings, self._risk, lambda: losses)
         else:

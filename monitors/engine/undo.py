@@ -15,6 +15,7 @@ from ..desk.tables import Desk
 from ..events.prices.row import Prices
 from ..events.prices.ticks import Ticks
 from ..events.registry import Event
+from ..events.trades.reconcile import Reconcile
 from ..risk.forecaster import Fitter
 from .dispatcher import Dispatcher
 
@@ -62,6 +63,9 @@ class Undo:
         elif isinstance(event, Prices):
             self._work += _RECORD + 4 * len(event.prices)
             event = msgspec.structs.replace(event, prices=dict(event.prices))
+        elif isinstance(event, Reconcile):
+            self._work += _RECORD + 4 * len(event.positions)
+            event = msgspec.structs.replace(event, positions=dict(event.positions))
         else:
             self._work += _RECORD
         self._events.append(event)

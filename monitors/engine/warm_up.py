@@ -9,18 +9,21 @@ import numpy as np
 
 from ...models.arrays import Floats, State
 from ..base.capacity import MAX_AMOUNT
-from ..base.errors import Refused
+from ..base.errors import Harmless, Refused
 from ..base.packing import as_builtins
 from ..base.wording import listed
+from ..books.actions import Applied
 from ..desk.clock import Clock, Period
 from ..desk.symbols import instruments_of
+from ..desk.undeclared import undeclared_notices
 from ..events.actions.action import CorporateAction
+from ..events.actions.rename import Rename
+from ..events.actions.spinoff import Spinoff
 from ..events.prices.row import Prices
 from ..events.prices.ticks import Ticks
 from ..events.registry import Event, Record
 from ..firm.close import forecast_next
 from ..firm.firm import Firm
-from ..market.market import Market
 
 
 class Closes(NamedTuple):
@@ -31,7 +34,8 @@ class Closes(NamedTuple):
     prices: Floats
 
 
-Step = tuple[Period, Closes | CorporateAction]
+Action = CorporateAction | Rename
+Step = tuple[Period, Closes | Action]
 
 
 def sample(history: Iterable[Event], clock: Clock) -> list[Step]:
@@ -62,13 +66,11 @@ def sample(history: Iterable[Event], clock: Clock) -> list[Step]:
     return steps
 
 
-def _by_period(
-    history: Iterable[Event], clock: Clock
-) -> Iterator[tuple[int, dict[str, float] | CorporateAction]]:
+def _by_period(history: Iterable[Event], clock: Clock) -> Iterator[tuple[int, dict[str, float] | Action]]:
     for event in history:
         if isinstance(event, Prices):
             yield event.instant(clock), event.prices
-        elif isinstance(event, CorporateAction):
+        elif isinstance(event, Action):
             yield event.instant(clock), event
         elif isinstance(event, Ticks) and len(event):
             names, reached, start = (
@@ -92,11 +94,19 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
     firm.admit(instruments_of(desk))
     firm.books.take_opening_positions()
     suspects: list[str] = []
-    refused = 0
-    for number, (period, step) in enumerate(steps):
-        refused += _take(market, step)
-        last = number + 1 == len(steps)
-        if (last or steps[number + 1][0] != period) and market.quotes["seen"].any():
+    unmoved: list[str] = []
+    refused, plain = 0, _under_latest_names(firm, steps)
+    for number, (period, step) in enumerate(plain):
+        if isinstance(step, Spinoff) and step.price is None:
+            step = msgspec.structs.replace(step, price=_first_price(step.to, plain[number:]))
+        refused += _take(firm, step)
+        unmoved += [
+            f"{market.symbols[at]} on {period.label}"
+            for at in market.take_unmoved()
+            if market.quotes["used"][at]
+        ]
+        last = number + 1 == len(plain)
+        if (last or plain[number + 1][0] != period) and market.quotes["seen"].any():
             if not last and not firm.clock.on_the_day(period, market.latest_time()):
                 continue
             moves = market.close(period.label)
@@ -111,7 +121,12 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
     forecast_next(firm, firm.event_time.now, priced=True, changed=np.ones(len(desk.books), dtype=np.bool_))
     firm.set_allowances()
     firm.rebuild()
-    notices = []
+    notices = list(undeclared_notices(desk))
+    if unmoved:
+        notices.append(
+            f"Prices in the history did not move with the splits given for {listed(unmoved)}, and may "
+            "allow for them already; if so, leave those splits out"
+        )
     if refused:
         notices.append(f"{refused:,} prices or actions in the history are not usable and were left out")
     if suspects:
@@ -121,14 +136,47 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
     return notices
 
 
-def _take(market: Market, step: Closes | CorporateAction) -> int:
+def _under_latest_names(firm: Firm, steps: list[Step]) -> list[tuple[Period, Closes | CorporateAction]]:
+    """Without its renames. A symbol that the desk still calls by its old name is left as it is."""
+    names: dict[str, str] = {}
+    plain: list[tuple[Period, Closes | CorporateAction]] = []
+    for period, step in reversed(steps):
+        if isinstance(step, Rename):
+            if step.symbol not in firm.market.index:
+                names[step.symbol] = names.get(step.to, step.to)
+                firm.books.actions.rename(step.symbol, names[step.symbol], step.instant(firm.clock))
+            continue
+        if isinstance(step, CorporateAction):
+            keys = {key: getattr(step, key) for key in ("symbol", "to") if hasattr(step, key)}
+            step = msgspec.structs.replace(step, **{key: names.get(name, name) for key, name in keys.items()})
+        elif not names.keys().isdisjoint(step.symbols):
+            prices = dict(zip(step.symbols, step.prices.tolist(), strict=True))
+            prices |= {names[old]: prices.pop(old) for old in names if old in prices}
+            step = Closes(step.time, tuple(prices), np.array(list(prices.values())))
+        plain.append((period, step))
+    return plain[::-1]
+
+
+def _first_price(symbol: str, steps: list[tuple[Period, Closes | CorporateAction]]) -> float | None:
+    closes = (step for _, step in steps if isinstance(step, Closes) and symbol in step.symbols)
+    return next((float(step.prices[step.symbols.index(symbol)]) for step in closes), None)
+
+
+def _take(firm: Firm, step: Closes | CorporateAction) -> int:
     """Returns how many prices or actions it had to refuse."""
+    market = firm.market
     if not isinstance(step, Closes):
+        time, before = step.instant(firm.clock), market.price_of(step.symbol)
         try:
+            step.check_new(firm, time)
             step.check_quote(market)
-        except Refused:
+        except Refused as refusal:
+            return int(not isinstance(refusal, Harmless))
+        if isinstance(step, Spinoff) and step.price is None:
             return 1
-        step.adjust_quote(market)
+        step.adjust_quote(market, time)
+        adjustment = step.adjustment(time, before, market.price_of(step.symbol))
+        firm.books.actions.note(step.symbol, Applied(step.tag(), step.size, adjustment))
         return 0
     places = market.places(step.symbols)
     sound = (places >= 0) & (step.prices > 1 / MAX_AMOUNT) & (step.prices <= MAX_AMOUNT)
@@ -157,7 +205,7 @@ def restore_steps(state: State) -> list[Step]:
     return [
         (
             Period(*period),
-            cast(CorporateAction, msgspec.convert(step, Record))
+            cast(Action, msgspec.convert(step, Record))
             if isinstance(step, dict)
             else Closes(step[0], symbols[step[1]], step[2]),
         )

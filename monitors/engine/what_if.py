@@ -4,17 +4,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 
 from ...models.errors import InputError
 from ..analysis.headroom import headroom, one_unit
 from ..base.capacity import MAX_AMOUNT
 from ..base.errors import Refused
+from ..base.times import LATEST
 from ..base.wording import known, unknown
 from ..books.holdings import Holdings, joined
 from ..firm.firm import Firm
 from ..firm.flags import book_flags, sentences
-from ..firm.trading import check_tradable, tradable
+from ..firm.trading import check_tradable, current_name, tradable
 from ..outputs.alert_board import AlertBoard
 from ..outputs.snapshot import BeforeAndAfter, Standing, Trade, WhatIf
 from ..risk.calibration import DESK_LEVEL
@@ -81,6 +83,7 @@ def _copy_of(firm: Firm) -> Firm:
 def whatif(firm: Firm, trades: Sequence[Trade]) -> WhatIf:
     """Changes nothing. Raises `InputError` for a trade that cannot be valued."""
     _check_trades(firm, trades)
+    trades = [msgspec.structs.replace(one, symbol=current_name(firm, one.symbol, LATEST)) for one in trades]
     if not _is_ready(firm, trades):
         firm = _copy_of(firm)
         _make_ready(firm, trades)

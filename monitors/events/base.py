@@ -50,6 +50,12 @@ class Timed(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """When it takes effect if it has a bare date."""
     journal_only: ClassVar[bool] = False
     """Only a live service itself may say it."""
+    changes_positions: ClassVar[bool] = False
+    """If one is refused or lost, a position may be wrong."""
+    moves_clock: ClassVar[bool] = True
+    """If not, its time is never judged."""
+    begins_feed: ClassVar[bool] = True
+    """If not, and it comes first, it is applied to the opening positions and fixes no period."""
 
     @classmethod
     def tag(cls) -> str:
@@ -62,6 +68,10 @@ class Timed(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     def names(self) -> dict[Named, str]:
         """The book or the limit that it is about, which the desk must have."""
         return {}
+
+    def doubts(self, firm: Firm) -> list[str]:
+        """The books whose positions are in doubt if it is refused; an empty name means every book."""
+        return [self.names().get("book", "")] if self.changes_positions else []
 
     def check(self, firm: Firm, time: int) -> None:
         """Raises `Refused` if it cannot be applied. It changes nothing."""

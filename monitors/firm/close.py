@@ -8,13 +8,14 @@ from ..backtest.alerts import report_backtest
 from ..books.pnl import period_result
 from ..market.jumps import accept_held
 from .daily_rows import write_rows
+from .doubts import as_of_close, report_unmoved
 from .failed_fits import report_fits
 from .firm import Firm
 from .flags import book_flags
 from .trading import settle_expired, settle_fills
 
 
-def close_period(firm: Firm, time: int, partial: bool = False) -> None:
+def close_period(firm: Firm, time: int, partial: bool = False, on_the_way_to: int | None = None) -> None:
     market, books, models, counts_sessions = firm.market, firm.books, firm.models, firm.clock.counts_sessions
     frozen_at = _freeze(firm, time, partial)
     result = period_result(
@@ -30,11 +31,12 @@ def close_period(firm: Firm, time: int, partial: bool = False) -> None:
         models.learn(moves, ~result.silent)
     settle_expired(firm, frozen_at)
     changed = books.ledger.changed
-    books.close(result)
+    books.close(result, frozen_at)
     forecast_next(firm, frozen_at, priced=priced, changed=changed)
 
     before, now = firm.exact_readings()[:, 0], firm.event_time.now
-    write_rows(firm, result, verdicts, book_flags(firm, *firm.rebuild()), partial)
+    flags = as_of_close(book_flags(firm, *firm.rebuild()), firm.quality, now, on_the_way_to or now)
+    write_rows(firm, result, verdicts, flags, partial)
     firm.report_quality(settled=True)
     for name, forecaster in models.forecasters.items():
         report_backtest(firm.board, now, name, forecaster.records, firm.desk.backtest.significance)
@@ -70,6 +72,7 @@ def _freeze(firm: Firm, time: int, partial: bool) -> int:
         accept_held(firm.market, firm.board, event_time.now)
         if firm.clock.daily:
             firm.quality.flag_unclosed(date.fromisoformat(event_time.period.label))
+    report_unmoved(firm.market, firm.books, firm.board, event_time.now)
     settle_fills(firm, closes=True)
     firm.quality.end_off_market()
     event_time.close()

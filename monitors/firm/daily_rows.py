@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...models import basel
-from ...models.arrays import Floats
 from ..base.wording import known
 from ..books.data_quality import Flags
 from ..books.pnl import PeriodResult
@@ -41,11 +40,15 @@ def write_rows(firm: Firm, result: PeriodResult, verdicts: Verdicts, flags: Flag
             capital_basel25=known(capital + record.capital("stressed")),
             capital_frtb=known(record.capital("es")),
             flags=" ".join(flags[name]),
-            drivers=_drivers(firm, result.position_pnl[:, book]) if exception else {},
+            drivers=_drivers(firm, result, book) if exception else {},
+            fees=float(result.fees[book]),
         )
         firm.board.emit(row, name)
 
 
-def _drivers(firm: Firm, pnl: Floats) -> dict[str, float]:
+def _drivers(firm: Firm, result: PeriodResult, book: int) -> dict[str, float]:
+    pnl = result.position_pnl[:, book]
+    if result.actual[book] < result.hypothetical[book] - result.noise[book]:
+        pnl = firm.books.position_pnl(np.array([book]))[:, 0]
     worst = np.argsort(pnl, kind="stable")[:_DRIVERS]
     return {firm.books.securities.symbols[place]: float(pnl[place]) for place in worst if pnl[place] < 0}

@@ -7,12 +7,13 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints, State
 from ...models.errors import InputError
-from ..base.times import NEVER, iso
+from ..base.times import EARLIEST, LATEST, NEVER, duration, iso
 from ..books.books import Books
 from ..books.data_quality import DataQuality
 from ..books.holdings import Holdings
 from ..books.tree import Tree
 from ..desk.clock import Clock
+from ..desk.renaming import Renames
 from ..desk.tables import Desk
 from ..kernel.arrays import Arrays
 from ..kernel.running_totals import RunningTotals
@@ -29,6 +30,7 @@ from ..risk.risk_models import RiskModels
 from ..risk.var_change import causes
 from ..stress.losses import scenario_losses
 from ..stress.portfolio import Portfolio
+from .doubts import doubt_position, report_unmoved
 from .migration import FORMAT, upgraded
 
 
@@ -47,6 +49,10 @@ class Firm:
         self.events: Counter[str] = Counter()
         self.needs_rebuild = True
         """Every book's running totals must be worked out afresh before the event in hand is done."""
+        self.positions_at: int | None = None
+        """More positions of this instant are to come, and the rebuild waits for them."""
+        self.renames: Renames = []
+        """Those that make the desk file into `desk`."""
 
     @property
     def tree(self) -> Tree:
@@ -68,6 +74,22 @@ class Firm:
 
     def request_rebuild(self) -> None:
         self.needs_rebuild = True
+
+    def doubt(self, book: str, time: int, cause: str) -> None:
+        """Of every book, unless the desk has that one. The alert has that time, if it can be believed."""
+        now = self.event_time.now
+        believed = now == NEVER or (
+            now < time
+            and (self.event_time.first_period is None or time <= now + duration(self.desk.data.max_gap))
+        )
+        stamp = min(max(time if believed else now, EARLIEST), LATEST - 1)
+        doubt_position(self.board, stamp, book if book in self.tree.index else "", cause)
+
+    def await_positions(self, time: int | None) -> None:
+        self.positions_at = time
+
+    def note_renames(self, renames: Renames) -> None:
+        self.renames = renames
 
     def admit(self, symbols: list[str]) -> None:
         """Takes on instruments, and gives the models any of their quotes that have history enough."""
@@ -98,7 +120,7 @@ class Firm:
             calibrated_on=ledger.calibrated_on.copy(),
             holdings=self.models.holdings(),
             forecast=forecast,
-            statuses=self.limits.frozen(ledger.locked_pnl, self.totals.books["peak"]),
+            statuses=self.limits.frozen(self.books.locked_pnl(), self.totals.books["peak"]),
             stress=_stress_losses,
         )
 
@@ -113,7 +135,7 @@ class Firm:
         forecast, risk = self._risk_of(holdings)
         if self.models.recalibrate(holdings, risk.variance):
             forecast, risk = self._risk_of(holdings)
-        self.totals.rebuild(holdings, self.books.ledger.locked_pnl, risk, forecast)
+        self.totals.rebuild(holdings, self.books.locked_pnl(), risk, forecast)
         if forecast and self.limits.watches_scenarios:
             outcomes = scenario_losses(self.portfolio())
             self.limits.measure_scenarios({name: outcome.loss for name, outcome in outcomes.items()})
@@ -128,6 +150,7 @@ class Firm:
         self.review()
 
     def report_quality(self, settled: bool = False) -> None:
+        report_unmoved(self.market, self.books, self.board, self.event_time.now)
         self.quality.alert(self.models.modelled, settled or self.market.history.periods > 0)
 
     def readings(self, books: np.ndarray | None = None) -> Floats:
@@ -164,7 +187,7 @@ class Firm:
     def ticks_until(self) -> int:
         """The latest time at which a tick is the kernel's alone."""
         time = self.event_time
-        if not time.is_open or not time.has_prices or self.books.restated:
+        if not time.is_open or not time.has_prices or self.books.restated or self.needs_rebuild:
             return NEVER
         until = min(time.minute_end, self.limits.next_timer - 1)
         return min(until, time.second_end) if self.measures_each_second else until
@@ -187,22 +210,24 @@ class Firm:
 
     def period_state(self) -> State:
         """The large part of a checkpoint, which changes only with the models' revision."""
-        return self.market.period_state() | self.books.period_state() | self.models.period_state()
+        owned = self.market.period_state() | self.books.period_state() | self.models.period_state()
+        return owned | {"renames": [list(pair) for pair in self.renames]}
 
     def intraday_state(self) -> State:
-        state: State = {"format": FORMAT, "events": dict(self.events)}
+        state: State = {"format": FORMAT, "events": dict(self.events), "positions_at": self.positions_at}
         for owner in (self.event_time, self.market, self.books, self.models, self.limits, self.totals):
             state |= owner.intraday_state()
         return state
 
     def restore(self, period: State, intraday: State) -> None:
         """Fills a new firm of the same desk."""
-        intraday = upgraded(self.desk, intraday)
+        period, intraday = upgraded(self.desk, period, intraday)
         for owner in (self.event_time, self.market, self.books, self.models, self.limits):
             owner.restore(period, intraday)
         self.totals.restore(intraday, self.models.form)
         self.set_allowances()
-        self.events, self.needs_rebuild = Counter(intraday["events"]), False
+        self.events, self.positions_at = Counter(intraday["events"]), intraday["positions_at"]
+        self.needs_rebuild, self.renames = self.positions_at is not None, stored_renames(period)
 
     def _risk_of(self, holdings: Holdings) -> tuple[RiskForecast | None, Risk]:
         """Scenarios are not revalued unless a limit needs them."""
@@ -230,6 +255,10 @@ class Firm:
             # The rest is the new multiple, which its trades have brought.
             found["trades"] += value - (at_close.es if record["tail"] else at_close.var) - sum(found.values())
         return found
+
+
+def stored_renames(period: State) -> Renames:
+    return [(old, new) for old, new in period.get("renames", [])]
 
 
 def _stress_losses(portfolio: Portfolio) -> dict[str, Floats]:

@@ -5,7 +5,7 @@ from ..desk.clock import Period
 from .close import close_period
 from .failed_fits import report_fits
 from .firm import Firm
-from .trading import expired_at_open, settle_expired
+from .trading import expired_at_open, settle_expired, settle_fills
 
 
 def begin(firm: Firm, period: Period, time: int) -> None:
@@ -55,13 +55,15 @@ def advance(firm: Firm, time: int, opens: bool = True) -> None:
             firm.quality.flag_outage(time)
             _run_timers(firm, now.period.end)
             if period_counts(firm):
-                close_period(firm, now.period.end)
+                close_period(firm, now.period.end, on_the_way_to=time)
         _open_period(firm, _following(firm, time))
     firm.quality.flag_outage(time)
     _run_timers(firm, time)
     now.advance(time)
     if now.is_open and now.now > now.minute_end:
         now.start_minute()
+        if any(fill.leg_until is not None for fill in firm.books.ledger.unsettled):
+            settle_fills(firm)
         firm.step_provisionally()
     if firm.measures_each_second and now.now > now.second_end:
         now.start_second()

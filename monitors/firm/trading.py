@@ -1,22 +1,47 @@
 """What any change of position needs: an instrument that can be traded, a cost, and at last an expiry."""
 
+import math
+
 from ..base.errors import Refused
 from ..base.times import NEVER
 from ..books.ledger import Unsettled
 from ..desk.clock import Clock, Period
+from ..desk.undeclared import looks_like, taken_as_spot
 from ..instruments.valuation import NO_QUOTE
 from .firm import Firm
 
 
-def check_tradable(firm: Firm, symbol: str, time: int | None = None) -> None:
-    """Raises `Refused` unless the symbol can be traded now, and will still be at a time to come."""
+def current_name(firm: Firm, symbol: str, time: int) -> str:
+    """Of what was called so at that time. An old name means the new one until it has prices of its own."""
+    since, name = firm.books.actions.renamed.get(symbol, (NEVER, symbol))
+    return name if time < since or math.isnan(firm.market.price_of(symbol)) else symbol
+
+
+def has_expired(firm: Firm, symbol: str, time: int | None = None) -> bool:
+    """Whether it has by now, or will have before a trade at a time to come is booked."""
     securities = firm.books.securities
     if symbol not in securities.index:
-        securities.check_room(symbol)
-        return
+        return False
     record = securities.records[securities.index[symbol]]
-    if record["expired"] or (time is not None and record["expiry"] <= _expired_through(firm, time)):
+    return bool(record["expired"] or (time is not None and record["expiry"] <= _expired_through(firm, time)))
+
+
+def check_tradable(firm: Firm, symbol: str, time: int | None = None) -> None:
+    """Raises `Refused` unless the symbol can be traded now, and will still be at a time to come."""
+    if symbol not in firm.books.securities.index:
+        firm.books.securities.check_room(symbol)
+    if has_expired(firm, symbol, time):
         raise Refused("expired", f"{symbol} has expired")
+
+
+def take_on(firm: Firm, book: str, symbol: str) -> None:
+    """Says so if a book comes by a symbol of which the desk knows nothing."""
+    if symbol in firm.books.securities.index:
+        return
+    firm.board.notice(taken_as_spot(symbol))
+    if what := looks_like(firm.desk, symbol):
+        cause = f"{symbol} is named like {what}, but is not declared, and so is valued as one share"
+        firm.doubt(book, firm.event_time.now, cause)
 
 
 def tradable(firm: Firm, symbol: str, price: float | None) -> int:
@@ -25,7 +50,8 @@ def tradable(firm: Firm, symbol: str, price: float | None) -> int:
     if symbol not in securities.index:
         firm.admit([symbol])
     instrument, own = securities.index[symbol], market.index.get(symbol, NO_QUOTE)
-    if price is not None and own in securities.needs_of(instrument) and market.quotes["time"][own] == NEVER:
+    marks = price is not None and market.can_mark(symbol, price) and own in securities.needs_of(instrument)
+    if marks and price is not None and market.quotes["time"][own] == NEVER:
         market.accept_from_fill(own, price)
         firm.admit([])
     if firm.needs_rebuild:
@@ -45,6 +71,7 @@ def screen_fills(firm: Firm, fills: list[Unsettled]) -> None:
     """A fill far from the mark is booked, but a gain from it must not become the peak of a drawdown."""
     for fill in fills:
         if firm.quality.report_off_market(fill):
+            firm.books.note_off_market(fill)
             firm.totals.freeze_peak(firm.tree.lineage(firm.tree.index[fill.book]))
 
 

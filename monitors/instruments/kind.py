@@ -112,5 +112,7 @@ class Kind(Generic[K]):
     """(terms, years, value) → the price at which a fill makes no P&L."""
     adjust: Callable[[Floats, Strikes], None] | None = None
     """Rewrites the terms after a split or a roll of its first input. Its size grows by the ratio."""
+    exercise: Callable[[Floats], tuple[float, float]] | None = None
+    """(terms) → the price at which exercise trades its first input, and 1 to buy or −1 to sell."""
     volatility_term: int | None = None
     """The place among its terms of a volatility that a scenario scales."""

@@ -40,6 +40,8 @@ SECURITY = np.dtype(
         ("weight", np.float64),  # of its class, for notional
         ("value", np.float64),  # NaN while unpriced
         ("base", np.float64),  # the value that this period's P&L is measured from
+        ("conversion", np.float64),  # the product of its conversions when it last had a value
+        ("settlement", np.float64),  # once it has expired, the price that it was settled at; NaN if unknown
         ("closed_pnl", np.float64),  # a unit's P&L in the period that closed, until the next opens
         ("margined", np.bool_),
         ("linear", np.bool_),  # its P&L is its exposures times the moves
@@ -191,7 +193,7 @@ def _mark(v: Valued, quotes: Any, security: Any, unit: Floats, count: int, conve
         for at in range(first, end):
             v.exposures[at] = 0.0
         return
-    security.value = value
+    security.value, security.conversion = value, conversion
     if math.isnan(security.base):
         security.base = value
     net, notional = (delta, notional) if has_price or count == 0 else (value, abs(value))

@@ -20,6 +20,8 @@ class Arrays(NamedTuple):
     valued: Valued
     quantities: Floats
     """(instruments, books)"""
+    owed: Floats
+    """As in the `Ledger`."""
     watched: Ints
     """The books of this shard; the others wait for the next rebuild."""
     books: Any

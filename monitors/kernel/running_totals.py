@@ -77,10 +77,11 @@ class RunningTotals:
         form, (starts, dependents, valued) = self._form, books.securities.for_the_kernel()
         return Arrays(
             market.quotes_for_the_kernel(), market.quotes, starts, dependents, valued,
-            books.ledger.quantities, self._watched, self._books, self._sums, self._exposures, self._exposed,
-            self._projections, self._loadings, plain(form.coefficients), plain(form.matrices),
-            plain(form.common), plain(form.specific), self._diagonals, limits.records, limits.starts,
-            self._rows, np.zeros(COLUMNS), np.zeros_like(valued.levels), np.zeros_like(self._watched),
+            books.ledger.quantities, books.ledger.owed, self._watched, self._books, self._sums,
+            self._exposures, self._exposed, self._projections, self._loadings, plain(form.coefficients),
+            plain(form.matrices), plain(form.common), plain(form.specific), self._diagonals, limits.records,
+            limits.starts, self._rows, np.zeros(COLUMNS), np.zeros_like(valued.levels),
+            np.zeros_like(self._watched),
         )  # fmt: skip
 
     def distrust_bounds(self) -> None:

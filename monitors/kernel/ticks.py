@@ -88,7 +88,10 @@ def _reprice(a: Arrays, place: int) -> None:
         first, end = valued.securities[instrument].first_input, valued.securities[instrument].end_input
         for at in range(first, end):
             a.before[at - first] = valued.exposures[at]
+        conversion = valued.securities[instrument].conversion
         _remark(a, instrument)
+        if instrument < len(a.owed):
+            _convert_owed(a, instrument, valued.securities[instrument].conversion - conversion)
         for at in range(first, end):
             quote = a.quotes[valued.inputs[at].quote]
             if quote.factor >= 0:
@@ -119,6 +122,14 @@ def _remark(a: Arrays, instrument: int) -> None:
             sums[column] += quantity * change[column]
         for column in range(SIGNED, COLUMNS):
             sums[column] += abs(quantity) * change[column]
+
+
+@kernel_part
+def _convert_owed(a: Arrays, instrument: int, change: float) -> None:
+    for book in a.watched:
+        if a.owed[instrument, book] != 0.0:
+            a.sums[book, PNL] += a.owed[instrument, book] * change
+            a.books[book].touched = True
 
 
 @kernel_part

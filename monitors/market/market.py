@@ -23,6 +23,7 @@ _FEWEST_FOR_A_BOUND = 10
 _DECAY = 0.94
 _LONGEST_HOLIDAY = 10
 _SUDDEN = 0.75
+_UNLIKELY_SIGMAS = 4.0
 
 
 class Market:
@@ -90,6 +91,14 @@ class Market:
             raise Refused(
                 "bad-price", f"the price of {symbol} is {price:g}, which is not above zero; {advice}"
             )
+
+    def check_traded_price(self, symbol: str, price: float) -> None:
+        """As `check_price`, but anything can be given away or written off."""
+        if price != 0:
+            self.check_price(symbol, price)
+
+    def can_mark(self, symbol: str, price: float) -> bool:
+        return price > 1 / MAX_AMOUNT or symbol in self._absolute or self.kind_of(symbol).may_be_worthless
 
     def check_order(self, symbol: str, time: int) -> None:
         """Raises `Refused` if the symbol has a later price, held or not."""
@@ -199,11 +208,50 @@ class Market:
         """Sets the price that a corporate action is to start from."""
         self._quotes["price"][place] = price
 
-    def split(self, place: int, ratio: float) -> None:
+    def split(self, place: int, ratio: float, time: int) -> None:
         quote = self._quotes[place]
+        if not (quote["absolute"] or math.isnan(quote["price"]) or quote["outdated"]):
+            quote["split"], quote["split_time"], quote["awaited"] = (
+                (quote["split"] or 1.0) * ratio,
+                time,
+                True,
+            )
         quote["price"] /= ratio
         quote["previous"] /= ratio
         quote["suspect"] = False
+
+    def take_unmoved(self) -> dict[int, float]:
+        """Judges each first price after a split. Returns the ratio of those that stayed where they were."""
+        quotes, unmoved = self._quotes, {}
+        for place in np.flatnonzero(quotes["split"]).tolist():
+            quote = quotes[place]
+            if quote["time"] <= quote["split_time"] or not quote["price"] > 0 < quote["previous"]:
+                continue
+            move, ratio, quote["split"] = math.log(quote["price"] / quote["previous"]), quote["split"], 0.0
+            sigma = math.sqrt(quote["variance"] * self._periods_a_day)
+            if quote["moves"] < _FEWEST_FOR_A_BOUND:
+                sigma = quote["default_volatility"] / 2
+            if abs(move) > max(abs(move - math.log(ratio)), _UNLIKELY_SIGMAS * sigma):
+                unmoved[place] = float(ratio)
+        return unmoved
+
+    def rename(self, old: str, new: str, desk: Desk, takes_history: bool) -> None:
+        """Leaves the old name without a price. Its quote goes to the new one if that `takes_history`."""
+        was, place = self.place(old), self.place(new)
+        if takes_history:
+            self.symbols[was], self.symbols[place] = new, old
+            self.index[new], self.index[old] = was, place
+            if self._quotes["time"][place] > self._quotes["time"][was]:
+                self.accept([was], [float(self._quotes["price"][place])], int(self._quotes["time"][place]))
+        spare = self._quotes[self.index[old]]
+        spare["price"] = spare["previous"] = math.nan
+        spare["time"], spare["version"], spare["split"] = NEVER, 0, 0.0
+        spare["seen"] = spare["closed"] = spare["stale"] = spare["suspect"] = spare["outdated"] = False
+        self.reconfigured(desk)
+
+    def price_of(self, symbol: str) -> float:
+        """NaN if it has none."""
+        return float(self._quotes["price"][self.index[symbol]]) if symbol in self.index else math.nan
 
     def adjust(self, place: int, price: float) -> None:
         """Restates a symbol's price for a corporate action, leaving its move so far as it was."""

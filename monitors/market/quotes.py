@@ -22,6 +22,8 @@ QUOTE = np.dtype(
         ("idle", np.int64),  # closes since the last one at which it had a price
         ("stale_after", np.int64),
         ("default_volatility", np.float64),
+        ("split", np.float64),  # the ratio of a split that no price has borne out yet; else zero
+        ("split_time", np.int64),
         ("beta", np.float64),  # its move for each unit of its factor's
         ("factor", np.int32),  # the model's column for it or its proxy; −1 if neither is modelled
         ("modelled", np.bool_),  # that column is its own

@@ -65,10 +65,12 @@ class AlertBoard:
         value: float | None = None,
         threshold: float | None = None,
         causes: dict[str, float] | None = None,
+        restates: bool = False,
     ) -> None:
-        """Raises, changes or resolves an alert; does nothing if it is already in that state."""
+        """Raises, changes or resolves an alert. One in that state already goes out again only if it
+        `restates` its message."""
         assert kind == "limit" or is_built_in(key.rule), f"{key.rule} is missing from RULES"
-        if state == self.state_of(key):
+        if state == self.state_of(key) and not (restates and message != self.open[key].alert.message):
             return
         alert = Alert(
             id=self._next_id(key, time),
@@ -115,9 +117,11 @@ class AlertBoard:
         )
         self.emit(entry, key.book)
 
-    def reject(self, refusal: Refused, event: Any) -> None:
+    def reject(self, refusal: Refused, event: Any, doubts: str | None = None) -> None:
         self.rejected[refusal.reason] += 1
-        self.emit(Rejection(reason=refusal.reason, message=str(refusal), event=event), refusal.book)
+        self.emit(
+            Rejection(reason=refusal.reason, message=str(refusal), event=event, doubts=doubts), refusal.book
+        )
 
     def notice(self, message: str) -> None:
         self.emit(Notice(message))

@@ -4,20 +4,23 @@ from typing import Literal, get_args
 
 Flag = Literal[
     "warming-up", "unpriced", "stale", "held", "suspect", "option-quote", "off-market-fill", "proxy",
-    "uncalibrated", "nonlinear", "fit-failed", "set-aside", "unwatched",
+    "uncalibrated", "nonlinear", "fit-failed", "set-aside", "position-doubt", "unwatched",
 ]  # fmt: skip
 FLAGS: tuple[Flag, ...] = get_args(Flag)
 
 RULES = (
     "stale-price", "unpriced", "price-jump", "suspect-close", "option-quote", "off-market-fill",
-    "stress-uncovered", "proxy", "fit-failed", "basel-zone", "set-aside",
+    "stress-uncovered", "proxy", "fit-failed", "basel-zone", "set-aside", "position-doubt", "position-break",
+    "split-mismatch",
 )  # fmt: skip
 """Beside these, each test of the backtest has a rule that starts with `BACKTEST`."""
 BACKTEST = "backtest-"
 
 
-ENDED_BY_ACKNOWLEDGING = ("set-aside",)
-"""No later event can show that their cause has gone, so a person must say so."""
+POSITION_RULES = ("position-doubt", "position-break", "split-mismatch")
+"""Each flags its book `position-doubt`."""
+ENDED_BY_ACKNOWLEDGING = ("set-aside", *POSITION_RULES)
+"""They outlast every close, until a person says that their cause has gone."""
 
 
 def is_built_in(rule: str) -> bool:

@@ -32,7 +32,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class DailyRow(msgspec.Struct, frozen=True, kw_only=True):
-    """One book's period. The fields, but for `drivers`, are the columns of `daily.csv` in order."""
+    """One book's period. The fields before `drivers` are the columns of `daily.csv` in order."""
 
     date: str
     """The day, or for intraday periods the time of the close."""
@@ -59,7 +59,9 @@ class DailyRow(msgspec.Struct, frozen=True, kw_only=True):
     flags: str
     """The book's flags at the close, separated by spaces."""
     drivers: dict[str, float] = {}
-    """On an exception: the hypothetical P&L of the positions that lost most."""
+    """On an exception: the positions that lost most, in whichever of the two P&Ls is worse."""
+    fees: float = 0.0
+    """Neither P&L allows for them."""
 
 
 class Rejection(msgspec.Struct, frozen=True, kw_only=True):
@@ -73,6 +75,8 @@ class Rejection(msgspec.Struct, frozen=True, kw_only=True):
     """Where it came from, such as `ticks.csv:17`, when that is known."""
     doubts: str | None = None
     """The book whose position it may have changed: empty if that is unknown, None if it could change none."""
+    doubts_holders_of: str = ""
+    """The symbol of a corporate action, which concerns only the books that hold it."""
 
 
 class Audit(msgspec.Struct, frozen=True, kw_only=True):

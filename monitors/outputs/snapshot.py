@@ -68,7 +68,7 @@ class PositionView(View, frozen=True, kw_only=True):
     quantity: float
     exposure: float | None
     pnl: float | None
-    """Of the quantity held now, since the last close."""
+    """Since the last close, with its trades and their fees."""
     var: float | None
     """Its Euler share of the book's VaR, as is `es`."""
     es: float | None
@@ -110,9 +110,13 @@ class BookView(View, frozen=True, kw_only=True):
     challengers: dict[str, ChallengerView]
     limits: list[LimitView]
     positions: list[PositionView]
-    """The largest contributors to VaR first."""
+    """The largest contributors to VaR first, and then those closed in this period."""
     flags: dict[str, str]
     """Reasons to doubt the figures: each a `Flag` with its sentence."""
+    fees: float = 0.0
+    """Of this period. `pnl` is after them."""
+    other_pnl: float | None = None
+    """The part of `pnl` that is in none of the `positions` listed."""
 
 
 class OpenAlert(View, frozen=True, kw_only=True):

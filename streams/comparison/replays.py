@@ -14,8 +14,9 @@ from threadpoolctl import threadpool_limits
 from ...models.errors import InputError
 from ...monitors.desk.tables import Desk, Reading
 from ...monitors.engine.engine import Engine
+from ...monitors.events.base import Timed
 from ...monitors.events.registry import Event
-from ...monitors.events.trades.holding import HoldingEvent
+from ...monitors.events.trades.reconcile import Reconcile
 from ...monitors.outputs.records import Alert, DailyRow, Notice, Output, Rejection
 from ..feeds.files import Progress, read_feeds, read_history
 
@@ -76,7 +77,7 @@ def warmed(
     def history() -> Iterator[Event]:
         yield from read_history(desk, lambda item: found.take([item]))
         for item in read_feeds(feeds, desk, reading, progress):
-            if isinstance(item, HoldingEvent):
+            if isinstance(item, Timed) and (item.changes_positions or isinstance(item, Reconcile)):
                 trades.append(item)
                 return
             if isinstance(item, Rejection | Notice):

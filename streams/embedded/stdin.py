@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator
 from ...models.errors import InputError
 from ...monitors.outputs.records import Rejection
 from ..service import BacklogFull, Unavailable
+from ..wire.lost_trades import Lost, lost_with_text
 from .service import Embedded
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ async def read_into(service: Embedded, *, then_stop: bool) -> None:
     await service.wait_until_ready()
     async for lines in _whole_lines():
         if lines is None:
-            await _refuse(service, f"a line is longer than {MAX_LINE:,} bytes")
+            await _refuse(service, f"a line is longer than {MAX_LINE:,} bytes", None, Lost())
         elif lines.strip():
             await _submit(service, lines)
     await service.wait_until_applied()
@@ -51,16 +52,18 @@ async def _submit(service: Embedded, lines: bytes) -> None:
         except InputError as error:
             each = [line for line in lines.split(b"\n") if line.strip()]
             if len(each) == 1:
-                await _refuse(service, str(error), lines[:200].decode(errors="replace"))
+                await _refuse(
+                    service, str(error), lines[:200].decode(errors="replace"), lost_with_text(lines)
+                )
             else:
                 for line in each:
                     await _submit(service, line)
         return
 
 
-async def _refuse(service: Embedded, message: str, text: str | None = None) -> None:
+async def _refuse(service: Embedded, message: str, text: str | None, lost: Lost | None) -> None:
     rejection = Rejection(reason="malformed", message=message, event=text, source="standard input")
-    await service.accept([rejection], time.time())
+    await service.accept([lost.noted_in(rejection) if lost else rejection], time.time())
 
 
 async def _whole_lines() -> AsyncIterator[bytes | None]:

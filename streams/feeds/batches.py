@@ -51,12 +51,13 @@ class Reader(Protocol):
 
 
 def doubted(
-    rejection: Rejection, book: str, when: tuple[int, bool] | None, line: int
+    rejection: Rejection, book: str, when: tuple[int, bool] | None, line: int, holders_of: str = ""
 ) -> list[Written | Rejection]:
     """For a refused row that could have changed a position: its record, and the event that flags the book.
 
-    `book` is empty and `when` is None if they could not be read.
+    `book` is empty and `when` is None if they could not be read. A corporate action concerns only the
+    `holders_of` its symbol.
     """
     time, dated = when or (EARLIEST, False)
-    rejection = replace(rejection, doubts=book)
+    rejection = replace(rejection, doubts=book, doubts_holders_of=holders_of)
     return [rejection, Written(Doubt.of(rejection, time, dated), line)]

@@ -8,14 +8,17 @@ import numpy as np
 
 from ...models.errors import InputError
 from ...monitors.base.errors import Refused
+from ...monitors.base.times import EARLIEST
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.trades.doubt import Doubt
 from ...monitors.outputs.records import Rejection
 from ..tables.source import encoding_of, first_bytes, read_lines
 from ..wire.codec import JOURNAL_HEADER, MAX_BODY
 from ..wire.decoder import Decoded, Decoder, Faulty, as_ticks, in_runs
 from ..wire.events import TimedPrice
 from ..wire.pieces import parse_object, pieces_of
+from ..wire.stamps import read_time
 from .batches import Batch, PriceBatch, Written
 
 
@@ -41,6 +44,7 @@ class EventLines:
         self._decoder = Decoder(zone, trusted=self.is_journal)
         self.description = "an exported journal" if self.is_journal else "JSON events"
         self.notices: list[str] = []
+        self._zone, self._latest = zone, (EARLIEST, False)
 
     def batches(self) -> Iterator[Batch]:
         if self._is_document:
@@ -73,10 +77,17 @@ class EventLines:
         items: list[PriceBatch | Written | Rejection] = []
         for places, event in in_runs(decoded):
             line = lines[places[0]]
+            if not isinstance(event, Faulty):
+                self._latest = (
+                    (int(event.time[-1]), False) if isinstance(event, Ticks) else (event.time, event.dated)
+                )
             if isinstance(event, Ticks):
                 items.append(_batch_of(event, [lines[place] for place in places], dated=False))
             elif isinstance(event, Faulty):
-                items.append(event.rejection(f"{self._path.name}:{line}"))
+                rejection = event.rejection(f"{self._path.name}:{line}")
+                items.append(rejection)
+                if event.lost:
+                    items.append(Written(Doubt.of(rejection, *self._when(event.piece)), line))
             elif isinstance(event, Prices) and event.dated and not self.is_journal:
                 closes = as_ticks(
                     [TimedPrice(event.time, symbol, price) for symbol, price in event.prices.items()]
@@ -85,6 +96,13 @@ class EventLines:
             else:
                 items.append(Written(event, line))
         return items
+
+    def _when(self, piece: bytes) -> tuple[int, bool]:
+        """A refused event's own time, or else that of the event before it."""
+        try:
+            return read_time(parse_object(piece).get("time"), self._zone)
+        except Refused:
+            return self._latest
 
 
 def _batch_of(run: Ticks, lines: list[int], *, dated: bool) -> PriceBatch:

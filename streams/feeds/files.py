@@ -16,6 +16,7 @@ from ...monitors.outputs.records import Notice, Rejection
 from ..tables.reading import UNSTATED, reading_for, zone_named
 from ..tables.source import check_file
 from ..tables.table import Table
+from ..wire.grouping import positions_together
 from .batches import Reader
 from .event_lines import EventLines, holds_json
 from .merge import Events, merged_rows
@@ -90,16 +91,17 @@ class Feeds:
     def __iter__(self) -> Iterator[FeedItem]:
         with closing(Spool(self._clock)) as spool:
             spans: list[RowRange] = []
-            refusing_late: list[bool] = []
+            orders: list[Order] = []
             for number in range(len(self._paths)):
                 runs, order = yield from self._park(number, spool)
                 spans += runs
-                refusing_late.append(order is Order.TABLE)
+                orders.append(order)
             self.symbols.update(spool.symbols)
-            events = Events(spool, [path.name for path in self._paths], refusing_late)
+            names = [path.name for path in self._paths]
+            events = Events(spool, names, [order is Order.TABLE for order in orders])
             yield from map(Notice, self._spellings.notices())
             total, played = sum(stop - start for start, stop in spans), 0
-            for rows in merged_rows(spool, [span for span in spans if span.stop > span.start]):
+            for rows in merged_rows(spool, [span for span in spans if span.stop > span.start], names):
                 # A list of corporate actions often runs on for years after the prices that are replayed.
                 unneeded = (rows["rank"] <= Rank.ACTION) & (rows["key"] > spool.last_price + self._max_gap)
                 if spool.last_price > NEVER and not self._sort_all and unneeded.any():
@@ -107,7 +109,10 @@ class Feeds:
                         f"corporate actions left out as long after the last price: {unneeded.sum():,}"
                     )
                     rows = rows[~unneeded]
-                for event in events.of(rows):
+                # A journal says itself which positions came together.
+                for event in (
+                    events.of(rows) if Order.JOURNAL in orders else positions_together(events.of(rows))
+                ):
                     yield event
                     played += count_of(event)
                     self._progress("playing", min(played / total, 1.0))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...monitors.base.errors import Reason
 from ...monitors.base.times import iso
+from ...monitors.events.base import Rank
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Ticks
 from ...monitors.events.registry import Event
@@ -50,8 +51,13 @@ def _joined(parts: list[Rows]) -> Rows:
     return np.concatenate([part.view(np.uint8) for part in parts]).view(ROW)
 
 
-def merged_rows(spool: Spool, spans: Sequence[RowRange]) -> Iterator[Rows]:
-    """Blocks in order of key, rank, and then span. Rows of one key are never split between blocks."""
+def merged_rows(spool: Spool, spans: Sequence[RowRange], files: Sequence[str]) -> Iterator[Rows]:
+    """Blocks in order of key, rank, and then span. Rows of one key are never split between blocks.
+
+    Events other than prices go by their file's name before their span, so that no position depends on the
+    order in which files were given.
+    """
+    by_name = np.argsort(np.argsort(files, kind="stable"))
     runs = [_Run(spool, span, max(STRETCH // 2 // len(spans), _SMALLEST_READ)) for span in spans]
     while runs := [run for run in runs if run.has_more or len(run.rows)]:
         for run in runs:
@@ -60,7 +66,9 @@ def merged_rows(spool: Spool, spans: Sequence[RowRange]) -> Iterator[Rows]:
         parts = [part for run in runs if len(part := run.take_before(frontier))]
         rows = _joined(parts)
         if len(parts) > 1 or rows["rank"].min() < rows["rank"].max():
-            rows = rows[np.lexsort((rows["rank"], rows["key"]))]
+            is_price = (rows["rank"] == Rank.TICK) | (rows["rank"] == Rank.CLOSING_PRICE)
+            ties = () if is_price.all() else (np.where(is_price, 0, by_name[rows["file"]]),)
+            rows = rows[np.lexsort((*ties, rows["rank"], rows["key"]))]
         yield rows
 
 

@@ -127,7 +127,7 @@ class FileOrder:
                 rows["rank"] = Rank.TICK
             else:
                 free = ahead | (rows["rank"] <= Rank.POSITION)
-                rows["rank"][rows["rank"] == Rank.FILL] = Rank.TICK
+                rows["rank"][(rows["rank"] >= Rank.FILL) & (rows["rank"] < Rank.CLOSE)] = Rank.TICK
             so_far = np.maximum(np.maximum.accumulate(np.where(ahead | free, NEVER, key)), newest)
             newest = so_far[-1]
             rows["late"] = ~free & (key < so_far - DAY)

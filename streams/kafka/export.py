@@ -8,6 +8,7 @@ from aiokafka import TopicPartition
 from ...models.errors import InputError
 from ..live.decisions import Decisions
 from ..live.frames import Item
+from ..live.ordering import for_the_engine
 from .broker import Broker
 from .messages import from_message
 from .redis_state import RedisState
@@ -32,4 +33,5 @@ async def read_journal(
         async with aclosing(broker.read(partition, first, end)) as batches:
             async for batch in batches:
                 for message in batch:
-                    write(decisions.honoured(message.offset, ordering.take(from_message(message))))
+                    items = for_the_engine(ordering.take(from_message(message)))
+                    write(decisions.honoured(message.offset, items))

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from ...models.errors import InputError
 from ...monitors.outputs.records import Rejection
-from ..live.admission import Admission, fewer_rejections
+from ..live.admission import Admission, could_change_positions, fewer_rejections
 from ..live.frames import (
     POSTED,
     TOPICS,
@@ -106,7 +107,8 @@ class Packer:
         else:
             (only,) = fetched
             problem = f"its events take more than {MAX_MESSAGE:,} bytes; send them in smaller messages"
-            items = [Rejection(reason="too-large", message=problem, source=_place(fetched, 0))]
+            rejection = Rejection(reason="too-large", message=problem, source=_place(fetched, 0))
+            items = [replace(rejection, doubts="" if any(map(could_change_positions, items)) else None)]
             yield encode_entry(
                 Frame(source=TOPICS, received=received, items=pack(items), spans=[only.span()])
             )

@@ -175,7 +175,7 @@ def _unseen(source: Source, span: Span, items: list[Item]) -> list[Item]:
     source.progress.seen = max(seen, span.next)
     if span.first > seen:
         message = f"offsets {seen} to {span.first - 1} of {span.source} were never read, and are lost"
-        return [Rejection(reason="gap", message=message, source=f"{span.source}@{seen}"), *items]
+        return [Rejection(reason="gap", message=message, source=f"{span.source}@{seen}", doubts=""), *items]
     repeated = seen - span.first
     if repeated and span.steps:
         repeated = int(np.searchsorted(np.frombuffer(span.steps, "<u4"), repeated))

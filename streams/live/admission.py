@@ -18,6 +18,7 @@ from ...monitors.events.registry import Record
 from ...monitors.outputs.records import Rejection
 from ..service import Receipt
 from ..wire import codec
+from ..wire.lost_trades import lost_with_event
 from .frames import Item, count, runs
 
 MAX_KEY = 200
@@ -75,7 +76,7 @@ class Admission:
             yield item
         elif not isinstance(item, Ticks):
             instant = item.instant(self._clock)
-            yield item if instant <= latest else _from_future(instant, _shown(item))
+            yield item if instant <= latest else _instead_of(item, _from_future(instant, _shown(item)))
         elif not len(item) or item.time.max() <= latest:
             yield item
         else:
@@ -96,8 +97,19 @@ def fewer_rejections(items: list[Item]) -> list[Item]:
     dropped = set(places[MAX_REJECTIONS_KEPT:])
     if not dropped:
         return items
-    rest = Rejection(reason="malformed", message=f"{len(dropped):,} more events of one body were refused")
+    doubts = "" if any(could_change_positions(items[place]) for place in dropped) else None
+    rest = Rejection(
+        reason="malformed", message=f"{len(dropped):,} more events of one body were refused", doubts=doubts
+    )
     return [*(item for place, item in enumerate(items) if place not in dropped), rest]
+
+
+def could_change_positions(item: Item) -> bool:
+    return (
+        item.doubts is not None
+        if isinstance(item, Rejection)
+        else not isinstance(item, Ticks) and item.changes_positions
+    )
 
 
 def _with_known_names(item: Item, names: Names) -> Item:
@@ -106,8 +118,13 @@ def _with_known_names(item: Item, names: Names) -> Item:
         return item
     for what, name in item.names().items():
         if name not in (names.books if what == "book" else names.limits):
-            return Rejection(reason=UNKNOWN[what], message=f"there is no {what} {name!r}", event=_shown(item))
+            message = f"there is no {what} {name!r}"
+            return _instead_of(item, Rejection(reason=UNKNOWN[what], message=message, event=_shown(item)))
     return item
+
+
+def _instead_of(event: Record, rejection: Rejection) -> Rejection:
+    return lost.noted_in(rejection) if (lost := lost_with_event(event)) else rejection
 
 
 def _from_future(instant: int, event: object) -> Rejection:

@@ -4,6 +4,10 @@ import hashlib
 from typing import Protocol
 
 from ...models.arrays import State
+from ...monitors.base.times import EARLIEST
+from ...monitors.events.trades.doubt import Doubt
+from ...monitors.outputs.records import Rejection
+from ..wire.grouping import positions_together
 from .frames import Entry, Frame, Item, unpack
 
 KEYS_REMEMBERED = 4096
@@ -16,6 +20,16 @@ class Ordering(Protocol):
         ...
 
     def state(self) -> State: ...
+
+
+def for_the_engine(items: list[Item]) -> list[Item]:
+    """What `take` gave, with a `Doubt` after each refusal that could have changed a position."""
+    found: list[Item] = []
+    for item in positions_together(items):
+        found.append(item)
+        if isinstance(item, Rejection) and item.doubts is not None:
+            found.append(Doubt.of(item, EARLIEST))
+    return found
 
 
 class AsJournalled:

@@ -28,7 +28,7 @@ from ..service import LATENCY_BUCKETS, Unavailable
 from .checkpoints import Checkpoints
 from .decisions import Decision, Decisions, Overruled
 from .frames import SERVICE, Entry, Frame, Item, count
-from .ordering import Ordering
+from .ordering import Ordering, for_the_engine
 from .refits import FitProcess, Refits
 from .sealing import Damaged
 from .store import Published, Result, Store
@@ -135,7 +135,7 @@ class Runner:
         for entry in entries:
             outputs: list[Output] = []
             place = 0
-            for item in self._decisions.honoured(self.position, self.ordering.take(entry)):
+            for item in self._decisions.honoured(self.position, for_the_engine(self.ordering.take(entry))):
                 outputs += await self._apply_item(item, place)
                 place += count([item])
             if self.position >= self._published:

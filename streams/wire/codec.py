@@ -31,7 +31,7 @@ __all__ = [
 JOURNAL_HEADER = b'{"type":"journal","version":1}\n'
 """The first line of an exported journal, which is replayed exactly as it was written."""
 
-MAPPED_FIELDS = ("time", "symbol", "price", "bid", "ask", "type", "book", "quantity", "side", "id")
+MAPPED_FIELDS = ("time", "symbol", "price", "bid", "ask", "type", "book", "quantity", "side", "id", "fee")
 
 
 def decode(body: bytes, zone: tzinfo, *, trusted: bool = False) -> list[Event | Rejection]:

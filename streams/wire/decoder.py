@@ -18,6 +18,7 @@ from ...monitors.events.registry import Record
 from ...monitors.outputs.records import Rejection
 from .events import TYPES, TimedPrice, read_event
 from .fields import is_name
+from .lost_trades import Lost, lost_with_fields, lost_with_text
 from .pieces import all_plain, parse_object, pieces_of, within_bounds
 from .refusal import MAX_EXCERPT, rejection_of
 from .stamps import read_instants
@@ -32,9 +33,11 @@ class Faulty:
 
     refusal: Refused
     piece: bytes
+    lost: Lost | None
 
     def rejection(self, source: str) -> Rejection:
-        return rejection_of(self.refusal, self.piece[:MAX_EXCERPT].decode(errors="replace"), source)
+        rejection = rejection_of(self.refusal, self.piece[:MAX_EXCERPT].decode(errors="replace"), source)
+        return self.lost.noted_in(rejection) if self.lost else rejection
 
 
 Decoded = tuple[Sequence[int], Ticks | TimedPrice | Record | Faulty]
@@ -60,7 +63,7 @@ class Decoder:
                 for within, event in self.events(pieces_of(bodies[places[0]])):
                     yield [places[0]] * len(within), event
             except Refused as refusal:
-                yield places, Faulty(refusal, bodies[places[0]])
+                yield places, Faulty(refusal, bodies[places[0]], lost_with_text(bodies[places[0]]))
 
     def events(self, pieces: Sequence[bytes]) -> Iterator[Decoded]:
         """The event in each piece."""
@@ -68,7 +71,7 @@ class Decoder:
             try:
                 yield places, self._by_full_rules(pieces[places[0]]) if ticks is None else ticks
             except Refused as refusal:
-                yield places, Faulty(refusal, pieces[places[0]])
+                yield places, Faulty(refusal, pieces[places[0]], self._lost_with(pieces[places[0]]))
 
     def _runs(self, pieces: Sequence[bytes]) -> Iterator[tuple[range, Ticks | None]]:
         """Runs of ordinary ticks, and between them each piece that the full rules must look at."""
@@ -109,6 +112,12 @@ class Decoder:
             tick.price if tick.bid is None and tick.ask is None else _ordinary_mid(tick) for tick in found
         ]
         return ticks, (ticks.time != NEVER) & (np.abs(ticks.price) <= MAX_AMOUNT)
+
+    def _lost_with(self, piece: bytes) -> Lost | None:
+        try:
+            return lost_with_fields(_mapped(parse_object(piece), self._mapping))
+        except Refused:
+            return lost_with_text(piece)
 
     def _by_full_rules(self, piece: bytes) -> TimedPrice | Record:
         fields = parse_object(piece)

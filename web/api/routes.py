@@ -7,11 +7,14 @@ import msgspec
 from aiohttp import web
 
 from ...models.errors import InputError
-from ...monitors.base.times import iso
+from ...monitors.base.times import EARLIEST, iso
 from ...monitors.engine.engine import Engine
+from ...monitors.events.trades.doubt import Doubt
 from ...monitors.outputs.snapshot import Snapshot, Trade
 from ...streams.results import daily_csv
-from ...streams.service import BacklogFull, Service, Unavailable
+from ...streams.service import BacklogFull, Receipt, Service, Unavailable
+from ...streams.wire.codec import encode
+from ...streams.wire.lost_trades import lost_with_text
 from ..metrics.exposition import CONTENT_TYPE, render
 from .guard import AUTHORIZED
 from .replies import (
@@ -123,7 +126,7 @@ class Api:
             raise BacklogFull
         self._bytes_in_flight += room
         try:
-            receipt = await self._service.submit(await read_body(request, MAX_EVENTS_BYTES), key)
+            receipt = await self._submit(await read_body(request, MAX_EVENTS_BYTES), key)
         finally:
             self._bytes_in_flight -= room
         answer = {
@@ -134,6 +137,16 @@ class Api:
         if receipt.rejected and not receipt.accepted:
             return json_reply({"error": receipt.rejected[0].message, **answer}, 400)
         return json_reply(answer)
+
+    async def _submit(self, body: bytes, key: str | None) -> Receipt:
+        """A body that is refused whole is never journalled, so the doubt that it leaves is sent for it."""
+        try:
+            return await self._service.submit(body, key)
+        except InputError as error:
+            if lost := lost_with_text(body):
+                reason = f"a posted body was refused ({error})"
+                await self._service.submit(encode(Doubt(time=EARLIEST, book=lost.book, reason=reason)))
+            raise
 
     async def _acknowledge(self, request: web.Request) -> web.Response:
         ack = shaped(await read_json(request), Acknowledgement)

@@ -28,7 +28,7 @@ function tiles(book, firm) {
   return h(
     "dl",
     { class: "tiles" },
-    tile("P&L", profit(book.pnl), "hypothetical", profit(book.pnl_hypothetical)),
+    tile(book.fees ? `P&L after ${amount(book.fees)} in fees` : "P&L", profit(book.pnl), "hypothetical", profit(book.pnl_hypothetical)),
     tile(`VaR ${level(firm.confidence)}`, figure(book.var), "10-day", figure(book.var_10d)),
     tile(`ES ${level(firm.confidence)}`, figure(book.es), "10-day", figure(book.es_10d)),
     tile("Gross", figure(book.gross), "net", figure(book.net)),
@@ -57,19 +57,21 @@ function limits(rows) {
 }
 
 function contributors(book) {
-  if (!book.positions.length) return muted("This book holds nothing.");
+  if (!book.positions.length && !book.other_pnl) return muted("This book holds nothing.");
+  const size = ({ quantity: held }) => (held === null ? "not listed" : held ? quantity(held) : "closed");
   const share = (position) => {
     if (position.var === null || !book.var) return "";
     const part = position.var / book.var;
     return meter(bar(Math.abs(part), part < 0 ? "negative" : ""), percent(part));
   };
   const columns = [
-    ["Symbol", "", (position) => [position.symbol, h("br"), h("small", {}, quantity(position.quantity))]],
-    ["Exposure", "number optional", (position) => figure(position.exposure)],
+    ["Symbol", "", (position) => [position.symbol, h("br"), h("small", {}, size(position))]],
+    ["Exposure", "number optional", (position) => (position.quantity ? figure(position.exposure) : "")],
     ["P&L", "number", (position) => profit(position.pnl)],
-    ["VaR and share", "number", (position) => [figure(position.var), share(position)]],
+    ["VaR and share", "number", (position) => (position.quantity ? [figure(position.var), share(position)] : "")],
   ];
-  return table(columns, book.positions);
+  const others = book.other_pnl ? [{ symbol: "Others", quantity: null, pnl: book.other_pnl }] : [];
+  return table(columns, [...book.positions, ...others]);
 }
 
 function stress(book) {

@@ -34,9 +34,9 @@ export function showIntraday(state) {
   show(byId("intraday-note"), verdict || standing(book, closed));
 }
 
-function standing({ pnl, pnl_hypothetical: held, var_forecast: forecast }, closed) {
+function standing({ pnl, fees, pnl_hypothetical: held, var_forecast: forecast }, closed) {
   if (pnl === null || forecast === null) return "P&L or its VaR forecast is unknown.";
-  const loss = -Math.min(pnl, held ?? pnl);
+  const loss = -Math.min(pnl + fees, held ?? pnl + fees); // The backtest leaves fees out.
   if (loss <= 0) return `No loss, against a forecast of ${amount(forecast)}.`;
   if (loss > forecast && !closed) return [pill("breach", "Beyond VaR"), " An exception if it closes here."];
   return `The loss is ${percent(loss / forecast)} of the ${amount(forecast)} forecast.`;
@@ -47,7 +47,7 @@ function recent(rows, book, period) {
   const open = {
     date: period,
     pnl_hypothetical: book.pnl_hypothetical,
-    pnl_actual: book.pnl,
+    pnl_actual: book.pnl === null ? null : book.pnl + book.fees,
     var_99: book.var_forecast,
     exception: 0,
   };

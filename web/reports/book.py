@@ -238,15 +238,17 @@ def _limits(limits: list[LimitView]) -> Html:
 
 
 def _contributors(view: BookView) -> Html:
-    rows = (
+    rows = [
         [
             position.symbol,
-            *map(amount, (position.quantity, position.exposure, position.var, position.es)),
+            *map(amount, (position.quantity, position.exposure, position.pnl, position.var, position.es)),
             percent(position.var / view.var if position.var is not None and view.var else None),
         ]
         for position in view.positions
-    )
-    numbers = map(Number, ["Quantity", "Exposure", "VaR", "ES", "Share of VaR"])
+    ]
+    if view.other_pnl:
+        rows.append(["Others", "", "", amount(view.other_pnl), "", "", ""])
+    numbers = map(Number, ["Quantity", "Exposure", "P&L", "VaR", "ES", "Share of VaR"])
     return table(["Symbol", *numbers], rows, empty="This book holds nothing.")
 
 

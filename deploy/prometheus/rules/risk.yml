@@ -105,7 +105,8 @@ groups:
       - alert: TailwatchLossBeyondVar
         expr: |
           max by (job, book) (
-            -tailwatch_pnl > tailwatch_var_forecast or -tailwatch_pnl_hypothetical > tailwatch_var_forecast
+            -(tailwatch_pnl + tailwatch_fees or tailwatch_pnl) > tailwatch_var_forecast
+              or -tailwatch_pnl_hypothetical > tailwatch_var_forecast
           )
         for: 1m
         labels: {severity: warning, kind: backtest}
@@ -174,10 +175,18 @@ groups:
         annotations:
           summary: "The figures of {{ $value }} book(s) lack an event that was set aside"
           runbook: docs/runbook.md#tailwatcheventsetaside
+      - alert: TailwatchPositionInDoubt
+        expr: count by (job) (flag:tailwatch_book_flag:held{flag="position-doubt"} == 1)
+        labels: {severity: critical, kind: data}
+        annotations:
+          summary: "A position is in doubt in {{ $value }} book(s)"
+          runbook: docs/runbook.md#tailwatchpositionindoubt
       - alert: TailwatchSuspectPrice
         expr: |
           sum by (job, rule) (
-            rule:tailwatch_unacknowledged_alerts:held{kind="data", rule!~"stale-price|unpriced|set-aside"}
+            rule:tailwatch_unacknowledged_alerts:held{
+              kind="data", rule!~"stale-price|unpriced|set-aside|position-doubt|position-break|split-mismatch"
+            }
           ) > 0
         labels: {severity: warning, kind: data}
         annotations:

@@ -1,6 +1,15 @@
 rule_files: [../rules/risk.yml]
 evaluation_interval: 1m
 tests:
+  - name: a loss that only fees take beyond the forecast is no exception
+    interval: 1m
+    input_series:
+      - {series: 'tailwatch_var_forecast{job="tailwatch", book="fx"}', values: 100x5}
+      - {series: 'tailwatch_pnl{job="tailwatch", book="fx"}', values: -120x5}
+      - {series: 'tailwatch_fees{job="tailwatch", book="fx"}', values: 30x5}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: TailwatchLossBeyondVar}
+
   - name: either P&L beyond the forecast warns of an exception, and a gain does not
     interval: 1m
     input_series:

@@ -48,6 +48,22 @@ tests:
       - {eval_time: 0m, alertname: TailwatchSuspectPrice}
       - {eval_time: 1m, alertname: TailwatchEventSetAside}
 
+  - name: a position in doubt fires until its flag is cleared
+    interval: 1m
+    input_series:
+      - {series: 'tailwatch_book_flag{job="tailwatch", book="macro", flag="position-doubt"}', values: 1 0}
+      - {series: 'tailwatch_unacknowledged_alerts{job="tailwatch", kind="data", rule="position-break", state="warning"}', values: 1 0}
+    alert_rule_test:
+      - eval_time: 0m
+        alertname: TailwatchPositionInDoubt
+        exp_alerts:
+          - exp_labels: {severity: critical, kind: data, job: tailwatch}
+            exp_annotations:
+              summary: A position is in doubt in 1 book(s)
+              runbook: docs/runbook.md#tailwatchpositionindoubt
+      - {eval_time: 0m, alertname: TailwatchSuspectPrice}
+      - {eval_time: 1m, alertname: TailwatchPositionInDoubt}
+
   - name: a suspect close fires until it is acknowledged
     interval: 1m
     input_series:

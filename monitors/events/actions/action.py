@@ -1,11 +1,16 @@
 """What every corporate action does. Each says only how it changes a price, a quantity and a strike."""
 
 import math
+from typing import Self
 
-from ...base.errors import Refused
-from ...base.times import iso
-from ...books.ledger import Adjustment
+import msgspec
+
+from ...base.errors import Harmless, Refused
+from ...base.times import DAY, LATEST, iso
+from ...books.actions import Adjustment, Applied
+from ...desk.clock import Clock
 from ...firm.firm import Firm
+from ...firm.trading import current_name
 from ...instruments.kind import Strikes
 from ...market.jumps import release
 from ...market.market import Market
@@ -26,20 +31,32 @@ class CorporateAction(Timed, frozen=True, kw_only=True):
         """The price to start from, given the latest, which may have `reflected` the action already."""
         raise NotImplementedError
 
-    def adjust_quote(self, market: Market) -> None:
+    def adjust_quote(self, market: Market, time: int) -> None:
         raise NotImplementedError
 
     def adjustment(self, time: int, before: float, after: float) -> Adjustment:
         """What it did to the quantities and prices of earlier fills, given the price before and after it."""
-        return Adjustment(time, 1.0, 0.0 if math.isnan(before) else after - before)
+        return Adjustment(time, shift=0.0 if math.isnan(before) else after - before)
 
     def strikes(self, before: float, after: float, absolute: bool) -> Strikes | None:
         """What it does to the instruments that are written on the symbol."""
         return None
 
-    def repeats(self, last: Adjustment) -> bool:
-        """Whether it is the action of its type that was applied at this same instant."""
-        return True
+    @property
+    def size(self) -> float:
+        """The ratio, amount or price by which it is known if it is sent again."""
+        raise NotImplementedError
+
+    def repeats(self, earlier: Applied, time: int) -> bool:
+        """Whether it is that action of its own type and day."""
+        return earlier.size is None or math.isclose(earlier.size, self.size, rel_tol=1e-9)
+
+    def doubts(self, firm: Firm) -> list[str]:
+        return firm.books.holders(current_name(firm, self.symbol, LATEST)) if self.changes_positions else []
+
+    def named(self, firm: Firm, time: int) -> Self:
+        """Under the symbol's present name."""
+        return msgspec.structs.replace(self, symbol=current_name(firm, self.symbol, time))
 
     def check_quote(self, market: Market) -> None:
         """The checks that hold for the history too. Raises `Refused`."""
@@ -50,19 +67,33 @@ class CorporateAction(Timed, frozen=True, kw_only=True):
         place = market.index.get(self.symbol)
         self.check_terms(market, math.nan if place is None else float(market.quotes["price"][place]))
 
+    def check_new(self, firm: Firm, time: int) -> None:
+        """Raises `Harmless` if it has been applied before."""
+        for earlier in firm.books.actions.of(self.symbol):
+            then = earlier.adjustment.time
+            if (
+                earlier.tag == self.tag()
+                and _same_day(firm.clock, then, time)
+                and self.repeats(earlier, time)
+            ):
+                raise Harmless("duplicate", f"{self.symbol} has had this {self.tag()} at {iso(then)} already")
+
     def check(self, firm: Firm, time: int) -> None:
-        self.check_quote(firm.market)
-        symbol, ledger = self.symbol, firm.books.ledger
-        advice = f"restate the holdings of {symbol} with `position` events"
-        last = ledger.adjustments.get(symbol, {}).get(self.tag())
-        if last and last.time == time and self.repeats(last):
-            raise Refused("duplicate", f"{symbol} has had this {self.tag()} at {iso(time)} already")
+        action = self.named(firm, time)
+        symbol, advice = action.symbol, f"restate the holdings of {action.symbol} with `position` events"
+        action.check_new(firm, time)
+        action.check_quote(firm.market)
         if time <= firm.event_time.closed_at:
             raise Refused("late", f"its period has closed; {advice}")
-        if any(fills.last > time for fills in ledger.fills.get(symbol, {}).values()):
+        if any(fills.last > time for fills in firm.books.ledger.fills.get(symbol, {}).values()):
             raise Refused("late", f"later fills in {symbol} have been booked; {advice}")
 
     def apply(self, firm: Firm, time: int) -> None:
+        action = self.named(firm, time)
+        firm.books.actions.note(action.symbol, Applied(self.tag(), self.size, action.take_effect(firm, time)))
+
+    def take_effect(self, firm: Firm, time: int) -> Adjustment:
+        """On the price, and on whatever is held."""
         market, books, now = firm.market, firm.books, firm.event_time.now
         place = market.place(self.symbol)
         release(market, firm.board, now, place, f"a {self.tag()} has been announced")
@@ -71,8 +102,18 @@ class CorporateAction(Timed, frozen=True, kw_only=True):
         market.put_back(place, before)
         books.mark(now)
         gains = books.securities.gains()
-        self.adjust_quote(market)
+        self.adjust_quote(market, time)
         after = float(quote["price"])
-        strikes = self.strikes(before, after, bool(quote["absolute"]))
-        books.adjust(self.symbol, self.tag(), self.adjustment(time, before, after), strikes, gains, now)
+        adjustment = self.adjustment(int(time), before, after)
+        books.adjust(
+            self.symbol, adjustment, self.strikes(before, after, bool(quote["absolute"])), gains, now
+        )
         firm.request_rebuild()
+        return adjustment
+
+
+def _same_day(clock: Clock, one: int, other: int) -> bool:
+    """By the desk's sessions or by its calendar, since a sender may restamp an action after the close."""
+    return abs(one - other) < 7 * DAY and (
+        clock.day_of(one) == clock.day_of(other) or clock.date_of(one) == clock.date_of(other)
+    )

@@ -1,10 +1,8 @@
 """A cash dividend."""
 
-import math
-
 from ...base.capacity import MAX_AMOUNT
 from ...base.errors import Refused
-from ...books.ledger import Adjustment
+from ...books.actions import Adjustment
 from ...market.market import Market
 from ..fields import NotNegative
 from .action import CorporateAction
@@ -23,9 +21,13 @@ class Dividend(CorporateAction, frozen=True, kw_only=True, tag="dividend"):
     def price_before(self, price: float, reflected: bool) -> float:
         return price + self.amount if reflected else price
 
-    def adjust_quote(self, market: Market) -> None:
+    def adjust_quote(self, market: Market, time: int) -> None:
         place = market.place(self.symbol)
         market.adjust(place, market.quotes["price"][place] - self.amount)
 
-    def repeats(self, last: Adjustment) -> bool:
-        return math.isclose(-last.shift, self.amount)
+    def adjustment(self, time: int, before: float, after: float) -> Adjustment:
+        return Adjustment(time, shift=-float(self.amount))
+
+    @property
+    def size(self) -> float:
+        return float(self.amount)

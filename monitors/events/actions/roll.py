@@ -3,6 +3,7 @@
 import math
 
 from ...base.errors import Refused
+from ...books.actions import Applied
 from ...firm.firm import Firm
 from ...instruments.kind import Strikes
 from ...market.market import Market
@@ -29,8 +30,15 @@ class Roll(CorporateAction, frozen=True, kw_only=True, tag="roll"):
     def price_before(self, price: float, reflected: bool) -> float:
         return price if self.old_price is None or math.isnan(price) else self.old_price
 
-    def adjust_quote(self, market: Market) -> None:
+    def adjust_quote(self, market: Market, time: int) -> None:
         market.adjust(market.place(self.symbol), self.price)
+
+    @property
+    def size(self) -> float:
+        return float(self.price)
+
+    def repeats(self, earlier: Applied, time: int) -> bool:
+        return earlier.adjustment.time == time or super().repeats(earlier, time)
 
     def strikes(self, before: float, after: float, absolute: bool) -> Strikes | None:
         if math.isnan(before):

@@ -1,17 +1,21 @@
 """A split, or a reverse split."""
 
+import math
 from typing import Annotated
 
 from ...base.capacity import MAX_AMOUNT
 from ...base.errors import Refused
-from ...books.ledger import Adjustment
+from ...books.actions import Adjustment, Applied
+from ...firm.firm import Firm
 from ...instruments.kind import Strikes
 from ...market.market import Market
 from ..base import Rank
 from ..fields import Between
 from .action import CorporateAction
+from .dividend import Dividend
 
 _LARGEST = 1e6
+_REST = "rest of a dividend"
 
 
 class Split(CorporateAction, frozen=True, kw_only=True, tag="split"):
@@ -20,6 +24,7 @@ class Split(CorporateAction, frozen=True, kw_only=True, tag="split"):
     ratio: Annotated[float, Between(1e-9, 1e9, "must be above zero: 4 for 4:1, 0.05 for 1:20")]
 
     rank = Rank.SPLIT
+    changes_positions = True
 
     def check_terms(self, market: Market, price: float) -> None:
         fits = 1 / _LARGEST <= self.ratio <= _LARGEST
@@ -29,11 +34,39 @@ class Split(CorporateAction, frozen=True, kw_only=True, tag="split"):
     def price_before(self, price: float, reflected: bool) -> float:
         return price * self.ratio if reflected else price
 
-    def adjust_quote(self, market: Market) -> None:
-        market.split(market.place(self.symbol), self.ratio)
+    def adjust_quote(self, market: Market, time: int) -> None:
+        market.split(market.place(self.symbol), self.ratio, time)
 
     def adjustment(self, time: int, before: float, after: float) -> Adjustment:
-        return Adjustment(time, self.ratio, 0.0)
+        return Adjustment(time, float(self.ratio))
 
     def strikes(self, before: float, after: float, absolute: bool) -> Strikes:
         return Strikes(self.ratio, 0.0)
+
+    @property
+    def size(self) -> float:
+        return float(self.ratio)
+
+    def repeats(self, earlier: Applied, time: int) -> bool:
+        """Vendors round a third to 0.33 or to 0.3333."""
+        return math.isclose(earlier.adjustment.ratio - 1, self.ratio - 1, rel_tol=0.02)
+
+    def check(self, firm: Firm, time: int) -> None:
+        super().check(firm, time)
+        for earlier in firm.books.actions.of(self.named(firm, time).symbol):
+            if earlier.tag == self.tag() and earlier.adjustment.time == time:
+                raise Refused("duplicate", f"{self.symbol} has had a split of {earlier.size:g} at that time")
+
+    def apply(self, firm: Firm, time: int) -> None:
+        """A dividend of the same day is for each new share, though it came first and was paid on the old."""
+        symbol, actions = self.named(firm, time).symbol, firm.books.actions
+        paid = -sum(
+            one.adjustment.shift
+            for one in actions.of(symbol)
+            if one.tag == Dividend.tag() and firm.clock.day_of(one.adjustment.time) == firm.clock.day_of(time)
+        )
+        super().apply(firm, time)
+        rest = paid * (1 - 1 / self.ratio)
+        if rest and rest < firm.market.price_of(symbol):
+            more = Dividend(time=time, symbol=symbol, amount=rest)
+            actions.note(symbol, Applied(_REST, rest, more.take_effect(firm, time)))

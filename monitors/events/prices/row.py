@@ -12,6 +12,7 @@ from ...base.times import iso
 from ...desk.clock import OnDate
 from ...firm.firm import Firm
 from ...market.jumps import corroborated, needs_screening, release
+from ..actions.spinoff import value_spinoffs
 from ..base import Rank, Timed
 from .marking import accept_prices, check_period, passes_screen
 
@@ -50,6 +51,7 @@ class Prices(Timed, frozen=True, kw_only=True, tag="prices"):
         market, now = firm.market, firm.event_time.now
         places = np.array([market.place(symbol) for symbol in self.prices], dtype=np.int64)
         prices = np.array(list(self.prices.values()), dtype=np.float64)
+        value_spinoffs(firm, places, prices)
         if self.dated:
             for place in places[~np.isnan(market.quotes["held"][places])].tolist():
                 release(market, firm.board, now, place, "its closing price replaces the held one")

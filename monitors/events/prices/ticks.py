@@ -9,6 +9,7 @@ from ...base.times import NEVER
 from ...firm.firm import Firm
 from ...kernel.ticks import run_ticks, swamps
 from ...market.jumps import needs_screening
+from ..actions.spinoff import value_spinoffs
 from ..base import Rank, Timed
 from ..fields import Name
 from .marking import accept_prices, check_period, passes_screen
@@ -53,7 +54,9 @@ class Tick(Timed, frozen=True, kw_only=True, tag="tick"):
 
     def apply(self, firm: Firm, time: int) -> None:
         market, place = firm.market, firm.market.place(self.symbol)
-        places, prices, quote = np.array([place]), np.array([self.price]), market.quotes[place]
+        places, prices = np.array([place]), np.array([self.price])
+        value_spinoffs(firm, places, prices)
+        quote = market.quotes[place]
         if needs_screening(market, places, prices)[0] and not passes_screen(firm, place, time, self.price):
             return
         is_first = np.isnan(quote["price"]) or quote["outdated"] or not firm.event_time.has_prices

@@ -1,5 +1,6 @@
 """A change of desk file."""
 
+from ...desk.renaming import in_force
 from ...desk.tables import Desk
 from ...firm.close import forecast_restated
 from ...firm.desk_change import change_desk
@@ -16,5 +17,8 @@ class Reconfigure(Timed, frozen=True, kw_only=True, tag="reconfigure"):
 
     def apply(self, firm: Firm, time: int) -> None:
         forecast_restated(firm)
-        change_desk(firm, self.desk)
+        desk, renames = in_force(self.desk, firm.renames)
+        firm.note_renames(renames)
+        change_desk(firm, desk)
+        firm.await_positions(None)
         firm.refresh()

@@ -18,6 +18,8 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
     reason: Text
     book: NameOrEmpty | None = None
 
+    moves_clock = begins_feed = False
+
     def check(self, firm: Firm, time: int) -> None:
         check_signed(self.by, self.reason)
         if not self._keys(firm):
@@ -29,13 +31,11 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
         """It is stamped with the engine's own time, which a person's clock must not move."""
 
     def apply(self, firm: Firm, time: int) -> None:
-        self.sign(firm, firm.event_time.now)
-        if self.rule in ENDED_BY_ACKNOWLEDGING:
-            firm.review()  # The limits that it kept from easing.
-
-    def sign(self, firm: Firm, stamp: int) -> None:
+        has_begun = firm.event_time.first_period is not None
         for key in self._keys(firm):
-            firm.board.acknowledge(stamp, key, self.by, self.reason)
+            firm.board.acknowledge(firm.event_time.now if has_begun else self.time, key, self.by, self.reason)
+        if self.rule in ENDED_BY_ACKNOWLEDGING and has_begun:
+            firm.review()  # The limits that it kept from easing.
 
     def _book(self, limits: LimitMonitor) -> str | None:
         if self.book is None and self.rule in limits.index:

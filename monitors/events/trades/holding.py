@@ -1,7 +1,5 @@
 """What the events that change a position share."""
 
-from ...base.capacity import MAX_AMOUNT
-from ...base.errors import Refused
 from ..base import Named, Timed
 from ..fields import Name, Quantity
 
@@ -13,9 +11,7 @@ class HoldingEvent(Timed, frozen=True, kw_only=True):
     symbol: Name
     quantity: Quantity
 
+    changes_positions = True
+
     def names(self) -> dict[Named, str]:
         return {"book": self.book}
-
-    def check_quantity(self) -> None:
-        if not abs(self.quantity) <= MAX_AMOUNT:
-            raise Refused("bad-quantity", f"{self.quantity} is not a usable quantity")

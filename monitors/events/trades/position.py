@@ -1,9 +1,10 @@
 """A position as a start-of-day system states it."""
 
-from ...base.errors import Refused
-from ...books.ledger import Fills, Ledger
+from ...base.capacity import MAX_AMOUNT
+from ...base.errors import Harmless, Refused
+from ...books.ledger import Fills
 from ...firm.firm import Firm
-from ...firm.trading import check_tradable, tradable
+from ...firm.trading import check_tradable, current_name, has_expired, take_on, tradable
 from ..base import Rank
 from .holding import HoldingEvent
 
@@ -14,25 +15,46 @@ class Position(HoldingEvent, frozen=True, kw_only=True, tag="position"):
     Before the day's first price it restates what was held overnight; later it is a trade at the mark.
     """
 
+    more: bool = False
+    """Another position of the same instant follows, so limits are not to be tested yet."""
+
     rank = Rank.POSITION
 
     def check(self, firm: Firm, time: int) -> None:
-        self.check_quantity()
+        if not abs(self.quantity) <= MAX_AMOUNT:
+            raise Refused("bad-quantity", f"{self.quantity} is not a usable quantity")
+        symbol = current_name(firm, self.symbol, time)
+        if has_expired(firm, symbol, time):
+            raise Harmless("expired", f"{symbol} has expired")
+        refusal = Harmless if self.quantity == firm.books.owned(self.book, symbol) else Refused
         if time <= firm.event_time.closed_at:
-            raise Refused("late", "its period has closed")
-        fills = self._fills(firm.books.ledger)
+            raise refusal("late", "its period has closed")
+        fills = self._fills(firm, symbol)
         if fills and fills.first <= time < fills.last:
-            raise Refused("late", f"later fills in {self.symbol} have been booked; state it afresh")
-        check_tradable(firm, self.symbol, time)
+            raise refusal("late", f"later fills in {symbol} have been booked; state it afresh")
+        check_tradable(firm, symbol, time)
 
     def apply(self, firm: Firm, time: int) -> None:
-        quantity, fills = float(self.quantity), self._fills(firm.books.ledger)
+        symbol = current_name(firm, self.symbol, time)
+        # A system that knows nothing of renames closes the old name and opens the new.
+        if self.quantity or symbol == self.symbol:
+            self._state(firm, symbol, time)
+        was_waiting = firm.positions_at is not None
+        firm.await_positions(time if self.more else None)
+        if self.more or was_waiting:
+            firm.request_rebuild()
+        else:
+            firm.refresh(firm.tree.lineage(firm.tree.index[self.book]))
+
+    def _state(self, firm: Firm, symbol: str, time: int) -> None:
+        quantity, fills = float(self.quantity), self._fills(firm, symbol)
         if fills and time < fills.first:
             quantity += fills.quantity
-        instrument = tradable(firm, self.symbol, None)
-        overnight = self.dated or not firm.clock.on_the_day(firm.event_time.period, firm.market.latest_time())
+        if quantity:
+            take_on(firm, self.book, symbol)
+        instrument = tradable(firm, symbol, None)
+        overnight = self.dated or not firm.clock.has_begun(firm.event_time.period, firm.market.latest_time())
         firm.books.state_position(self.book, instrument, quantity, time, overnight)
-        firm.refresh(firm.tree.lineage(firm.tree.index[self.book]))
 
-    def _fills(self, ledger: Ledger) -> Fills | None:
-        return ledger.fills.get(self.symbol, {}).get(self.book)
+    def _fills(self, firm: Firm, symbol: str) -> Fills | None:
+        return firm.books.ledger.fills.get(symbol, {}).get(self.book)

@@ -106,5 +106,6 @@ KIND = Kind(
     own_price=lambda keys: OwnPrice.NEEDED if keys.volatility is None else OwnPrice.OPTIONAL,
     match_quote=_match_quote,
     adjust=_adjust,
+    exercise=lambda terms: (float(terms[STRIKE]), 1.0 if terms[CALL] else -1.0),
     volatility_term=VOLATILITY_TERM,
 )
