@@ -82,6 +82,11 @@ class _Books:
         self.holdings: Holdings = firm.models.holdings(firm.totals.watched)
         self.forecast = forecast = firm.models.forecast()
         self._sums, self._records = firm.totals.sums[firm.totals.watched], firm.totals.books.copy()
+        self._are_kept = firm.positions_at is None
+        """The kernel's figures are, unless a rebuild waits for more positions."""
+        if not self._are_kept:
+            self._sums = self.holdings.sums.copy()
+            self._sums[:, PNL] += firm.books.locked_pnl()[self.holdings.places]
         self._risk: Risk = unknown_risk(len(firm.totals.watched), len(firm.models.factors))
         self._horizon: Floats = np.full((2, len(firm.totals.watched)), np.nan)
         self._stress = scenario_losses(firm.portfolio()) if forecast and firm.desk.scenarios else {}
@@ -90,7 +95,7 @@ class _Books:
             self._horizon = horizon_tails(firm.models.committed(), self.holdings, self._risk)
             coasting = self._records["coasting"][firm.totals.watched]
             self._records["variance"][firm.totals.watched[coasting]] = self._risk.variance[coasting]
-        if forecast and firm.kernel_has_tails:
+        if forecast and firm.kernel_has_tails and self._are_kept:
             variance = np.maximum(self._records["variance"][firm.totals.watched], 0.0)
             unmodelled = self._sums[:, UNMODELLED_SIGMA]
             self._risk = replace(self._risk, variance=variance, unmodelled=unmodelled)
@@ -185,7 +190,7 @@ class _Books:
 
     def _limit_views(self, started: bool) -> dict[str, list[LimitView]]:
         firm = self._firm
-        if firm.measures_each_second and self.forecast:
+        if (firm.measures_each_second or not self._are_kept) and self.forecast:
             statuses = firm.limits.frozen(firm.books.locked_pnl(), firm.totals.books["peak"])
             losses = {name: outcome.loss for name, outcome in self._stress.items()}
             which, readings = statuses.read(self.holdings, self._risk, lambda: losses)

@@ -7,10 +7,11 @@ from typing import Annotated, Union, get_args, get_origin
 
 import msgspec
 
-from tailwatch.monitors import Desk
+from tailwatch.monitors import Desk, Fill, Rename, Spinoff
 from tailwatch.monitors.base.times import EARLIEST, LATEST, MINUTE, SECOND
 from tailwatch.monitors.events.fields import Instant
 from tailwatch.monitors.events.registry import EVENTS
+from tailwatch.monitors.events.trades.amendment import Amendment
 from tailwatch.monitors.measures.registry import MEASURES
 from tailwatch.monitors.outputs.names import RULES
 from tests.monitors.desks import at, ticks
@@ -47,12 +48,15 @@ class HostileFeed:
 
     def __init__(self, seed, engine, levels):
         self._chance, self._engine, self._levels = random.Random(seed), engine, dict(levels)
-        self._symbols = [*dict.fromkeys([*EXAMPLES, *levels, "UNHELD", "STRANGER"])]
+        self._symbols = [*dict.fromkeys([*EXAMPLES, *levels, "UNHELD", "STRANGER", "NEWCO"])]
         self._now = at("10:00")
+        self._fills = []
 
     def events(self):
         """Each type for each symbol, in a random order."""
-        turns = [(tag, symbol) for tag in ("tick", "tick", "tick", *EVENTS) for symbol in self._symbols]
+        turns = [
+            (tag, symbol) for tag in ("tick", "tick", "tick", "fill", *EVENTS) for symbol in self._symbols
+        ]
         self._chance.shuffle(turns)
         for tag, symbol in turns:
             self._now += self._chance.choices(STEPS, (5, 2, 10, 10, 2, 2, 0.6, 0.3))[0]
@@ -70,8 +74,22 @@ class HostileFeed:
         )[0]
         fields = {"time": time - time % (1440 * MINUTE) if dated else time, "dated": dated}
         for field in msgspec.structs.fields(event):
-            if field.name not in fields and (field.required or chance.random() < 0.5):
+            if field.name not in fields and (
+                field.required or chance.random() < 0.5 + 0.4 * (field.name == "id")
+            ):
                 fields[field.name] = self._value(field.name, field.type, symbol)
+        if event is Fill and "id" in fields:
+            self._fills.append({"book": fields["book"], "id": fields["id"]})
+        elif issubclass(event, Amendment) and self._fills and chance.random() < 0.9:
+            fields |= chance.choice(self._fills) | {"symbol": None, "date": None}
+        elif event is Spinoff and chance.random() < 0.5:
+            fields |= {
+                "symbol": chance.choice(("SHARE", "UNHELD", "STRANGER", "NEWCO")),
+                "to": chance.choice(("NEWCO", "OTHERCO")),
+            }
+        elif event is Rename and chance.random() < 0.3:
+            fields["to"] = f"{symbol}2"
+            self._symbols.append(fields["to"])
         return event(**fields)
 
     def _value(self, name, shape, symbol):
@@ -81,6 +99,8 @@ class HostileFeed:
         if shape == Instant:
             return chance.choice((self._now + MINUTE, self._now + 3000 * MINUTE, EARLIEST, LATEST - 1))
         plain = get_args(shape)[0] if get_origin(shape) is Annotated else shape
+        if name == "id":
+            return chance.choice("abcdefghijklmnop")
         if plain is Desk:
             return self._changed_desk(symbol)
         if plain == dict[str, float]:
@@ -97,6 +117,9 @@ class HostileFeed:
             "book": [*declared.books, "nobody"],
             "name": [limit.name for limit in declared.limits],
             "rule": [*RULES, "main-loss", "firm-var"],
+            "to": [*self._symbols, "OTHERCO"],
+            "date": ["2024-03-04", "2024-03-05"],
+            "fee_currency": ["USD", "EUR", "JPY", "XXX"],
         }
         return (
             symbol if "symbol" in name else chance.choice(names.get(name) or ["x", "y", str(chance.random())])

@@ -9,7 +9,7 @@ from ...base.times import LATEST
 from ...books.description import describe
 from ...desk.checks import check_desk
 from ...desk.renaming import renamed
-from ...desk.symbols import absolute_symbols
+from ...desk.symbols import absolute_symbols, instruments_of
 from ...firm.firm import Firm
 from ...firm.trading import current_name
 from ...market.jumps import release
@@ -64,7 +64,7 @@ class Rename(Timed, frozen=True, kw_only=True, tag="rename"):
             firm.board.set(now, key._replace(subject=new), "data", "warning", suspect.alert.message)
 
     def _stands_alone(self, firm: Firm, time: int) -> bool:
-        """Whether the new name is in use as a holding of its own, and not just stated for the same morning."""
+        """Whether the new name is a holding of its own, and not just stated for the same morning."""
         books, new = firm.books, self.to
         if not _is_in_use(firm, new):
             return False
@@ -79,26 +79,20 @@ class Rename(Timed, frozen=True, kw_only=True, tag="rename"):
         )
 
     def _check_desk(self, firm: Firm) -> None:
-        """The new name must value what is held as the old one did."""
+        """Whatever the desk knows under either name must be valued as before."""
         old, new, desk = self.symbol, self.to, firm.desk
-        others = {symbol: one for symbol, one in desk.instruments.items() if symbol != new}
         try:
             check_desk(after := renamed(desk, old, new))
-            kept = (
-                renamed(replace(desk, instruments=others), old, new)
-                if old in firm.books.securities.index
-                else desk
-            )
-            differs = not describe(after, new).values_as(describe(kept, new))
-            differs |= (
-                new in firm.books.securities.index
-                and _is_in_use(firm, new)
-                and not describe(after, new).values_as(describe(desk, new))
-            )
-        except (DeskError, RecursionError) as error:
+        except DeskError as error:
             raise Refused("bad-action", f"the desk cannot call {old} {new}: {error}") from None
-        has_price = not math.isnan(firm.market.price_of(old))
-        if differs or (has_price and (old in absolute_symbols(desk)) != (new in absolute_symbols(after))):
+        known = {*instruments_of(desk), *firm.books.securities.symbols}
+        others = {symbol: one for symbol, one in desk.instruments.items() if symbol != new}
+        before = [renamed(replace(desk, instruments=others), old, new)] if old in known else []
+        before += [desk] if _is_in_use(firm, new) else []
+        priced = [symbol for symbol in (old, new) if not math.isnan(firm.market.price_of(symbol))]
+        if any(not describe(after, new).values_as(describe(one, new)) for one in before) or any(
+            (symbol in absolute_symbols(desk)) != (new in absolute_symbols(after)) for symbol in priced
+        ):
             raise Refused("bad-action", f"{new} is declared with other terms than {old}")
 
 

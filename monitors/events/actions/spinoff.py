@@ -92,9 +92,9 @@ class Spinoff(CorporateAction, frozen=True, kw_only=True, tag="spinoff"):
         return None if math.isnan(before) else Strikes(1.0, after - before)
 
     def take_effect(self, firm: Firm, time: int) -> Adjustment:
-        market, books = firm.market, firm.books
+        market, books, place = firm.market, firm.books, firm.market.place(self.symbol)
         parent, is_held = (
-            market.quotes[market.place(self.symbol)].copy(),
+            market.quotes[place].copy(),
             self.symbol in books.securities.index,
         )
         worth = market.price_of(self.to)
@@ -109,7 +109,7 @@ class Spinoff(CorporateAction, frozen=True, kw_only=True, tag="spinoff"):
         if is_held:
             books.deliver(self.symbol, self.to, self.ratio, time)
         if valued.price is None:
-            market.await_next(np.arange(len(market.quotes)) == market.index[self.symbol])
+            market.await_next(np.arange(len(market.quotes)) == place)
         return adjustment
 
     def pay_out(self, firm: Firm, time: int) -> Adjustment:

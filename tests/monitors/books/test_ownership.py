@@ -9,6 +9,7 @@ from tests.monitors.desks import Run, desk, history, ticks
 SHOWN = """
 market.quotes books.securities.records books.securities.unit books.ledger.own books.ledger.quantities
 books.ledger.opening books.ledger.calibrated_on books.ledger.locked_pnl books.ledger.banked
+books.ledger.fees books.ledger.owed books.ledger.locked_by_position books.securities.conversions
 books.locked_hypothetical tree.within models.factors models.opening_exposures limits.records limits.starts
 totals.books totals.sums totals.watched
 """
@@ -25,7 +26,7 @@ def firm():
 def test_an_owners_array_cannot_be_written(firm, path):
     array = attrgetter(path)(firm)
     with pytest.raises(ValueError, match="read-only"):
-        array[0] = array[0]
+        array[...] = array
 
 
 def test_nor_can_it_be_replaced(firm):

@@ -73,8 +73,8 @@ def test_an_event_that_waits_for_confirmation_cannot_poison_each_one_that_confir
 def test_a_close_that_raises_is_tried_again_by_the_next_event(run, monkeypatch):
     close_period = periods.close_period
 
-    def once(*arguments):
-        close_period(*arguments)
+    def once(*arguments, **options):
+        close_period(*arguments, **options)
         monkeypatch.setattr(periods, "close_period", close_period)
         raise MemoryError
 

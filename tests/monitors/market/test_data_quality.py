@@ -235,7 +235,7 @@ def test_bad_events_are_refused_with_a_reason_and_the_stream_goes_on():
         fill("10:01", "mian", "A", 1, 100),
         fill("10:01", "main", "A", 1, 100, id="t"),
         fill("10:02", "main", "A", 1, 100, id="t"),
-        fill("2024-03-05T10:00", "main", "A", 1, 100, id="t"),
+        fill("10:03", "main", "A", 2, 100, id="t"),
     )
     assert run.reasons == ["bad-price"] * 4 + ["unknown-book", "duplicate", "duplicate"]
     assert run.book().gross == pytest.approx(302)
