@@ -309,9 +309,8 @@ class Books:
             if record["expired"]:
                 gain -= securities.gain_at(instrument, float(record["settlement"]))
             outdated = self._market.quotes["outdated"][securities.needs_of(instrument)].any()
-            if not (
-                (fill.dated and not closes) or fill.leg_until is not None or math.isnan(gain) or outdated
-            ):
+            waits = (fill.dated and not closes) or fill.leg_until is not None
+            if math.isfinite(gain) and not (waits or outdated or math.isnan(record["value"])):
                 self._pay_for(fill, gain)
                 settled.append(fill)
             elif not (record["expired"] and math.isnan(record["settlement"])):

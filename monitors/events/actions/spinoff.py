@@ -11,7 +11,7 @@ from ...base.errors import Refused
 from ...books.actions import Adjustment, Applied
 from ...books.description import describe
 from ...firm.firm import Firm
-from ...firm.trading import check_tradable
+from ...firm.trading import check_tradable, current_name
 from ...instruments.kind import Strikes
 from ...market.market import Market
 from ..fields import Between, Name
@@ -56,26 +56,24 @@ class Spinoff(CorporateAction, frozen=True, kw_only=True, tag="spinoff"):
                     "bad-action", f"new shares worth {self._paid:g} do not fit {self.symbol}'s price"
                 )
 
+    def named(self, firm: Firm, time: int) -> Self:
+        return replace(super().named(firm, time), to=current_name(firm, self.to, time))
+
     def check(self, firm: Firm, time: int) -> None:
         super().check(firm, time)
-        check_tradable(firm, self.to)
-        parent = self.named(firm, time).symbol
+        action, ledger = self.named(firm, time), firm.books.ledger
+        parent, child = action.symbol, action.to
+        check_tradable(firm, child)
         for earlier in firm.books.actions.of(parent):
-            if earlier.adjustment.child == self.to and earlier.adjustment.time == time:
-                raise Refused("duplicate", f"{parent} has spun off {earlier.size:g} {self.to} at that time")
-        ours, theirs = describe(firm.desk, parent), describe(firm.desk, self.to)
+            if earlier.adjustment.child == child and earlier.adjustment.time == time:
+                raise Refused("duplicate", f"{parent} has spun off {earlier.size:g} {child} at that time")
+        ours, theirs = describe(firm.desk, parent), describe(firm.desk, child)
         if ours.kind.is_margined or not ours._replace(inputs=()).values_as(theirs._replace(inputs=())):
+            advice = f"declare [instruments.{child}] so"
+            raise Refused("bad-action", f"{parent} and {child} must be shares with the same terms; {advice}")
+        if child in ledger.fills and child in ledger.stated:
             raise Refused(
-                "bad-action",
-                f"{parent} and {self.to} must be shares with one currency, multiplier and scale; "
-                f"declare [instruments.{self.to}] so",
-            )
-        if (
-            any(fills.last > time for fills in firm.books.ledger.fills.get(self.to, {}).values())
-            and self.to in firm.books.ledger.stated
-        ):
-            raise Refused(
-                "late", f"{self.to} has been stated and traded since; restate it with `position` events"
+                "late", f"{child} has been stated and traded since; restate it with `position` events"
             )
 
     def price_before(self, price: float, reflected: bool) -> float:

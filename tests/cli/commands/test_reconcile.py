@@ -7,7 +7,14 @@ import pytest
 from tests.cli.commands.test_feed import feed, monitor  # noqa: F401
 from tests.cli.running import run
 
-EXPORT = 'Positions for account ...123\n\n"Symbol","Description","Qty (Quantity)"\n"a","A CORP","{}"\n"B","B INC","-500"\n"Account Total","--","--"\n'
+EXPORT = """\
+Positions for account ...123
+
+"Symbol","Description","Qty (Quantity)"
+"a","A CORP","{}"
+"B","B INC","-500"
+"Account Total","--","--"
+"""
 
 
 @pytest.fixture
@@ -50,9 +57,8 @@ def test_an_export_that_names_no_book_stops_and_asks(service):
 
 
 def test_a_row_that_feed_cannot_read_flags_the_book_on_the_service(service):
-    Path("fills.csv").write_text(
-        "time,book,symbol,quantity,price\n2024-03-04 10:01,equities,A,1,100.5\n2024-03-04 10:02,equities,A,many,100.5\n"
-    )
+    rows = "2024-03-04 10:01,equities,A,1,100.5\n2024-03-04 10:02,equities,A,many,100.5\n"
+    Path("fills.csv").write_text(f"time,book,symbol,quantity,price\n{rows}")
     said = run("feed", "fills.csv", "--to", service.url, "--fail-on", "refused", code=3)
     assert "Sent 1 events" in said.stdout
     assert "position-doubt" in flags(service)

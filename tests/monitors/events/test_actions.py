@@ -103,6 +103,16 @@ def test_a_spin_off_of_unknown_value_shows_no_loss_whichever_company_trades_firs
     assert (run.book().pnl, held(run), run.alerts("loss")) == (pytest.approx(500), {"A": 1000, "S": 500}, [])
 
 
+def test_a_resent_spin_off_is_known_after_its_new_company_has_been_renamed():
+    spinoff = Spinoff(**when(DAY), symbol="A", to="S", ratio=0.5, price=40)
+    run = holding()(spinoff, prices(DAY, A=80, S=40), Rename(**when(NEXT), symbol="S", to="T"), spinoff)
+    assert (run.reasons, held(run), run.states("position-doubt")) == (
+        ["duplicate"],
+        {"A": 1000, "T": 500},
+        [],
+    )
+
+
 def test_a_spin_off_in_the_history_is_no_return():
     closes, day = history({"A": 100}), weekdays(150)[140]
     after = [

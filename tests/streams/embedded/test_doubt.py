@@ -76,16 +76,20 @@ def test_a_body_that_is_refused_whole_is_a_doubt_until_it_is_acknowledged(tmp_pa
 
 def test_the_positions_of_one_body_and_one_instant_are_set_before_a_limit_is_tested(tmp_path):
     stated = TICKS[-1] | {"type": "position", "book": "equities", "symbol": "AAA"}
+    desk = write_desk(tmp_path)
+    desk.write_text(
+        desk.read_text() + '[[limits]]\nname = "size"\nbook = "equities"\nmeasure = "gross"\nmax = 1e9\n'
+    )
 
     async def scenario():
-        async with running(write_desk(tmp_path), tmp_path / "state") as service:
+        async with running(desk, tmp_path / "state") as service:
             await play(service, TICKS)
             before = await service.alerts()
             await play(service, [stated | {"quantity": 1e9}, stated | {"quantity": 1}])
             together = await service.alerts()
             await play(service, [stated | {"quantity": 1e9}])
             return (
-                len([1 for _, alert in each if alert.state == "breach"])
+                len([1 for _, alert in each if alert.rule == "size"])
                 for each in (before, together, await service.alerts())
             )
 
