@@ -30,7 +30,8 @@ def command(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading") -> Non
     from ..output.tables import books_table, refusals, symbols_table
     from ..output.terminal import console, plain, progress_bar
 
-    desk = load_desk(desk_file)
+    notices: list[str] = []
+    desk = load_desk(desk_file, notices)
     history = Coverage()
     with progress_bar("Warming up") as advance:
         snapshot = Engine(desk, _tallied(desk, history)).snapshot()
@@ -50,6 +51,7 @@ def command(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading") -> Non
     if snapshot.periods_seen >= snapshot.warmup:
         screen.print(books_table(snapshot), "")
     for note in (
+        *notices,
         *history.notices,
         *fed.notices,
         *_gaps(desk, snapshot.periods_seen, {*history.symbols, *fed.symbols}),

@@ -39,7 +39,7 @@ def _lengths(_: click.Context, __: click.Parameter, text: str | None) -> list[in
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Replays at once; by default one a core.")
 @click.option("--html", type=click.Path(dir_okay=False, path_type=Path), help="Write tables and charts here.")
 @click.option("--json", "as_json", is_flag=True, help="Print every figure, book by book, as JSON.")
-@reading_options()
+@reading_options(book="--feed-book")
 def command(
     desk_file: Path,
     files: tuple[Path, ...],

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     help="The desk file to write; - prints it.",
 )
 @click.option("--force", is_flag=True, help="Overwrite the desk file if it exists.")
-@reading_options()
+@reading_options("timezone", "symbol", "column", "dates", "decimal", "encoding", "sheet", "kind", "time")
 def command(prices: Path, out: Path, force: bool, reading: "Reading") -> None:
     """Write a starter desk file for a price file, with sample positions and limits sized to its prices."""
     from ...streams.desk.starter import starter_desk
@@ -35,7 +35,7 @@ def command(prices: Path, out: Path, force: bool, reading: "Reading") -> None:
         out /= "desk.toml"
     if not printed and out.exists() and (not force or out.resolve() == prices.resolve()):
         raise InputError(f"{out} exists; choose another name with --out, or overwrite a desk with --force")
-    coverage, _ = survey(prices, reading)
+    coverage, *_ = survey(prices, reading)
     if not coverage.symbols:
         raise InputError(f"{prices} holds no prices; give `init` a price file")
     text = starter_desk(prices, reading, coverage, Path() if printed else out.parent)

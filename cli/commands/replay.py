@@ -2,6 +2,7 @@
 
 import math
 import sys
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -61,14 +62,16 @@ def command(
     reading: "Reading",
 ) -> None:
     """Run files of prices, fills and other events through the engine, merged in time order."""
+    from ...monitors.outputs.records import Notice
     from ...streams.desk.loading import load_desk
     from ...streams.feeds.files import Feeds
     from ..playback.playing import Playback, print_results
 
-    desk = load_desk(desk_file)
+    notices: list[str] = []
+    desk = load_desk(desk_file, notices)
     playback = Playback(desk, files, out=out, listen=listen, symbol_metrics=symbol_metrics)
     feeds = Feeds(files, desk, reading, playback.advance)
-    replay = playback.run([(feeds, speed)], print_results, priced=feeds.symbols)
+    replay = playback.run([(chain(map(Notice, notices), feeds), speed)], print_results, priced=feeds.symbols)
     if met := [sentence for condition in fail_on if (sentence := _met(condition, replay))]:
         click.echo(f"Failed: {'; '.join(met)}", err=True)
         sys.exit(CONDITION_MET)

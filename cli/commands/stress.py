@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 @click.option("--url", help="Stress a live service's book, by DESK's scenarios or else its own.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every contribution.")
 @request_options
-@reading_options()
+@reading_options(book="--feed-book")
 def command(
     desk_file: Path | None,
     feeds: tuple[Path, ...],

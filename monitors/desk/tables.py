@@ -44,9 +44,30 @@ class Reading(Table, frozen=True, kw_only=True):
     encoding: str | None = None
     timezone: str | None = None
     symbol: str | None = None
+    """The column so headed, or else the symbol of every row."""
     column: str | None = None
     """The column that holds the price, by name or by number from 1."""
     sheet: str | None = None
+    kind: Literal["prices", "fills", "positions", "actions"] | None = None
+    book: str | None = None
+    """The column so headed, or else the book of every row."""
+    time: tuple[str, ...] | None = None
+    """One column, or those of the date and the time of day."""
+    quantity: str | None = None
+    side: str | None = None
+    """This and the next five name columns too, or are "none" where a column only looks the part."""
+    type: str | None = None
+    status: str | None = None
+    id: str | None = None
+    currency: str | None = None
+    fee: tuple[str, ...] | None = None
+    buy: tuple[str, ...] | None = None
+    """The table's words for a purchase."""
+    sell: tuple[str, ...] | None = None
+    skip: tuple[str, ...] | None = None
+    """The types, statuses or symbols of rows that are to be passed over."""
+    filled: Literal["cumulative", "each"] | None = None
+    """Whether an order's rows give its total so far, or one execution each."""
 
 
 class Book(Table, frozen=True, kw_only=True):

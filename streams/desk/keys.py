@@ -12,6 +12,7 @@ import msgspec
 
 from ...monitors.base.errors import DeskError
 from ...monitors.base.keys import CURRENCY_KEYS
+from ...monitors.desk.tables import Reading
 from ..wire.refusal import shown, suggestion
 
 _PLAIN_WORDS = {
@@ -62,9 +63,8 @@ def _table(given: dict[str, Any], table: type[msgspec.Struct], place: str) -> di
         if field.required and key not in given:
             raise DeskError(place, f"the key {key!r} is missing")
     values = {key: checked(value, fields[key].type, _within(place, key)) for key, value in given.items()}
-    return values | {
-        key: _currency(values[key], _within(place, key)) for key in values.keys() & CURRENCY_KEYS
-    }
+    codes = () if table is Reading else values.keys() & CURRENCY_KEYS  # A file's `currency` is a column.
+    return values | {key: _currency(values[key], _within(place, key)) for key in codes}
 
 
 def _currency(code: str, place: str) -> str:
@@ -99,7 +99,7 @@ def _single(value: Any, shape: Any, place: str) -> Any:
         value = value.isoformat()
     elif isinstance(value, datetime) and date in _options(shape) and value.time() == time():
         value = value.date()
-    elif type(value) is int and place.endswith((".column", ".symbol", ".sheet")):
+    elif type(value) is int and (place.startswith("files.") or place.endswith(".symbol")):
         value = str(value)
     try:
         msgspec.convert(value, shape)

@@ -15,7 +15,8 @@ from ...monitors.base.errors import DeskError
 from ...monitors.desk.checks import check_desk
 from ...monitors.desk.tables import Desk
 from ..feeds.names import Spellings, symbols_of
-from ..feeds.positions import read_positions
+from ..feeds.positions import Statement, read_statement
+from ..records.currencies import agrees, disagreement, in_currencies
 from ..tables.reading import reading_for, zone_named
 from ..tables.source import check_encoding, check_file, read_lines
 from .keys import checked
@@ -38,8 +39,11 @@ _SYNTAX_HINTS = {
 }
 
 
-def load_desk(path: str | Path) -> Desk:
-    """The checked desk, with its position files read and its history's paths made absolute."""
+def load_desk(path: str | Path, notices: list[str] | None = None) -> Desk:
+    """The checked desk, with its position files read and its history's paths made absolute.
+
+    What was passed over or inferred in those files is added to `notices`.
+    """
     path = Path(path)
     lines = _lines_of(path)
     table = _parsed(path, lines)
@@ -47,7 +51,7 @@ def load_desk(path: str | Path) -> Desk:
         position_files = _take_position_files(table)
         desk = msgspec.convert(checked(table, Desk), Desk)
         _check_readings(desk)
-        desk = _with_positions(desk, position_files, path.parent)
+        desk = _with_positions(desk, position_files, path.parent, [] if notices is None else notices)
         history = [
             file
             for at, name in enumerate(desk.history)
@@ -110,12 +114,16 @@ def _take_position_files(table: dict[str, Any]) -> list[tuple[str, str | None, s
     return files
 
 
-def _with_positions(desk: Desk, files: list[tuple[str, str | None, str]], folder: Path) -> Desk:
+def _with_positions(
+    desk: Desk, files: list[tuple[str, str | None, str]], folder: Path, notices: list[str]
+) -> Desk:
     books = dict(desk.books)
     symbols = Spellings(symbols_of(desk))
+    statements: list[Statement] = []
     for place, own, name in files:
         for path in _files(place, name, folder):
-            holdings = read_positions(path, reading_for(path, desk), list(books), symbols, own)
+            statements.append(read_statement(path, reading_for(path, desk), list(books), symbols, own, desk))
+            holdings = statements[-1].holdings
             if not holdings and own is None:
                 raise DeskError(place, f"{path} holds no position")
             for book, owned in holdings.items():
@@ -124,7 +132,22 @@ def _with_positions(desk: Desk, files: list[tuple[str, str | None, str]], folder
                         place, f"{path} gives {book} a second position in {symbol}; keep one of them"
                     )
                 books[book] = msgspec.structs.replace(books[book], positions=books[book].positions | owned)
-    return msgspec.structs.replace(desk, books=books)
+    desk = _with_currencies(msgspec.structs.replace(desk, books=books), statements)
+    notices += dict.fromkeys(notice for statement in statements for notice in statement.notices)
+    return desk
+
+
+def _with_currencies(desk: Desk, statements: list[Statement]) -> Desk:
+    """A table gives the currency of a symbol for which the desk file gives none."""
+    stated = [(one.table, symbol, currency) for one in statements for symbol, currency in one.currencies]
+    if stated:
+        check_desk(desk)  # An instrument's currency can be asked only once its keys are sound.
+    differing = {symbol: code for _, symbol, code in stated if not agrees(desk, symbol, code)}
+    desk = in_currencies(desk, differing)
+    for table, symbol, currency in stated:
+        if not agrees(desk, symbol, currency):
+            raise table.unsettled(disagreement(desk, symbol, currency), "currency none")
+    return desk
 
 
 def _files(place: str, name: str, folder: Path) -> list[Path]:

@@ -155,7 +155,7 @@ def _rounded(value: float) -> int:
     return int(float(f"{min(value, 1e17):.2g}"))
 
 
-def _quoted(text: str) -> str:
+def _quoted(text: str | tuple[str, ...]) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 

@@ -25,6 +25,8 @@ class PriceBatch:
     line: Ints
     atomic: bool = False
     """The prices of one line move together."""
+    adjusted: Bools | None = None
+    """Which differ from the price at the time, where adjusted closes were read without being asked for."""
 
 
 class Written(NamedTuple):
@@ -42,10 +44,23 @@ class Batch(NamedTuple):
     """The share of the file that has been read."""
 
 
+class Summary(NamedTuple):
+    """What a file was taken for."""
+
+    kind: str
+    unused: list[str]
+    """The headings of the columns that were not read."""
+    passed_over: int = 0
+    """Rows that change no position."""
+
+
 class Reader(Protocol):
-    description: str
-    """How the file is being read, for a person to check."""
     notices: list[str]
+
+    @property
+    def description(self) -> str:
+        """How the file was read, for a person to check."""
+        ...
 
     def batches(self) -> Iterator[Batch]: ...
 

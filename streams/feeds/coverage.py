@@ -9,6 +9,7 @@ import numpy as np
 from ...monitors.base.times import iso
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Ticks
+from ...monitors.events.trades.doubt import Doubt
 from ...monitors.outputs.records import Notice, Rejection
 from .files import FeedItem
 
@@ -57,7 +58,7 @@ class Coverage:
                 self.examples.append(item)
         elif isinstance(item, Notice):
             self.notices.append(item.message)
-        else:
+        elif not isinstance(item, Doubt):  # Its row is counted among the refused.
             self.events[str(item.__struct_config__.tag)] += 1
 
     def _add_ticks(self, ticks: Ticks) -> None:

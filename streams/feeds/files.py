@@ -13,16 +13,17 @@ from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Ticks
 from ...monitors.events.registry import Event
 from ...monitors.outputs.records import Notice, Rejection
-from ..tables.reading import UNSTATED, reading_for, zone_named
+from ..tables.reading import UNSTATED
 from ..tables.source import check_file
-from ..tables.table import Table
-from .batches import Reader
-from .event_lines import EventLines, holds_json
+from .adjusted import Adjustments
+from .batches import Reader, Summary
+from .event_lines import EventLines
 from .merge import Events, merged_rows
 from .names import Spellings, symbols_of
 from .order import FileOrder, Order
 from .price_table import PriceTable
-from .record_table import RecordTable, record_type
+from .readers import Readers
+from .record_table import RecordTable
 from .spool import RowRange, Spool
 
 FeedItem = Event | Rejection | Notice
@@ -69,15 +70,16 @@ class Feeds:
     ) -> None:
         self._paths = [Path(path) for path in paths]
         self._desk = desk
-        self._flags = reading
         self._progress = progress or (lambda stage, done: None)
         self._sort_all = sort_all
         self._clock = Clock(desk.clock)
         self._max_gap = duration(desk.data.max_gap)
-        self._held = symbols_of(desk)
-        self._spellings = Spellings(self._held)
+        self._spellings = Spellings(symbols_of(desk))
+        self._readers = Readers(self._paths, desk, reading, self._spellings)
+        self._adjustments = Adjustments()
         self.descriptions: dict[Path, str] = {}
         """How each file was read, once it has been."""
+        self.summaries: dict[Path, Summary] = {}
         self.symbols: set[str] = set()
         """Those that have a price, once the files have been read."""
         for path in self._paths:
@@ -118,12 +120,16 @@ class Feeds:
         """Reads one file into the spool, and returns its ordered runs."""
         path = self._paths[number]
         reader, order = self._reader(path)
-        self.descriptions[path] = reader.description
         start = spool.length
         for items, done in reader.batches():
             yield from (item for item in items if isinstance(item, Rejection))
             spool.add((item for item in items if not isinstance(item, Rejection)), number)
+            self._adjustments.note(path, items)
             self._progress("reading", (number + done) / len(self._paths))
+        self._adjustments.check()
+        self.descriptions[path] = reader.description
+        is_table = isinstance(reader, PriceTable | RecordTable)
+        self.summaries[path] = reader.summary() if is_table else Summary("events", [])
         ordered = FileOrder(spool, RowRange(start, spool.length), order, self._max_gap)
         notices = list(reader.notices)
         if ordered.unsorted:
@@ -136,19 +142,10 @@ class Feeds:
         return ordered.runs(), order
 
     def _reader(self, path: Path) -> tuple[Reader, Order]:
-        reading = reading_for(path, self._desk, self._flags)
-        zone = zone_named(reading.timezone) if reading.timezone else self._clock.zone
-        if holds_json(path, reading.encoding):
-            lines = EventLines(path, zone, reading.encoding)
-            return lines, Order.JOURNAL if lines.is_journal else self._unless_sorting(Order.RECORDING)
-        table = Table(path, reading, self._held)
-        records = table.padded()
-        kind = record_type(records)
-        if kind is not None:
-            return RecordTable(
-                records, kind, zone, self._spellings, Spellings(self._desk.books)
-            ), Order.SORTED
-        return PriceTable(table, zone, self._spellings), self._unless_sorting(Order.TABLE)
+        reader = self._readers.of(path)
+        if isinstance(reader, EventLines):
+            return reader, Order.JOURNAL if reader.is_journal else self._unless_sorting(Order.RECORDING)
+        return reader, self._unless_sorting(Order.TABLE) if isinstance(reader, PriceTable) else Order.SORTED
 
     def _unless_sorting(self, order: Order) -> Order:
         return Order.SORTED if self._sort_all else order

@@ -56,7 +56,7 @@ def _symbol_in_each_row(table: Table, columns: list[int]) -> Layout | None:
     symbol_column = symbol_column_of(table, columns)
     if symbol_column is None:
         return None
-    if table.reading.symbol is not None:
+    if table.reading.symbol is not None and table.headed(table.reading.symbol) != symbol_column:
         raise InputError(f"{table.path} names its symbols in {table.name_of(symbol_column)}; drop --symbol")
     values = [column for column in columns if column != symbol_column]
     series = series_in(table, values, None) or unnamed_series(table, values, None)

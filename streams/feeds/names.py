@@ -9,15 +9,15 @@ from ...monitors.desk.tables import Desk
 
 class Spellings:
     def __init__(self, names: Iterable[str]) -> None:
-        self._names = set(names)
+        self.names = set(names)
         self._changed: dict[str, str] = {}
         self._by_lower: dict[str, str | None] = {}
-        for name in self._names:
+        for name in self.names:
             self._by_lower[name.lower()] = None if name.lower() in self._by_lower else name
 
     def __call__(self, name: str) -> str:
         # Mixed case can carry meaning: BCpC is a preferred share, and BCPC another company.
-        if name in self._names or not (name.islower() or name.isupper() or name.istitle()):
+        if name in self.names or not (name.islower() or name.isupper() or name.istitle()):
             return name
         if known := self._by_lower.get(name.lower()):
             self._changed[name] = known

@@ -1,81 +1,128 @@
-"""Reads the opening positions that a desk file keeps in a table."""
+"""Reads a table of what books hold: a desk's opening positions, or a broker's statement of them."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...models.errors import InputError
 from ...monitors.base.errors import Refused
-from ...monitors.desk.tables import Reading
-from ..tables.decimals import decimal_mark
+from ...monitors.base.wording import listed
+from ...monitors.desk.tables import Desk, Reading
+from ..records.columns import Columns
+from ..records.context import Context
+from ..records.holdings import Holdings as RowFields
+from ..records.side_column import check_sides, find_sides
+from ..records.sifting import Sieve
 from ..tables.grid import Row
 from ..tables.headings import find
-from ..tables.numbers import read_cell
 from ..tables.spellings import looks_like_date
 from ..tables.table import Table
-from ..wire.fields import not_a_number, read_name, read_number, signed
+from ..wire.fields import read_name
 from ..wire.refusal import suggestion
 from .names import Spellings
-from .record_table import columns_of
 
 Holdings = dict[str, dict[str, float]]
 """Quantities by book and symbol."""
 
+_NO_DESK = Desk()
+
+
+@dataclass
+class Statement:
+    table: Table
+    holdings: Holdings = field(default_factory=dict)
+    currencies: list[tuple[str, str]] = field(default_factory=list)
+    """Each symbol with the currency that a row gives it."""
+
+    @property
+    def notices(self) -> list[str]:
+        return [f"{self.table.path.name}: {notice}" for notice in self.table.notices]
+
 
 def read_positions(
-    path: Path, reading: Reading, books: list[str], symbols: Spellings, own: str | None
+    path: Path,
+    reading: Reading,
+    books: list[str],
+    symbols: Spellings,
+    own: str | None,
+    notices: list[str] | None = None,
 ) -> Holdings:
-    """The table's positions, lots added up. `own` is the book that names the file, if one does.
+    """The table's positions, lots added up. What was passed over is added to `notices`."""
+    statement = read_statement(path, reading, books, symbols, own)
+    if notices is not None:
+        notices += statement.notices
+    return statement.holdings
+
+
+def read_statement(
+    path: Path, reading: Reading, books: list[str], symbols: Spellings, own: str | None, desk: Desk = _NO_DESK
+) -> Statement:
+    """`own` is the book that names the file, if one does. Rows of other books are then left out.
 
     A position left out would understate every figure, so any faulty row is an `InputError`.
     """
-    table = Table(path, reading).padded()
-    columns = _columns(table, own)
-    mark = decimal_mark(table, [columns["quantity"]], counts=True)
+    table = Table(path, reading, symbols.names, holdings=True).padded()
+    columns = _columns(table, Context(desk, books, symbols, Spellings(books), shared={"column"}), own)
+    sides = find_sides(columns)
+    check_sides(columns, sides, trades=False)
+    fields = RowFields(columns, sides, [columns.at[name] for name in ("quantity", "sold") if name in columns])
+    sieve = Sieve(columns, holdings=True)
     _check_one_day(table)
-    book_named = Spellings(books)
-    holdings: Holdings = {}
+    statement = Statement(table)
     for block in table.blocks():
         for row in sorted([*map(block.row, range(len(block))), *block.ragged]):
+            is_whole = len(row.cells) == table.width
             try:
-                book, symbol, quantity = _position(table, row, columns, mark)
-                book = book_named(book) if book else own
-                if book is None or book not in books:
-                    raise Refused(
-                        "unknown-book", f"the desk has no book {book!r}; {suggestion(book or '', books)}"
-                    )
+                if not (sieve.passes_over(row) if is_whole else sieve.is_remark(row)):
+                    _add(statement, row, fields, books, own)
             except Refused as refusal:
                 if table.rejections(row, refusal):
                     raise InputError(f"{path}:{row.line}: {refusal}") from None
-                continue
-            if own in (None, book):
-                owned = holdings.setdefault(book, {})
-                owned[symbols(symbol)] = owned.get(symbols(symbol), 0.0) + quantity
-    return holdings
+    table.notices += sieve.notices()
+    return statement
 
 
-def _columns(table: Table, own: str | None) -> dict[str, int]:
-    columns = columns_of(table)
-    if not table.has_header and table.width == (2 if own else 3):
-        return dict(zip(("book", "symbol", "quantity")[-table.width :], range(table.width), strict=True))
-    for name in ("symbol", "quantity") if own else ("book", "symbol", "quantity"):
+def _add(statement: Statement, row: Row, fields: RowFields, books: list[str], own: str | None) -> None:
+    if len(row.cells) != statement.table.width:
+        raise statement.table.wrong_width(row)
+    quantity = fields.written_quantity(row)
+    book, symbol = read_name(fields.book(row), "book"), fields.symbol(row)
+    if book not in books:
+        raise Refused("unknown-book", f"the desk has no book {book!r}; {suggestion(book, books)}")
+    if own in (None, book):
+        owned = statement.holdings.setdefault(book, {})
+        owned[symbol] = owned.get(symbol, 0.0) + (quantity and fields.sided(row, quantity))
+        if currency := fields.currency(row):
+            statement.currencies.append((symbol, currency))
+
+
+def _columns(table: Table, context: Context, own: str | None) -> Columns:
+    columns = Columns(table, context)
+    if not table.has_header and table.width == (2 if own or columns.fixed_book else 3):
+        columns.at = dict(
+            zip(("book", "symbol", "quantity")[-table.width :], range(table.width), strict=True)
+        )
+    if own and not columns.fixed_book and _is_all_one_books(columns):
+        columns.name_books(own)
+    for name in ("symbol", "quantity") if columns.fixed_book else ("book", "symbol", "quantity"):
         if name not in columns:
-            found = ", ".join(map(table.name_of, range(min(table.width, 12))))
-            raise InputError(f"{table.path} has no `{name}` column among {found}; head one so")
+            found = listed(map(table.name_of, range(table.width)), 12)
+            raise table.unsettled(f"it has no `{name}` column among {found}", f"{name} COLUMN")
     return columns
 
 
-def _position(table: Table, row: Row, columns: dict[str, int], mark: str) -> tuple[str, str, float]:
-    if len(row.cells) != table.width:
-        raise Refused("malformed", f"the row has {len(row.cells)} cells where the table has {table.width}")
-    cells = {name: row.cells[column].strip() for name, column in columns.items()}
-    quantity = None if "%" in cells["quantity"] else read_cell(cells["quantity"], mark)
-    if quantity is None:
-        raise not_a_number(cells["quantity"], "quantity")
-    book = read_name(cells["book"], "book") if "book" in cells else ""
-    return (
-        book,
-        read_name(cells["symbol"], "symbol"),
-        signed(read_number(quantity, "quantity"), cells.get("side")),
-    )
+def _is_all_one_books(columns: Columns) -> bool:
+    """Whether the table names no books: it has no such column, or gives a broker's account numbers."""
+    if "book" not in columns:
+        return True
+    table, column = columns.table, columns.at["book"]
+    accounts = [word for word in columns.words(column) if "total" not in word.lower()]
+    if any(map(columns.context.is_book, accounts)):
+        return False
+    is_one = len(accounts) == 1 and any(map(str.isdigit, accounts[0]))
+    if column in find(table.header, "book") and not is_one:
+        return False
+    table.notices.append(f"all its rows were taken for one book's, whose account is {listed(accounts)}")
+    return True
 
 
 def _check_one_day(table: Table) -> None:

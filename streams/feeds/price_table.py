@@ -16,7 +16,7 @@ from ..tables.numbers import is_missing, read_numbers
 from ..tables.table import Table
 from ..tables.time_column import TimeColumn
 from ..wire.fields import crossed, not_a_number, one_sided, read_name
-from .batches import Batch, PriceBatch
+from .batches import Batch, PriceBatch, Summary
 from .layout import layout_of
 from .names import Spellings
 from .series import Series
@@ -47,6 +47,11 @@ class PriceTable:
             f"{self._layout.description}{'; decimal commas' if self._mark == ',' else ''}"
         )
 
+    def summary(self) -> Summary:
+        used = {column for one in self._layout.series for column in one.columns} | {*self._times.columns}
+        symbols = self._layout.symbol_column
+        return Summary("prices", self._table.unused(used if symbols is None else used | {symbols}))
+
     def batches(self) -> Iterator[Batch]:
         for block in self._table.blocks():
             prices, refusals = self._read(block)
@@ -73,10 +78,18 @@ class PriceTable:
         index = np.array(self._own, np.int32)[series] if named is None else named[rows]
         lines = np.fromiter(block.lines, np.int64, len(block))[rows]
         atomic = len(self._layout.series) > 1
-        batch = PriceBatch(
-            tuple(self._numbers), index, times.time[rows], times.dated[rows], prices[present], lines, atomic
-        )
+        time, dated, adjusted = times.time[rows], times.dated[rows], self._adjusted(block, prices, present)
+        batch = PriceBatch(tuple(self._numbers), index, time, dated, prices[present], lines, atomic, adjusted)
         return batch, [*refused_rows.items(), *refusals]
+
+    def _adjusted(self, block: Block, prices: Floats, present: Bools) -> Bools | None:
+        if not any(one.is_adjusted for one in self._layout.series):
+            return None
+        differs = np.zeros_like(present)
+        for at, one in enumerate(self._layout.series):
+            closes = np.nan if one.close is None else read_numbers(block.columns[one.close], self._mark)
+            differs[:, at] = one.is_adjusted & ~np.isclose(prices[:, at], closes, rtol=1e-6, atol=0)
+        return differs[present]
 
     def _symbols(self, block: Block) -> tuple[Ints | None, dict[int, Refused]]:
         """Each row's symbol as a number, if rows name theirs."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.errors import InputError
-from ..tables.headings import find, meaning_of
+from ..tables.headings import find, is_adjusted, meaning_of
 from ..tables.numbers import either_number, looks_like_number
 from ..tables.table import Table
 from ..wire.refusal import suggestion
@@ -19,6 +19,10 @@ class Series:
     """None where each row names its own."""
     price: int | None
     quote: tuple[int, int] | None = None
+    is_adjusted: bool = False
+    """The price is an adjusted close that nobody asked for."""
+    close: int | None = None
+    """The plain close beside such a price."""
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -43,6 +47,9 @@ def series_among(table: Table, headings: dict[int, str], symbol: str | None) -> 
     bid, ask = best("bid"), best("ask")
     quote = None if bid is None or ask is None else (bid, ask)
     price = best("price") if quote else best("price", "value", "bid", "ask")
+    if price is not None and is_adjusted(headings[price]):
+        closes = (columns[at] for at in find(names, "price") if not is_adjusted(names[at]))
+        return Series(symbol, price, quote, is_adjusted=True, close=next(closes, None))
     return None if price is None and quote is None else Series(symbol, price, quote)
 
 

@@ -18,7 +18,8 @@ def symbol_column_of(table: Table, columns: list[int]) -> int | None:
     """By its heading, or else by what it holds. `columns` are all but those of the time."""
     numeric = numeric_columns(table, columns)
     prices = find(table.header, "price", "bid")
-    for column in find(table.header, "symbol"):
+    stated = table.headed(table.reading.symbol or "")
+    for column in [*([] if stated is None else [stated]), *find(table.header, "symbol")]:
         # Tokyo's symbols are numbers, but a wide file may have a column of prices headed SYM or PAIR.
         if column not in numeric or (prices and all(map(str.isdigit, table.sample(column)))):
             return column

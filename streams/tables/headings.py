@@ -66,14 +66,19 @@ FIELDS = ("price", "value", "bid", "ask", "bar", "other")
 
 def meaning_of(heading: str) -> str | None:
     """One of the keys of `_WORDS`; None for a heading that may be a symbol."""
-    return _look_up(heading)[0]
+    return ranked_meaning(heading)[0]
 
 
 def find(headings: Sequence[str], *meanings: str) -> list[int]:
     """The columns that have these meanings, best first."""
-    found = [(_look_up(heading), column) for column, heading in enumerate(headings)]
+    found = [(ranked_meaning(heading), column) for column, heading in enumerate(headings)]
     ranked = [(meanings.index(meaning), rank, at) for (meaning, rank), at in found if meaning in meanings]
     return [column for *_, column in sorted(ranked)]
+
+
+def is_adjusted(heading: str) -> bool:
+    """Whether a price's heading says that it allows for corporate actions."""
+    return "adj" in plain(heading)
 
 
 def spelled_out(header: list[str]) -> list[str]:
@@ -90,17 +95,18 @@ def symbol_and_field(heading: str) -> tuple[str, str] | None:
     cuts = [(text[: joint.start()], text[joint.end() :]) for joint in _JOINTS.finditer(text)]
     # The longest field first, so that `AAPL Adj Close` is not the close of `AAPL Adj`.
     for symbol, field in [*cuts, *((right, left) for left, right in reversed(cuts))]:
-        if symbol and (_MEANINGS.get(_plain(field), (None,))[0] in FIELDS or _plain(field) == "adjusted"):
-            return symbol, "Adj Close" if _plain(field) == "adjusted" else field
+        if symbol and (_MEANINGS.get(plain(field), (None,))[0] in FIELDS or plain(field) == "adjusted"):
+            return symbol, "Adj Close" if plain(field) == "adjusted" else field
     return None
 
 
 @lru_cache(maxsize=2**14)
-def _look_up(heading: str) -> tuple[str | None, int]:
+def ranked_meaning(heading: str) -> tuple[str | None, int]:
+    """Its meaning, and its place among the words that have that meaning."""
     heading = heading[:200]
-    return _MEANINGS.get(_plain(heading)) or _MEANINGS.get(_plain(_UNITS.sub("", heading)), (None, 0))
+    return _MEANINGS.get(plain(heading)) or _MEANINGS.get(plain(_UNITS.sub("", heading)), (None, 0))
 
 
-def _plain(heading: str) -> str:
+def plain(heading: str) -> str:
     """Without case, accents, spaces or punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", heading.casefold().replace("ı", "i"))))

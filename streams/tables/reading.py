@@ -3,6 +3,7 @@
 from datetime import tzinfo
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
@@ -16,12 +17,28 @@ UNSTATED = Reading()
 
 def reading_for(path: Path, desk: Desk, flags: Reading = UNSTATED) -> Reading:
     """The desk's `[files]` entries that match the file, patterns first and then names, and then the flags."""
-    entries = sorted(desk.files.items(), key=lambda entry: "*" not in entry[0] and "?" not in entry[0])
-    stated = [reading for pattern, reading in entries if _matches(path, pattern)]
     keys = {}
-    for reading in (*stated, flags):
-        keys |= {key: value for key, value in msgspec.structs.asdict(reading).items() if value is not None}
+    for reading in (*(reading for _, reading in _entries(path, desk)), flags):
+        keys |= _stated(reading)
     return Reading(**keys)
+
+
+def shared_keys(path: Path, desk: Desk, flags: Reading, *, alone: bool) -> set[str]:
+    """The settings that reach the file by a pattern, or by a flag that other files get too."""
+    shared: dict[str, bool] = {}
+    for is_shared, reading in (*_entries(path, desk), (not alone, flags)):
+        shared |= dict.fromkeys(_stated(reading), is_shared)
+    return {key for key, is_shared in shared.items() if is_shared}
+
+
+def _entries(path: Path, desk: Desk) -> list[tuple[bool, Reading]]:
+    """Each with whether it matches as a pattern."""
+    found = [("*" in name or "?" in name, one) for name, one in desk.files.items() if _matches(path, name)]
+    return sorted(found, key=lambda entry: not entry[0])
+
+
+def _stated(reading: Reading) -> dict[str, Any]:
+    return {key: value for key, value in msgspec.structs.asdict(reading).items() if value is not None}
 
 
 def zone_named(name: str) -> tzinfo:

@@ -38,9 +38,9 @@ _DATES = (
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
 )
 _CLOCKS = (
-    r"(?:[td_:-]|,? +)(?P<hour>00?):(?P<minute>00)(?::(?P<seconds>00)(?:[.,:](?P<fraction>0+))?)?"
+    r"(?:[td_:;-]|,? +)(?P<hour>00?):(?P<minute>00)(?::(?P<seconds>00)(?:[.,:](?P<fraction>0+))?)?"
     r" ?(?P<half>[ap]\.?m\.?)?",
-    r"(?:[t_-]| +|(?<=0{8}))(?P<hour>00)(?P<minute>00)(?:(?P<seconds>00)(?:[., ]?(?P<fraction>0{3,9}))?)?",
+    r"(?:[t_;-]| +|(?<=0{8}))(?P<hour>00)(?P<minute>00)(?:(?P<seconds>00)(?:[., ]?(?P<fraction>0{3,9}))?)?",
 )
 _ZONE = (
     rf" ?(?:(?P<zone>{'|'.join(_ZONE_HOURS)})"

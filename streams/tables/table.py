@@ -12,11 +12,12 @@ from ...models.errors import InputError
 from ...monitors.base.errors import Refused
 from ...monitors.desk.tables import Reading
 from ...monitors.outputs.records import Rejection
-from ..wire.refusal import rejection_of
+from ..wire.refusal import rejection_of, suggestion
 from .delimited import Delimited
 from .grid import Block, Grid, Row, padded
 from .headings import meaning_of, spelled_out
 from .numbers import is_missing, looks_like_number
+from .sections import Section, has_sections
 from .source import first_bytes, is_legacy
 from .spellings import looks_like_date, looks_like_time
 from .typed import Parquet, Workbook
@@ -34,7 +35,10 @@ _SUMMARY = re.compile(
 class Table:
     """A header and rows of text. Raises `InputError` if the file holds no table."""
 
-    def __init__(self, path: Path, reading: Reading, owned: Collection[str] = ()) -> None:
+    def __init__(
+        self, path: Path, reading: Reading, owned: Collection[str] = (), *, holdings: bool = False
+    ) -> None:
+        """`holdings` asks a statement of several sections for its positions, and not for its trades."""
         self.owned = owned
         """The desk's symbols, which settle whether a heading such as SPOT or INDEX names one."""
         self.path = path
@@ -42,6 +46,8 @@ class Table:
         self.notices: list[str] = []
         self._pads = False
         self._grid = self._open_grid()
+        if has_sections(self._grid):
+            self._grid = Section(self._grid, path, reading.sheet, holdings or reading.kind == "positions")
         self.separator = self._grid.separator
         head = [Row(row.line, [cell.strip() for cell in row.cells]) for row in self._grid.head()]
         if not head:
@@ -67,9 +73,10 @@ class Table:
         return self.reading.symbol or _ENDINGS.sub("", self.path.name).strip()
 
     def padded(self) -> "Table":
-        """The same table with its short rows filled out with blanks, where the last columns are optional."""
+        """The same table for rows that each count: short ones are filled out, and few make a footer."""
         table = copy.copy(self)
         table._pads = True
+        table.notices = list(self.notices)
         vars(table).pop("_first_blocks", None)
         return table
 
@@ -89,6 +96,26 @@ class Table:
         sample = self.sample(column)
         return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
 
+    def headed(self, name: str) -> int | None:
+        """The column with that heading, in any letter case."""
+        wanted = " ".join(name.casefold().split())
+        headings = [" ".join(heading.casefold().split()) for heading in self.header]
+        return headings.index(wanted) if wanted and wanted in headings else None
+
+    def column_named(self, name: str, key: str) -> int:
+        """The column that the setting `key` names, by heading or by number from 1. Raises `InputError`."""
+        if (column := self.headed(name)) is not None:
+            return column
+        if name.strip().isdecimal() and 1 <= int(name) <= self.width:
+            return int(name) - 1
+        names = [heading or str(number) for number, heading in enumerate(self.header, start=1)]
+        raise InputError(f"{self.path} has no column {name!r} for `{key}`; {suggestion(name, names)}")
+
+    def unused(self, used: Collection[int]) -> list[str]:
+        """The other columns' headings, or numbers where they have none."""
+        others = (column for column in range(self.width) if column not in used)
+        return [self.header[at] or f"column {at + 1}" for at in others if self.header[at] or self.sample(at)]
+
     def name_of(self, column: int) -> str:
         return repr(self.header[column]) if self.header[column] else f"column {column + 1}"
 
@@ -107,8 +134,10 @@ class Table:
 
     def ragged(self, row: Row) -> list[Rejection]:
         """Refuses a row of the wrong width, in which no cell can be trusted to be in its column."""
-        problem = f"the row has {len(row.cells)} cells where the table has {self.width}"
-        return self.rejections(row, Refused("malformed", problem))
+        return self.rejections(row, self.wrong_width(row))
+
+    def wrong_width(self, row: Row) -> Refused:
+        return Refused("malformed", f"the row has {len(row.cells)} cells where the table has {self.width}")
 
     def ambiguity(self, line: int, problem: str, key: str, choices: tuple[str, str]) -> InputError:
         """The error for something that only the user can settle."""
@@ -116,6 +145,15 @@ class Table:
             f"{self.path}:{line}: {problem}; settle it with --{key} {choices[0]} or --{key} {choices[1]}, "
             f'or with {key} = "{choices[0]}" or "{choices[1]}" '
             f'under [files."{self.path.name}"] in the desk file'
+        )
+
+    def unsettled(self, problem: str, *settings: str) -> InputError:
+        """The error for a question that any of some settings answers, each written as `key value`."""
+        flags = " or ".join(f"--{setting}" for setting in settings)
+        keys = " or ".join(dict.fromkeys(f"`{setting.split()[0]}`" for setting in settings))
+        return InputError(
+            f"{self.path}: {problem}; settle it with {flags}, "
+            f'or with {keys} under [files."{self.path.name}"] in the desk file'
         )
 
     def _open_grid(self) -> Grid:
@@ -155,7 +193,7 @@ class Table:
     def _without_footer(self, block: Block) -> Block:
         last = sorted([*map(block.row, range(len(block))[-_FOOTER_ROWS:]), *block.ragged[-_FOOTER_ROWS:]])
         footer: list[Row] = []
-        while last and _is_remark(last[-1].cells):
+        while last and _is_remark(last[-1].cells) and not (self._pads and self._may_count(last[-1].cells)):
             footer.append(last.pop())
         if not footer or not last:
             return block
@@ -166,6 +204,15 @@ class Table:
         kept = sum(line < end for line in block.lines)
         ragged = [row for row in block.ragged if row.line < end]
         return Block(block.lines[:kept], [cells[:kept] for cells in block.columns], block.done, ragged)
+
+    def _may_count(self, cells: list[str]) -> bool:
+        """Whether a row that starts like a total may be a holding: of TotalEnergies, or in Total Return."""
+        words = [cell.strip() for cell in cells if not is_missing(cell) and not looks_like_number(cell)]
+        if not words or words[0].startswith("# ") or not any(map(looks_like_number, cells)):
+            return any(word in self.owned for word in words)
+        return (
+            len(words) > 1 or words[0] in self.owned or re.match(r"(?i)total[a-rt-z]", words[0]) is not None
+        )
 
 
 def _is_remark(cells: list[str]) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from ...models.arrays import Bools, Ints
 from ...models.errors import InputError
 from ...monitors.base.errors import Refused
-from ...monitors.base.times import DAY, EARLIEST, LATEST, MINUTE
+from ...monitors.base.times import DAY, EARLIEST, LATEST, MINUTE, iso
 from ..wire.refusal import shown
 from ..wire.stamps import out_of_range, skipped_by_clocks, utc_offsets
 from .grid import Block
@@ -37,9 +37,10 @@ class Times(NamedTuple):
 class TimeColumn:
     """Reads the times of a table's blocks, in the file's order. Raises `InputError` if it has none."""
 
-    def __init__(self, table: Table, zone: tzinfo) -> None:
+    def __init__(self, table: Table, zone: tzinfo, likely: Sequence[int] = ()) -> None:
+        """`likely` are columns to try after those that are plainly headed as times, and before the rest."""
         self._table = table
-        self.columns = _time_columns(table)
+        self.columns = _stated_columns(table) or _time_columns(table, likely)
         """One, or a date and a time of day."""
         self._zone, self._zone_name = _own_zone(table, self.columns) or (zone, "")
         self._serials = table.mostly(self.columns[0], _SERIAL.fullmatch)
@@ -70,6 +71,13 @@ class TimeColumn:
         for place in np.flatnonzero(written.valid & ((time < EARLIEST) | (time > LATEST))).tolist():
             refused[place] = out_of_range(cells[place].strip())
         return Times(time, dated, refused)
+
+    def day(self, cell: str) -> str:
+        """The date in another cell of the table, as YYYY-MM-DD. Raises `Refused`."""
+        written = self._wall_times([cell])
+        if not (written.valid[0] and EARLIEST <= written.wall[0] <= LATEST):
+            raise _unreadable(cell)
+        return iso(int(written.wall[0]))[:10]
 
     def _cells(self, block: Block) -> Sequence[str]:
         dates = block.columns[self.columns[0]]
@@ -169,8 +177,15 @@ def _proofs(day: Ints, month: Ints) -> int:
     return int(((day > 12) & (day <= 31) & (month <= 12)).sum())
 
 
-def _time_columns(table: Table) -> tuple[int, ...]:
-    named = find(table.header, "time")
+def _stated_columns(table: Table) -> tuple[int, ...]:
+    names = table.reading.time or ()
+    if len(names) > 2:
+        raise InputError(f"{table.path}: `time` names one column, or a date's and a time of day's")
+    return tuple(table.column_named(name, "time") for name in names)
+
+
+def _time_columns(table: Table, likely: Sequence[int]) -> tuple[int, ...]:
+    named = [*find(table.header, "time"), *likely]
     others = [column for column in range(table.width) if meaning_of(table.header[column]) is None]
     candidates = [
         *(at for at in named if table.mostly(at, looks_like_time) or table.mostly(at, _SERIAL.fullmatch)),

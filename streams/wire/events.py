@@ -16,7 +16,8 @@ from ...monitors.events.fields import Between, Day, Instant, NameOrEmpty, ReadAs
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Tick
 from ...monitors.events.registry import EVENTS, Record
-from .fields import crossed, one_sided, read_name, read_number, read_text, signed
+from ...monitors.events.trades.fill import Fill
+from .fields import crossed, is_placeholder, one_sided, read_name, read_number, read_text, signed
 from .refusal import shown, suggestion
 from .stamps import read_time
 
@@ -54,6 +55,8 @@ def read_event(
     found: dict[str, Any] = {"time": time, "dated": dated}
     for name, shape, required in _fields_of(EVENTS[tag]):
         value = values.get(name)
+        if name == "id" and tag == Fill.tag() and is_placeholder(value):
+            continue
         if shape == Instant:
             if value in (None, ""):
                 raise Refused("bad-time", f"a {tag} event needs a time in `{name}`")

@@ -7,13 +7,16 @@ from typing import Any
 from ...monitors.base.capacity import MAX_AMOUNT, MAX_NAME
 from ...monitors.base.errors import Refused
 from .refusal import shown
+from .sides import sign_of
 
 MAX_TEXT = 2000
 """Characters of a reason, a person's name or a fill's id."""
 
-_BUYS = re.compile(r"b|bot|bought|long|cover|kauf|achat|1|buy(?: to)?(?: open| close| cover)?")
-_SELLS = re.compile(r"s|ss|sld|sold|short|verkauf|vente|2|-1|sell(?: to)?(?: open| close| short)?")
-"""1 and 2 are the FIX protocol's sides."""
+_NO_ID = re.compile(
+    r"[\W_0]*|#?n[./]?a\.?|nan|null|nil|none|\(?(?:blank|empty)\)?|unknown|undefined|tb[acd]|pending|\\n|-1"
+    r"|\d(?:[.,]\d+)?e\+\d+",  # A long number that a spreadsheet has rounded, so that many ids become one.
+    re.IGNORECASE,
+)
 
 
 def is_name(text: str) -> bool:
@@ -68,14 +71,19 @@ def signed(quantity: float, side: Any) -> float:
     """The quantity with the sign that a side such as "sell" gives it."""
     if side is None:
         return quantity
-    word = str(side).strip().lower().replace("_", " ")
-    if _SELLS.fullmatch(word):
-        return -abs(quantity)
-    if not _BUYS.fullmatch(word):
+    sign = sign_of(str(side))
+    if sign is None:
         raise Refused("malformed", f"the side {shown(side)} is neither buy nor sell")
+    if sign < 0:
+        return -abs(quantity)
     if quantity < 0:
         raise Refused("malformed", f"the side {shown(side)} contradicts the quantity {quantity:g}")
     return quantity
+
+
+def is_placeholder(value: Any) -> bool:
+    """Whether an id only says that there is none. Trades that share it are not repeats of each other."""
+    return type(value) in (str, int) and _NO_ID.fullmatch(str(value).strip()) is not None
 
 
 def read_text(value: Any, what: str) -> str:

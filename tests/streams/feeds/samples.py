@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta
 from tailwatch.monitors.desk.tables import ClockSpec, Desk, Reading
 from tailwatch.monitors.events.prices.row import Prices
 from tailwatch.monitors.events.prices.ticks import Ticks
+from tailwatch.monitors.events.trades.doubt import Doubt
+from tailwatch.monitors.events.trades.fill import Fill
 from tailwatch.monitors.outputs.records import Notice, Rejection
 from tailwatch.streams.feeds.files import read_feeds
 
@@ -31,7 +33,9 @@ class Read:
         self.rejections = [item for item in items if isinstance(item, Rejection)]
         self.refused = [(item.source, item.reason) for item in self.rejections]
         self.notices = [item.message for item in items if isinstance(item, Notice)]
-        self.events = [item for item in items if not isinstance(item, Rejection | Notice)]
+        self.doubts = [item.book for item in items if isinstance(item, Doubt)]
+        self.events = [item for item in items if not isinstance(item, Rejection | Notice | Doubt)]
+        self.trades = [(one.quantity, one.price) for one in self.events if isinstance(one, Fill)]
         self.prices = [price for event in self.events for price in prices_of(event)]
 
 

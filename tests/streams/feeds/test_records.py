@@ -82,6 +82,7 @@ def test_a_doubtful_fill_is_refused_and_the_rest_are_booked(tmp_path, row, reaso
     good = "2024-03-13,eq,A,buy,5,1.5"
     read = Read(write(tmp_path, "\n".join(["date,book,symbol,side,quantity,price", good, row, good])))
     assert (len(read.events), read.refused) == (2, [("X.csv:3", reason)])
+    assert read.doubts == ["" if row.count(",") > 5 else "eq"]
 
 
 def test_a_reverse_split_written_forwards_is_refused(tmp_path):

@@ -256,3 +256,15 @@ def test_fuzzed_messages_give_events_or_refusals_however_they_are_batched(seed):
     assert 100 < len(accepted) < len(together)
     assert flat(codec.decode(b"".join(map(codec.encode, accepted)), UTC)) == flat(accepted)
     assert msgspec.json.encode([item for item in together if isinstance(item, Rejection)])
+
+
+@pytest.mark.parametrize("written", ["N/A", "-", "0", 0, "null", " none "])
+def test_a_placeholder_is_no_id(written):
+    [fill] = decoded(tick(type="fill", book="b", quantity=200, id=written))
+    assert fill.id is None
+
+
+@pytest.mark.parametrize(("side", "quantity"), [("SellShort", -200), (5, -200), ("buy_to_cover", 200)])
+def test_a_side_may_be_in_a_brokers_words_or_a_code(side, quantity):
+    [fill] = decoded(tick(type="fill", book="b", quantity=200, side=side))
+    assert fill.quantity == quantity

@@ -1,0 +1,48 @@
+"""A row on its way to being an event."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ...monitors.base.errors import Refused
+from ..tables.grid import Row
+from .words import Status
+
+When = tuple[int, bool]
+"""A time, and whether it is a bare date."""
+
+
+class Unread(NamedTuple):
+    """A refused row."""
+
+    row: Row
+    refusal: Refused
+    when: When | None
+    doubts: str | None
+    """The book that it could have changed: empty if that is unknown, None if it could change none."""
+
+
+@dataclass(slots=True)
+class Entry:
+    row: Row
+    when: When
+    fields: dict[str, Any]
+    """As the event's JSON would have them."""
+    status: Status | None = None
+    order: str | None = None
+    """The id of the order that it is part of."""
+    ordered: float | None = None
+    """That order's size."""
+    names_original: bool = False
+    """An amendment whose id is plainly that of its trade, and not its own."""
+    is_sided: bool = False
+    """A cancellation that gives the side of its trade."""
+    is_offset: bool = False
+    """A cancellation whose quantity is signed against its side, and so is the trade that undoes it."""
+
+    @property
+    def amends(self) -> bool:
+        return self.fields["type"] in ("cancel", "correct") or self.status in (Status.BUSTED, Status.AMENDED)
+
+    def refused(self, refusal: Refused) -> Unread:
+        changes_none = self.fields["type"] == "dividend"
+        return Unread(self.row, refusal, self.when, None if changes_none else self.fields.get("book") or "")

@@ -1,0 +1,179 @@
+"""What a heading means in a table of trades, positions or corporate actions."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+from ..tables import headings as general
+from ..tables.headings import plain
+from ..wire.sides import vocabulary, words_of
+
+_WORDS = {
+    "book": (
+        "book bookname bookid portfolio account accountid desk strategy buch depot accountname accountalias "
+        "accountnumber accountno accountcode clientaccountid acct acctid acctno subaccount portfolioname "
+        "portfolioid konto depotnummer compte portefeuille cuenta cartera conta conto rekening счет 账户 口座"
+    ),
+    "symbol": (
+        "symbool simbol tickersymbol stocksymbol securitysymbol tradingsymbol instrumentsymbol "
+        "financialinstrument instrumentcode securitycode scrip item coin wertpapier titre titolo "
+        "инструмент 证券代码 銘柄コード 종목코드 oldsymbol oldticker"
+    ),
+    # What one execution traded, what an order has filled in all, and what may be either.
+    "executed": (
+        "lastqty lastshares lastquantity lastfillqty fillquantity fillqty fillsize execqty execquantity "
+        "executionqty executionquantity tradeqty tradequantity tradesize tradedqty tradedquantity "
+        "quantitytransacted 成交数量 約定数量 체결수량"
+    ),
+    "cumulative": "cumqty cumquantity cumulativeqty cumulativequantity cumfilled totalfilled totalfilledqty",
+    "filled": (
+        "filledqty filledquantity qtyfilled quantityfilled filledshares sharesfilled filledsize filledamount "
+        "amountfilled filledvolume filled executedqty executedquantity qtyexecuted quantityexecuted "
+        "executedsize executedamount executedvolume executedshares executed volexec doneqty"
+    ),
+    "quantity": (
+        "quantity qty shares units contracts lots size menge anzahl stuck quantite cantidad noofshares "
+        "numberofshares sharequantity noofunits numberofunits stuckzahl stueck stk nominale aantal antal "
+        "antall quantita quantidade titulos ilosc liczba maara adet количество 数量 수량"
+    ),
+    "ordered": (
+        "orderqty orderquantity orderedqty orderedquantity qtyordered quantityordered ordersize orderamount "
+        "ordered origqty originalqty originalquantity totalqty totalquantity 委托数量 注文数量"
+    ),
+    "remaining": "leavesqty leaves remainingqty remainingquantity remaining unfilledqty unfilled",
+    "bought": "buyqty buyquantity boughtqty qtybought quantitybought bought longqty longquantity long buy",
+    "sold": "sellqty sellquantity soldqty qtysold quantitysold sold shortqty shortquantity short sell",
+    "holding": (
+        "position positions holding holdings netposition netquantity bestand netqty positionqty "
+        "positionquantity quantityheld sharesheld unitsheld"
+    ),
+    "volume": "volume vol",
+    # The price of one execution, the average of an order's, and what may be either or a limit.
+    "traded price": (
+        "lastpx lastfillprice tradeprice fillprice executionprice execprice tprice fillpx execpx tradepx "
+        "tradedprice transactionprice dealprice priceattransaction ausfuhrungskurs 成交价格 成交价 約定単価 "
+        "체결가"
+    ),
+    "average price": (
+        "avgfillprice averagefillprice avgfilledprice averagefilledprice filledavgprice avgexecprice "
+        "avgexecutionprice averageexecutionprice avgtradeprice avgtradingprice avgprice averageprice avgpx "
+        "filledprice executedprice priceexecuted 成交均价"
+    ),
+    "price": (
+        "price unitprice pricepershare priceshare priceperunit shareprice px prc kurs preis prix cours "
+        "precio prezzo preco koers pris hinta kurssi cena fiyat цена 价格 単価 newprice"
+    ),
+    "limit price": "limitprice orderprice limit stopprice",
+    "side": (
+        "side buysell bs direction buyorsell tradeside orderside buysellindicator boughtsold longshort ls way "
+        "kaufverkauf kv richtung seite sens achatvente compraventa compravenda cv lado sentido segno "
+        "направление 方向 买卖 买卖方向 买卖标志 売買 売買区分 매매구분"
+    ),
+    "buyer": "isbuyer isbuy buyer buyflag",
+    "seller": "isseller issell seller sellflag",
+    "action": (
+        "action transactiontype transaction tradetype transtype txntype txtype transcode transactioncode "
+        "activity activitytype operation buyselltype transaktion transaktionsart transaktionstyp "
+        "geschaftsart geschaft vorgang operacion operazione operacao операция 操作 取引"
+    ),
+    "type": "type event eventtype actiontype corporateaction kind subtype typ art tipo",
+    "status": (
+        "exectype executiontype ordstatus orderstatus status tradestatus fillstatus state statut estado"
+    ),
+    "execution id": (
+        "execid executionid ibexecid fillid tradeid dealid tradeno tradenumber traderef executionref "
+        "transactionid transid txid deal 成交编号"
+    ),
+    "id": "id",
+    "reference": "ref reference",
+    "order": "orderid iborderid orderno ordernumber ordertxid orderref clordid clientorderid order 委托编号",
+    "original id": "execrefid origtradeid originaltradeid origexecid originalexecid origid originalid refid",
+    "original date": "origtradedate originaltradedate originaldate",
+    "currency": (
+        "pricecurrency instrumentcurrency tradecurrency tradeccy localcurrency currencyprimary currency ccy "
+        "curr currencycode wahrung devise divisa moneda moeda valuta waluta валюта 币种 通貨"
+    ),
+    "level": "datadiscriminator levelofdetail",
+    "strike": "strike strikeprice",
+    "to": "to newsymbol newticker tosymbol",
+    "cash": (
+        "netamount netcash proceeds netproceeds trademoney consideration grossamount principal "
+        "principalamount totalamount total subtotal betrag bedrag belopp montant importe"
+    ),
+    "settlement": "settledate settlementdate settledatetarget realizedpl realizedpnl realisedpnl",
+    "unrealized": "unrealizedpl unrealizedpnl unrealisedpl unrealisedpnl unrealizedgainloss totalgainloss",
+    "worth": "marketvalue currentvalue positionvalue mktval mktvalue costbasis averagecost avgcost",
+    "exit": "closetime closedate closingtime dateclosed datesold exittime exitdate exitprice soldtimestamp",
+    "when": (
+        "filledtime filledat executedat executiondate timeofexecution orderexecutiontime transactiontime "
+        "transactiondate activitydate rundate updatetime updatedat createdat handelstag affarsdag tijd"
+    ),
+    "tape": "isbuyermaker buyerismaker buyermaker aggressor aggressorside takerside localtimestamp",
+    "label": (
+        "description securitydescription securityname assetclass assetcategory assettype securitytype "
+        "instrumenttype producttype omschrijving bezeichnung"
+    ),
+    "remark": (
+        "trader user broker counterparty cpty client custodian fund manager sector industry country region "
+        "class category group tag tags memo remark remarks reason algo route destination mic liquidity "
+        "ordertype tif timeinforce openclose positioneffect capacity putcall right expiry expiration "
+        "multiplier mult ismaker maker role accounttype underlying underlyingsymbol"
+    ),
+}
+"""Within a meaning, the earlier word wins."""
+
+_MEANINGS = {
+    plain(word): (meaning, rank)
+    for meaning, words in _WORDS.items()
+    for rank, word in enumerate(words.split())
+}
+_UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$|[ _](?:in )?(usd|eur|gbp|jpy|chf|cad|aud|utc)$", re.IGNORECASE)
+_FEE = re.compile(
+    r"(?:ib|exec|total)?(?:fees?|comms?|commissions?)|brokerage|charges?|tax|taxes|duty|levy|\w*gebuhr(?:en)?"
+    r"|provision|spesen|frais|courtage|comision(?:es)?|commission[ei]|corretagem|\w*kosten|prowizja"
+    r"|комиссия|手续费|佣金|印花税|手数料|수수료"
+)
+_CURRENCY = vocabulary("currency ccy asset coin unit wahrung devise")
+_NOT_A_FEE = vocabulary(
+    "rate pct percent bps type tier code id lot basis inclusive including incl excl excluding net after "
+    "before withholding year status price"
+)
+
+
+def find(headings: Sequence[str], *meanings: str) -> list[int]:
+    """The columns that have these meanings, best first."""
+    found = [(_look_up(heading), column) for column, heading in enumerate(headings)]
+    ranked = [(meanings.index(meaning), rank, at) for (meaning, rank), at in found if meaning in meanings]
+    return [column for *_, column in sorted(ranked)]
+
+
+def meaning_of(heading: str) -> str | None:
+    """A key of `_WORDS`, "fee", "fee currency", "market price", or else a meaning of any table's."""
+    return _look_up(heading)[0]
+
+
+def unit_of(heading: str) -> str:
+    """What follows a heading in brackets, or the currency that ends it."""
+    unit = _UNIT.search(heading[:200])
+    return (unit[1] or unit[2] or "").strip() if unit else ""
+
+
+@lru_cache(maxsize=2**14)
+def _look_up(heading: str) -> tuple[str | None, int]:
+    heading = heading[:200]
+    bare, words = _UNIT.sub("", heading), set(words_of(heading))
+    if any(map(_FEE.fullmatch, words)) and not (words & _NOT_A_FEE or "%" in heading):
+        return "fee currency" if words & _CURRENCY else "fee", 0
+    if re.fullmatch(r"(?:ib)?(?:fee|commission)(?:currency|ccy|asset|coin)", plain(heading)):
+        return "fee currency", 0
+    if plain(bare) == "currency" and unit_of(heading) and meaning_of(unit_of(heading)) != "price":
+        return "remark", 0  # That of a total, say, which is the account's.
+    for text in (heading, bare):
+        if found := _MEANINGS.get(plain(text)):
+            # A ticker outranks a name or an ISIN, in whichever language.
+            return (found[0], 3) if found[0] == "symbol" else found
+    meaning, rank = general.ranked_meaning(heading)
+    if meaning is None and "/" in bare:
+        parts = [_look_up(part) for part in bare.split("/")]
+        return parts[0] if all(meaning == "symbol" for meaning, _ in parts) else (None, 0)
+    return "market price" if meaning == "price" else meaning, rank

@@ -1,0 +1,135 @@
+"""Which column says whether a row buys or sells. A sale read as a purchase doubles the error."""
+
+import re
+from dataclasses import dataclass
+
+from ...monitors.base.wording import listed
+from ..tables.numbers import either_number, looks_like_number
+from ..tables.spellings import looks_like_time, looks_like_time_of_day
+from ..wire.refusal import shown
+from ..wire.sides import is_stance, sign_of, words_of
+from .columns import Columns
+from .headings import meaning_of
+from .words import is_no_type, side_in, type_of
+
+_TRUTHS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "wahr", "vrai"), 1),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux"), -1),
+}
+_FLAGS = {"buyer": 1, "bought": 1, "seller": -1, "sold": -1}
+"""The sign that `true` means under each such heading."""
+_INITIALS = [{"k": 1, "v": -1}, {"c": 1, "v": -1}, {"a": 1, "v": -1}, {"l": 1, "s": -1}, {"p": 1, "s": -1}]
+_HINT = re.compile(r"buy|sell|side$|short|long")
+_MOST_SIDES = 6
+
+
+@dataclass(frozen=True)
+class Sides:
+    column: int
+    own_words: dict[str, int]
+    """In lower case: those that the user gave, or that mean a side only under this heading."""
+    codes: bool
+    """Numbers are the FIX protocol's sides."""
+
+    def sign(self, cell: str) -> int | None:
+        word = cell.strip().lower()
+        return self.own_words.get(word) or side_in(cell) or (sign_of(word) if self.codes else None)
+
+
+def find_sides(columns: Columns) -> Sides | None:
+    """The column that is stated, or else whose cells best read as sides."""
+    table = columns.table
+    if table.reading.side is not None:
+        stated = columns.stated("side", [])
+        return _sides_in(columns, stated[0], is_headed=True) if stated else None
+    headed, typed = columns.headed("side", *_FLAGS), columns.headed("action", "type")
+    best: tuple[tuple[bool, bool, float], Sides] | None = None
+    for column in columns.spare():
+        meaning = meaning_of(table.header[column])
+        if meaning == "symbol" or (
+            column not in headed and not table.reading.buy and columns.is_numeric(column)
+        ):
+            continue
+        sides, words = _sides_in(columns, column, column in headed), columns.words(column)
+        known = [word for word in words if sides.sign(word)]
+        share = sum(words[word] for word in known) / max(words.total(), 1)
+        is_plain = any(len(word) > 2 and sign_of(word) for word in known) and len(words) <= _MOST_SIDES
+        is_remark = meaning in ("remark", "other") or column in columns.headed("status")
+        if known and (column in headed + typed or share > 0.5 or (is_plain and not is_remark)):
+            # Long or Short beside Buy or Sell is the position that is traded, not the trade.
+            trades = any(not {"long", "short"} >= set(words_of(word)) for word in known)
+            rank = (trades and (column in headed + typed or not headed), column in headed, share)
+            best = (rank, sides) if best is None or rank > best[0] else best
+    return best[1] if best else None
+
+
+def _sides_in(columns: Columns, column: int, is_headed: bool) -> Sides:
+    reading, meaning = columns.table.reading, meaning_of(columns.table.header[column])
+    words = {word.lower() for word in columns.words(column)}
+    own: dict[str, int] = {}
+    if meaning in _FLAGS:
+        own = {word: truth * _FLAGS[meaning] for word, truth in _TRUTHS.items()}
+    elif is_headed or words == {"l", "s"}:
+        own = next((dict(pair) for pair in _INITIALS if pair.keys() == words), {})
+    own |= {word.strip().lower(): 1 for word in reading.buy or ()}
+    own |= {word.strip().lower(): -1 for word in reading.sell or ()}
+    # Where sides are numbered from 0, nothing says whether 1 buys or sells.
+    return Sides(column, own, codes=is_headed and "0" not in words and meaning not in _FLAGS)
+
+
+def says_trades(columns: Columns, sides: Sides | None) -> bool:
+    """Whether rows buy and sell, as against being long and short."""
+    words = columns.words(sides.column) if sides else ()
+    return not all(map(is_stance, words)) and {word.lower() for word in words} != {"l", "s"}
+
+
+def check_sides(columns: Columns, sides: Sides | None, *, trades: bool) -> None:
+    """Raises `InputError` if no side can be read although a column looks like one."""
+    table = columns.table
+    if sides is not None:
+        words = columns.words(sides.column)
+        suspect = None if not words or any(map(sides.sign, words)) else sides.column
+    elif table.reading.side is not None or "sold" in columns or columns.has_negatives(columns.at["quantity"]):
+        suspect = None
+    else:
+        suspect = next((at for at in columns.spare() if _looks_like_side(columns, at, trades)), None)
+        if suspect is None and trades and _cash_goes_both_ways(columns):
+            problem = f"no quantity is negative, though {table.name_of(columns.at['cash'])} goes both ways"
+            raise table.unsettled(problem, "side COLUMN", "side none")
+    if suspect is not None:
+        examples = listed(map(shown, columns.words(suspect)), 4) or "nothing"
+        problem = f"{table.name_of(suspect)} may say which rows are sales, but holds {examples}"
+        raise table.unsettled(problem, "buy WORD --sell WORD", "side COLUMN", "side none")
+
+
+def _looks_like_side(columns: Columns, column: int, trades: bool) -> bool:
+    heading, words = columns.table.header[column], columns.words(column)
+    meaning = meaning_of(heading)
+    if meaning in ("side", "buyer", "seller"):
+        return bool(words) or trades
+    if not words or any(looks_like_time(word) or looks_like_time_of_day(word) for word in words):
+        return False
+    are_codes = all(not looks_like_number(word) or word in ("0", "1", "2", "-1") for word in words)
+    if meaning in (None, "tape") and any(map(_HINT.search, words_of(heading))):
+        return are_codes and len(words) <= _MOST_SIDES
+    if not trades:
+        return meaning is None and len(words) == 2 and any(map(side_in, words))
+    if meaning in ("action", "type"):
+        return not any(map(type_of, words)) and not all(map(is_no_type, words))
+    is_pair = meaning is None and len(words) == 2 and are_codes and not all(map(is_no_type, words))
+    return is_pair and not _follows_the_symbol(columns, column)
+
+
+def _follows_the_symbol(columns: Columns, column: int) -> bool:
+    """Whether symbols recur, and always with the same word."""
+    symbols = columns.cells(columns.at["symbol"]) if "symbol" in columns else []
+    pairs = set(zip(symbols, columns.cells(column), strict=False))
+    return len(pairs) == len(set(symbols)) < len(symbols)
+
+
+def _cash_goes_both_ways(columns: Columns) -> bool:
+    if "cash" not in columns or columns.types:
+        return False
+    rows = zip(columns.cells(columns.at["quantity"]), columns.cells(columns.at["cash"]), strict=True)
+    amounts = [either_number(cash) for quantity, cash in rows if either_number(quantity) > 0]
+    return any(amount < 0 for amount in amounts) and any(amount > 0 for amount in amounts)
