@@ -39,7 +39,7 @@ class Adjustments:
                 if first < action.time <= last:
                     raise InputError(
                         f"{path} has adjusted closes of {action.symbol}, so its {action.tag()} of "
-                        f"{iso(action.time)[:10]} in {source.name} would count twice; leave that out, or name "
-                        f"the unadjusted prices with --column, or with `column` "
-                        f'under [files."{path.name}"] in the desk file'
+                        f"{iso(action.time)[:10]} in {source.name} would count twice; leave that out, "
+                        "or name the unadjusted prices with --column, "
+                        f'or with `column` under [files."{path.name}"] in the desk file'
                     )

@@ -22,6 +22,8 @@ _BY_HEADING = {
     "original id": ("original id",),
     "level": ("level",),
     "strike": ("strike",),
+    "right": ("right",),
+    "multiplier": ("multiplier",),
     "ratio": ("ratio",),
     "amount": ("amount",),
     "value": ("value",),
@@ -68,7 +70,8 @@ class Columns:
         names = [given] if isinstance(given, str) else list(given or ())
         if [name.lower() for name in names] == [NONE]:
             return []
-        if key in self.context.shared and "book" not in self and "quantity" not in self:
+        may_be_prices = self.table.has_header and "book" not in self and "quantity" not in self
+        if key in self.context.shared and may_be_prices:
             names = [name for name in names if self.table.headed(name) is not None]
         return [self.table.column_named(name, key) for name in names] or otherwise
 
@@ -99,12 +102,28 @@ class Columns:
     @cached_property
     def types(self) -> list[int]:
         """The columns that say what each row is. `Type` may as well say Limit, Stock or Cash."""
-        found = []
-        for column in self.headed("action", "type"):
-            kinds = {type_of(cell) for cell in self.words(column) if cell.lower() != "cash"}
-            if kinds - {None, CASH, INCOME, MOVEMENT} or (kinds - {None} and "quantity" in self):
-                found.append(column)
-        return self.stated("type", found)
+        said = {
+            column: {type_of(cell) for cell in self.words(column) if cell.lower() != "cash"} - {None}
+            for column in self.headed("action", "type")
+        }
+        plain = [column for column, types in said.items() if types - {CASH, INCOME, MOVEMENT}]
+        # Exchange or Credit may as well describe a trade. They mark other rows where nothing else does.
+        is_needed = "quantity" in self and not any(map(self._is_full, plain))
+        vague = [
+            column
+            for column, types in said.items()
+            if is_needed and types and column not in plain and not self._describes_trades(column)
+        ]
+        return self.stated("type", plain + vague)
+
+    def _is_full(self, column: int) -> bool:
+        return not any(map(is_missing, self.cells(column)))
+
+    def _describes_trades(self, column: int) -> bool:
+        heading = self.table.header[column]
+        is_general = meaning_of(heading) == "type" or general.plain(heading) == "tradetype"
+        is_priced = "price" in self and self._is_full(self.at["price"]) and self._is_full(self.at["quantity"])
+        return is_general and is_priced and not any("div" in word.lower() for word in self.words(column))
 
     def type_words(self) -> set[str]:
         return {cell for column in self.types for cell in self.words(column)}

@@ -78,4 +78,6 @@ def _currency_column(columns: Columns, fee: int) -> int | None:
         return min(own, key=lambda column: len(header[column]))
     if fee + 1 < len(header) and not header[fee + 1] and columns.table.mostly(fee + 1, currency_in):
         return fee + 1
-    return headed[0] if len(headed) == 1 and not unit_of(header[headed[0]]) else None
+    if len(headed) == 1 and not unit_of(header[headed[0]]):
+        return headed[0]
+    return None if unit_of(header[fee]) else next(iter(columns.headed("cash currency")), None)

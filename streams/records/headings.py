@@ -65,8 +65,8 @@ _WORDS = {
     ),
     "limit price": "limitprice orderprice limit stopprice",
     "side": (
-        "side buysell bs direction buyorsell tradeside orderside buysellindicator boughtsold longshort ls way "
-        "kaufverkauf kv richtung seite sens achatvente compraventa compravenda cv lado sentido segno "
+        "side buysell bs direction buyorsell tradeside orderside buysellindicator boughtsold longshort ls "
+        "way kaufverkauf kv richtung seite sens achatvente compraventa compravenda cv lado sentido segno "
         "направление 方向 买卖 买卖方向 买卖标志 売買 売買区分 매매구분"
     ),
     "buyer": "isbuyer isbuy buyer buyflag",
@@ -90,11 +90,16 @@ _WORDS = {
     "original id": "execrefid origtradeid originaltradeid origexecid originalexecid origid originalid refid",
     "original date": "origtradedate originaltradedate originaldate",
     "currency": (
-        "pricecurrency instrumentcurrency tradecurrency tradeccy localcurrency currencyprimary currency ccy "
-        "curr currencycode wahrung devise divisa moneda moeda valuta waluta валюта 币种 通貨"
+        "pricecurrency instrumentcurrency instrumentvaluta tradecurrency tradeccy localcurrency "
+        "currencyprimary currency ccy "
+        "curr currencycode wahrung devise divisa moneda moeda valuta waluta валюта 币种 通貨 "
+        "pricefeetotalunit"
     ),
+    "cash currency": "transactioncurrency settlementcurrency settlecurrency transaktionsvaluta",
     "level": "datadiscriminator levelofdetail",
     "strike": "strike strikeprice",
+    "right": "putcall callput callorput optiontype right",
+    "multiplier": "multiplier mult",
     "to": "to newsymbol newticker tosymbol",
     "cash": (
         "netamount netcash proceeds netproceeds trademoney consideration grossamount principal "
@@ -116,8 +121,8 @@ _WORDS = {
     "remark": (
         "trader user broker counterparty cpty client custodian fund manager sector industry country region "
         "class category group tag tags memo remark remarks reason algo route destination mic liquidity "
-        "ordertype tif timeinforce openclose positioneffect capacity putcall right expiry expiration "
-        "multiplier mult ismaker maker role accounttype underlying underlyingsymbol"
+        "ordertype tif timeinforce openclose positioneffect capacity expiry expiration "
+        "rating recommendation signal ismaker maker role accounttype underlying underlyingsymbol"
     ),
 }
 """Within a meaning, the earlier word wins."""
@@ -129,7 +134,7 @@ _MEANINGS = {
 }
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$|[ _](?:in )?(usd|eur|gbp|jpy|chf|cad|aud|utc)$", re.IGNORECASE)
 _FEE = re.compile(
-    r"(?:ib|exec|total)?(?:fees?|comms?|commissions?)|brokerage|charges?|tax|taxes|duty|levy|\w*gebuhr(?:en)?"
+    r"(?:ib|exec|total)?(?:fees?|comms?|commissions?)|brokerage|charges?|costs|tax|taxes|duty|levy|\w*gebuhr(?:en)?"
     r"|provision|spesen|frais|courtage|comision(?:es)?|commission[ei]|corretagem|\w*kosten|prowizja"
     r"|комиссия|手续费|佣金|印花税|手数料|수수료"
 )

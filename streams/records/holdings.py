@@ -1,5 +1,9 @@
 """Whose row it is, of what, and how much: the fields that trades and positions share."""
 
+import math
+import re
+from functools import cached_property
+
 from ...monitors.base.errors import Refused
 from ...monitors.desk.symbols import kind_of
 from ..tables.decimals import decimal_mark
@@ -12,6 +16,10 @@ from .columns import Columns
 from .side_column import Sides
 
 _NUMBERS = ("quantity", "sold", "price", "ratio", "amount", "old_price", "value")
+_RIGHTS = ("C", "P", "CALL", "PUT")
+_OPTION = re.compile(
+    r"^(?:(?:equity |index )?(?:and index )?options?|opt)$|(?=.*\d/\d+/\d).*\b(?:call|put)\b", re.IGNORECASE
+)
 
 
 class Holdings:
@@ -22,6 +30,7 @@ class Holdings:
         self._columns = columns
         self._context = columns.context
         self._sides = sides
+        self._labels = columns.headed("label")
         self.mark = decimal_mark(columns.table, numbers, counts=True)
 
     def cell(self, row: Row, field: str) -> str:
@@ -40,11 +49,36 @@ class Holdings:
             raise Refused("malformed", "there is no symbol")
         symbol = self._context.spell_symbol(read_name(written, "symbol"))
         is_root = not (table.reading.symbol or any(map(str.isdigit, symbol)))
-        has_strike = either_number(self.cell(row, "strike")) > 0
-        if is_root and has_strike and kind_of(self._context.desk, symbol).is_factor:
-            problem = f"the row has a strike, but its symbol {symbol} is no option's"
+        if is_root and self._is_an_option(row) and kind_of(self._context.desk, symbol).is_factor:
+            problem = f"the row is of an option, but {symbol} is not one"
             raise Refused("malformed", f"{problem}; name the column of contracts with `symbol`")
         return symbol
+
+    def _is_an_option(self, row: Row) -> bool:
+        """Some brokers give an option the symbol of its shares, and its terms in other cells."""
+        if either_number(self.cell(row, "strike")) > 0 or self.cell(row, "right").upper() in _RIGHTS:
+            return True
+        return any(_OPTION.search(row.cells[column][:200].strip()) for column in self._labels)
+
+    def price(self, row: Row, quantity: float) -> float:
+        """As it is quoted. Some brokers give one contract's cash flow instead, as the row's sum shows."""
+        price = self.number(row, "price")
+        multiplier = either_number(self.cell(row, "multiplier")) if "multiplier" in self._columns else 1.0
+        if (price >= 0 and not multiplier > 1) or not self._may_be_cash_flows:
+            return price
+        sums = (either_number(self.cell(row, field)) for field in ("value", "cash"))
+        if not any(math.isclose(total, abs(quantity) * price, rel_tol=0.02) for total in sums):
+            return price
+        return (-price if price < 0 < quantity else price) / (multiplier if multiplier > 1 else 1.0)
+
+    @cached_property
+    def _may_be_cash_flows(self) -> bool:
+        """Whether no purchase has a price above zero."""
+        if self._sides is None:
+            return False
+        sides, prices = (self._columns.cells(at) for at in (self._sides.column, self._columns.at["price"]))
+        rows = zip(map(self._sides.sign, sides), map(either_number, prices), strict=True)
+        return not any(sign == 1 and price > 0 for sign, price in rows)
 
     def number(self, row: Row, field: str) -> float:
         """It may end in a unit that is part of the row's symbol, as `0.25BTC` does beside BTCUSDT."""

@@ -15,11 +15,12 @@ from .columns import Columns
 from .context import Context
 from .headings import meaning_of
 from .side_column import Sides, check_sides, find_sides, says_trades
-from .words import CASH, INCOME, side_in, type_of
+from .words import CASH, INCOME, MOVEMENT, side_in, type_of
 
 Kind = Literal["fills", "positions", "splits", "dividends", "rolls", "renames", "events"]
 """In a table of events, the type varies by row."""
 
+_ACTIONS: dict[str, Kind] = {"ratio": "splits", "amount": "dividends"}
 _TAPE_SIDES = {"buy", "sell", "b", "s", "long", "short"}
 _PRICE_WORDS = re.compile(r"price|px|kurs|preis|prix|precio", re.IGNORECASE)
 
@@ -94,7 +95,9 @@ def _is_named_positions(columns: Columns) -> bool:
 
 def _says_positions(columns: Columns, types: set[str | None]) -> bool:
     """In a table of positions, `Type` says Cash or Dividend Fund of the account or of the asset."""
-    return types <= {CASH, INCOME, None} and _is_named_positions(columns)
+    is_bare = "price" not in columns and "cash" not in columns and not columns.headed("action")
+    is_likely = _is_named_positions(columns) or (is_bare and MOVEMENT not in types)
+    return types <= {CASH, INCOME, MOVEMENT, None} and is_likely
 
 
 def _is_the_markets(columns: Columns) -> bool:
@@ -191,7 +194,7 @@ def _action_kind(columns: Columns) -> Kind | None:
         if "ratio" in columns:
             raise table.unsettled("its rows may be spin-offs or mergers", "type COLUMN")
         return "renames" if "price" not in columns and table.width <= 4 else None
-    kinds: list[Kind] = [*(["splits"] * ("ratio" in columns)), *(["dividends"] * ("amount" in columns))]
+    kinds: list[Kind] = [kind for field, kind in _ACTIONS.items() if field in columns]
     priced = general.find(table.header, "price", "bid", "bar", "value")
     unknown = [heading for heading in table.header if general.meaning_of(heading) is None]
     if not kinds or priced or (unknown and "symbol" not in columns):

@@ -6,7 +6,7 @@ from ..tables.numbers import either_number, is_missing
 from ..wire.refusal import shown, suggestion
 from .holdings import Holdings
 from .kinds import Records
-from .words import CASH, EVENT_TYPES, INCOME, MOVEMENT, reinvests, side_in, type_of
+from .words import CASH, EVENT_TYPES, INCOME, MOVEMENT, is_no_type, reinvests, side_in, type_of
 
 DIVIDENDS_PAID = "of an account's dividends, which are no amount a share"
 OF_CASH = "of cash, fees or interest"
@@ -50,7 +50,9 @@ class RowTypes:
             and not words.isdisjoint(("fill", "position", "split", "roll", "rename", "spinoff"))
         )
         self.is_activity = table.reading.kind != "actions" and (
-            has_activity or (not self._is_per_share and "quantity" in columns and "book" not in columns)
+            has_activity
+            or records.kind == "fills"
+            or (not self._is_per_share and "quantity" in columns and "book" not in columns)
         )
         """It lists what happened in an account, so that an amount is a sum of money."""
 
@@ -70,6 +72,8 @@ class RowTypes:
     def _worded(self, row: Row) -> str:
         said = {column: cell for column in self.columns if not is_missing(cell := row.cells[column].strip())}
         types = {self._type_in(column, cell): cell for column, cell in said.items()}
+        if None in types and len(types) > 1 and is_no_type(types[None]):
+            del types[None]
         found = next((name for name in _PRECEDENCE if name in types), None)
         if found in EVENT_TYPES:
             return found
@@ -113,7 +117,9 @@ class RowTypes:
     def _is_cash(self, row: Row, is_known: bool) -> bool:
         if is_known:
             return not (self._holdings.has_quantity(row) and self._has_symbol(row))
-        return self._is_only_cash(row) and (self.is_activity or self._kind == "fills")
+        # Some brokers give a payment the quantity 1.
+        is_payment = either_number(self._holdings.cell(row, "quantity")) == 1 and not self._has_symbol(row)
+        return self.is_activity and (self._is_only_cash(row) or (is_payment and "cash" in self._columns))
 
     def _is_paid_in_cash(self, row: Row) -> bool:
         """Income beside a quantity is paid on that holding, unless no money came and it is paid in kind."""
@@ -133,7 +139,7 @@ class RowTypes:
         return DIVIDENDS_PAID
 
     def _advice(self, word: str) -> str:
-        if not (self.is_activity or self._kind == "fills"):
+        if not self.is_activity:
             return f"there is no type {shown(word.lower())}; {suggestion(word, EVENT_TYPES)}"
         advice = "list it under `buy`, `sell` or `skip`"
         return f"{shown(word)} may change a position, but is no known trade; {advice}"

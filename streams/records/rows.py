@@ -148,7 +148,7 @@ class Rows:
         ):
             is_sided = False
         fields["quantity"] = self.holdings.sided(row, quantity) if is_sided else quantity
-        fields["price"] = self.holdings.number(row, "price")
+        fields["price"] = self.holdings.price(row, fields["quantity"])
         if self.fees and any(not is_missing(row.cells[column]) for column in self.fees.columns):
             usual = self.holdings.currency(row)
             fields["fee"], currency = self.fees.of(row, self.holdings.mark, usual)
@@ -181,7 +181,7 @@ class Rows:
         entry.is_sided = sign is not None
         entry.is_offset = sign is not None and is_signed and sign * quantity < 0
         fields["quantity"] = abs(quantity) * sign if sign else quantity
-        fields["price"] = self.holdings.number(row, "price")
+        fields["price"] = self.holdings.price(row, fields["quantity"])
 
     @cached_property
     def _is_signed(self) -> bool:

@@ -1,6 +1,7 @@
 """Which column says whether a row buys or sells. A sale read as a purchase doubles the error."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from ...monitors.base.wording import listed
@@ -21,6 +22,9 @@ _FLAGS = {"buyer": 1, "bought": 1, "seller": -1, "sold": -1}
 _INITIALS = [{"k": 1, "v": -1}, {"c": 1, "v": -1}, {"a": 1, "v": -1}, {"l": 1, "s": -1}, {"p": 1, "s": -1}]
 _HINT = re.compile(r"buy|sell|side$|short|long")
 _MOST_SIDES = 6
+_MAY_HIDE_SIDES = (None, "label", "holding", "status", "other", "tape")
+_ALSO_NAMES = ("BTC", "STO", "STC", "BTO", "SS")
+"""Of a coin or an exchange, say."""
 
 
 @dataclass(frozen=True)
@@ -43,24 +47,36 @@ def find_sides(columns: Columns) -> Sides | None:
         stated = columns.stated("side", [])
         return _sides_in(columns, stated[0], is_headed=True) if stated else None
     headed, typed = columns.headed("side", *_FLAGS), columns.headed("action", "type")
-    best: tuple[tuple[bool, bool, float], Sides] | None = None
+    ranked: list[tuple[tuple[bool, bool, int], Sides]] = []
     for column in columns.spare():
-        meaning = meaning_of(table.header[column])
-        if meaning == "symbol" or (
-            column not in headed and not table.reading.buy and columns.is_numeric(column)
+        is_announced = column in headed + typed
+        if not is_announced and meaning_of(table.header[column]) not in _MAY_HIDE_SIDES:
+            continue
+        if (
+            column not in headed
+            and not (table.reading.buy or table.reading.sell)
+            and columns.is_numeric(column)
         ):
             continue
         sides, words = _sides_in(columns, column, column in headed), columns.words(column)
         known = [word for word in words if sides.sign(word)]
-        share = sum(words[word] for word in known) / max(words.total(), 1)
-        is_plain = any(len(word) > 2 and sign_of(word) for word in known) and len(words) <= _MOST_SIDES
-        is_remark = meaning in ("remark", "other") or column in columns.headed("status")
-        if known and (column in headed + typed or share > 0.5 or (is_plain and not is_remark)):
+        if known and (is_announced or _holds_sides(sides, words, known)):
             # Long or Short beside Buy or Sell is the position that is traded, not the trade.
-            trades = any(not {"long", "short"} >= set(words_of(word)) for word in known)
-            rank = (trades and (column in headed + typed or not headed), column in headed, share)
-            best = (rank, sides) if best is None or rank > best[0] else best
-    return best[1] if best else None
+            trades = not all(map(is_stance, known)) and (is_announced or not headed)
+            ranked.append(((trades, column in headed, sum(words[word] for word in known)), sides))
+    return max(ranked, key=lambda pair: pair[0])[1] if ranked else None
+
+
+def _holds_sides(sides: Sides, words: Counter[str], known: list[str]) -> bool:
+    """For a column whose heading does not say so."""
+    if len(known) == 1 and known[0].upper() in _ALSO_NAMES and not sides.own_words:
+        return False
+    if 2 * sum(words[word] for word in known) > words.total():
+        return True
+    are_types = (
+        len(words) <= _MOST_SIDES or 2 * sum(words[word] for word in words if type_of(word)) > words.total()
+    )
+    return are_types and any(len(word) > 2 and sign_of(word) for word in known)
 
 
 def _sides_in(columns: Columns, column: int, is_headed: bool) -> Sides:

@@ -30,7 +30,8 @@ _CORRECTS = vocabulary("correct corrected correction amend amended amendment kor
 _REINVESTS = vocabulary("reinvest reinvested reinvestment drip")
 _INCOME = vocabulary(
     "dividend dividends div cdiv divs interest int coupon fee fees commission tax withholding distribution "
-    "gain lieu rebate dividende dividendo utdelning zinsen ränta gebühr steuer"
+    "gain lieu rebate dividende dividendo utdelning zinsen ränta gebühr steuer quellensteuer "
+    "skatt källskatt avgift"
 )
 _CASH = vocabulary(
     "deposit deposits withdrawal withdrawals withdraw transfer journal wire ach moneylink funds cash sweep "
@@ -68,6 +69,8 @@ def type_of(cell: str) -> str | None:
 def _other_than_a_trade(words: tuple[str, ...]) -> str | None:
     """Only the first few words count, since the name of a fund may follow."""
     first = set(words[:3])
+    if _NO_TYPES.issuperset(words) and words != ("cash",):
+        return None
     if first & _REINVESTS:
         return INCOME  # Unless it has a quantity, and then `reinvests` makes it a purchase.
     if first & _MOVEMENTS and not first & {"fee", "currency"}:
@@ -119,7 +122,7 @@ _STATUSES = {
     ),
     Status.FRESH: "new open pending active live accepted",
     Status.ENDED: (
-        "rejected expired failed declined denied inactive doneforday killed abgelehnt abgelaufen gestrichen "
+        "rejected expired failed declined denied doneforday killed abgelehnt abgelaufen gestrichen "
         "rejeté rechazada 已撤 废单 3 4 8 c"
     ),
     Status.CANCELLED: "deleted",

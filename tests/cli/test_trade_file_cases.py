@@ -170,7 +170,8 @@ def test_a_statements_lots_and_totals_are_not_added_to_its_summary(case):
         file.write("Open Positions,Total,,Stocks,USD,,,,,0,,150,150,\n")
     assert load_desk("desk.toml").books["main"].positions == {"AAA": 100, "BBB": -50}
     printed = run("check", "desk.toml").output
-    assert "2,216" in printed and "2 listed again" in printed
+    assert "89%" in printed  # A gross exposure of 2,216 against 2,500.
+    assert "2 listed again" in printed
 
 
 def test_rows_that_buy_and_sell_are_not_positions(case):

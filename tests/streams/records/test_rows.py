@@ -156,7 +156,8 @@ def test_only_lots_of_one_time_add_up(tmp_path):
 
 
 def test_a_last_row_that_starts_like_a_total_is_still_a_trade(tmp_path):
-    text = "name,symbol,date,book,qty,price\nAlpha,A,20240313,eq,5,2\nTotalEnergies,TTE,20240313,eq,7,60\nTotal,,,,12,"
+    text = "name,symbol,date,book,qty,price\nAlpha,A,20240313,eq,5,2\n"
+    text += "TotalEnergies,TTE,20240313,eq,7,60\nTotal,,,,12,"
     read = Read(write(tmp_path, text))
     assert (read.trades, read.refused) == ([(5, 2), (7, 60)], [])
 

@@ -69,6 +69,10 @@ def test_a_side_in_unknown_words_stops_until_they_are_given(tmp_path, heading, b
     [
         ("Type", "Limit", "Market"),
         ("Type", "Cash", "Margin"),
+        ("Type", "Cash Equity", "Interest Rate Swap"),
+        ("Trade Type", "Exchange", "OTC"),
+        ("Exchange", "STO", "STO"),
+        ("Base", "BTC", "BTC"),
         ("Trader", "AB", "CD"),
         ("Venue", "XNYS", "ARCX"),
         ("Description", "BEST BUY CO", "SHORT TERM BOND FUND"),
