@@ -9,7 +9,7 @@ from ..tables.table import Table
 from ..wire.fields import is_placeholder
 from .context import Context
 from .headings import find, meaning_of
-from .words import CASH, INCOME, MOVEMENT, side_in, status_of, type_of
+from .words import CASH, INCOME, MOVEMENT, UNFILLED, side_in, status_of, type_of
 
 NONE = "none"
 """As a setting: no column holds this."""
@@ -22,6 +22,7 @@ _BY_HEADING = {
     "original id": ("original id",),
     "level": ("level",),
     "strike": ("strike",),
+    "effect": ("effect",),
     "right": ("right",),
     "multiplier": ("multiplier",),
     "ratio": ("ratio",),
@@ -29,7 +30,7 @@ _BY_HEADING = {
     "value": ("value",),
     "old_price": ("old_price",),
     "to": ("to",),
-    "cash": ("cash", "amount"),
+    "sum": ("sum", "amount"),
     "remaining": ("remaining",),
 }
 
@@ -51,8 +52,7 @@ class Columns:
         self._find_price()
         self._take("id", self.stated("id", self._filled_in(self.headed("execution id", "id", "reference"))))
         self._take("currency", self.stated("currency", self.headed("currency")))
-        statuses = [at for at in self.headed("status") if self.words(at)]
-        self._take("status", self.stated("status", sorted(statuses, key=self._lacks_statuses)))
+        self._find_status()
 
     def __contains__(self, field: str) -> bool:
         return field in self.at
@@ -103,7 +103,7 @@ class Columns:
     def types(self) -> list[int]:
         """The columns that say what each row is. `Type` may as well say Limit, Stock or Cash."""
         said = {
-            column: {type_of(cell) for cell in self.words(column) if cell.lower() != "cash"} - {None}
+            column: {type_of(cell) for cell in self.words(column) if cell.lower() != CASH} - {None}
             for column in self.headed("action", "type")
         }
         plain = [column for column, types in said.items() if types - {CASH, INCOME, MOVEMENT}]
@@ -219,6 +219,16 @@ class Columns:
             self.at["price"] = table.column_named(stated, "column")
         elif column is not None and not (usual and column in market):
             self.at["price"] = column
+
+    def _find_status(self) -> None:
+        headed = [column for column in self.headed("status", "voided") if self.words(column)]
+        alike = [
+            column
+            for column in (self._unknown() if "quantity" in self else [])
+            if self.table.mostly(column, lambda cell: len(cell) > 3 and status_of(cell))
+            and {status_of(word) for word in self.words(column)} & UNFILLED
+        ]
+        self._take("status", self.stated("status", sorted(headed + alike, key=self._lacks_statuses)))
 
     def _filled_in(self, columns: list[int]) -> list[int]:
         """With those last that hold only blanks and placeholders."""

@@ -13,10 +13,10 @@ def agrees(desk: Desk, symbol: str, currency: str) -> bool:
     if currency == "GBX":
         return own in ("GBX", "GBp") or (own == "GBP" and keys.price_scale == 0.01)
     pair = kind_of(desk, symbol).pair(*as_declared(desk, symbol)) or ()
-    return currency in (own.upper(), getattr(keys, "base", None), *pair) or _is_the_asset(symbol, currency)
+    return currency in (own.upper(), getattr(keys, "base", None), *pair) or is_the_asset(symbol, currency)
 
 
-def _is_the_asset(symbol: str, currency: str) -> bool:
+def is_the_asset(symbol: str, currency: str) -> bool:
     """Some tables give the currency that is bought, as BTC is in BTC-USD, and not that of the price."""
     return symbol.upper().startswith(currency) and len(symbol) >= len(currency) + 3
 

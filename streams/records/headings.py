@@ -16,8 +16,8 @@ _WORDS = {
     ),
     "symbol": (
         "symbool simbol tickersymbol stocksymbol securitysymbol tradingsymbol instrumentsymbol "
-        "financialinstrument instrumentcode securitycode scrip item coin wertpapier titre titolo "
-        "инструмент 证券代码 銘柄コード 종목코드 oldsymbol oldticker"
+        "financialinstrument instrumentcode securitycode scrip item coin wertpapier titre titolo инструмент "
+        "证券代码 銘柄コード 종목코드 oldsymbol oldticker"
     ),
     # What one execution traded, what an order has filled in all, and what may be either.
     "executed": (
@@ -27,9 +27,10 @@ _WORDS = {
     ),
     "cumulative": "cumqty cumquantity cumulativeqty cumulativequantity cumfilled totalfilled totalfilledqty",
     "filled": (
-        "filledqty filledquantity qtyfilled quantityfilled filledshares sharesfilled filledsize filledamount "
-        "amountfilled filledvolume filled executedqty executedquantity qtyexecuted quantityexecuted "
-        "executedsize executedamount executedvolume executedshares executed volexec doneqty"
+        "filledqty filledquantity qtyfilled quantityfilled filledshares sharesfilled filledsize "
+        "filledamount amountfilled filledvolume filled executedqty executedquantity qtyexecuted "
+        "quantityexecuted executedsize executedamount executedvolume executedshares executed volexec "
+        "doneqty"
     ),
     "quantity": (
         "quantity qty shares units contracts lots size menge anzahl stuck quantite cantidad noofshares "
@@ -51,8 +52,8 @@ _WORDS = {
     # The price of one execution, the average of an order's, and what may be either or a limit.
     "traded price": (
         "lastpx lastfillprice tradeprice fillprice executionprice execprice tprice fillpx execpx tradepx "
-        "tradedprice transactionprice dealprice priceattransaction ausfuhrungskurs 成交价格 成交价 約定単価 "
-        "체결가"
+        "tradedprice transactionprice dealprice priceattransaction ausfuhrungskurs "
+        "成交价格 成交价 約定単価 체결가"
     ),
     "average price": (
         "avgfillprice averagefillprice avgfilledprice averagefilledprice filledavgprice avgexecprice "
@@ -67,7 +68,7 @@ _WORDS = {
     "side": (
         "side buysell bs direction buyorsell tradeside orderside buysellindicator boughtsold longshort ls "
         "way kaufverkauf kv richtung seite sens achatvente compraventa compravenda cv lado sentido segno "
-        "направление 方向 买卖 买卖方向 买卖标志 売買 売買区分 매매구분"
+        "направление 方向 买卖 买卖方向 买卖标志 売買 売買区分 매매구분 54 tag54"
     ),
     "buyer": "isbuyer isbuy buyer buyflag",
     "seller": "isseller issell seller sellflag",
@@ -80,6 +81,8 @@ _WORDS = {
     "status": (
         "exectype executiontype ordstatus orderstatus status tradestatus fillstatus state statut estado"
     ),
+    "voided": "cancelled canceled iscancelled iscanceled rejected isrejected deleted isdeleted busted void",
+    "effect": "openclose opencloseindicator positioneffect poseffect offset",
     "execution id": (
         "execid executionid ibexecid fillid tradeid dealid tradeno tradenumber traderef executionref "
         "transactionid transid txid deal 成交编号"
@@ -91,9 +94,8 @@ _WORDS = {
     "original date": "origtradedate originaltradedate originaldate",
     "currency": (
         "pricecurrency instrumentcurrency instrumentvaluta tradecurrency tradeccy localcurrency "
-        "currencyprimary currency ccy "
-        "curr currencycode wahrung devise divisa moneda moeda valuta waluta валюта 币种 通貨 "
-        "pricefeetotalunit"
+        "currencyprimary currency ccy curr currencycode wahrung devise divisa moneda moeda valuta waluta "
+        "валюта 币种 通貨 pricefeetotalunit"
     ),
     "cash currency": "transactioncurrency settlementcurrency settlecurrency transaktionsvaluta",
     "level": "datadiscriminator levelofdetail",
@@ -101,7 +103,7 @@ _WORDS = {
     "right": "putcall callput callorput optiontype right",
     "multiplier": "multiplier mult",
     "to": "to newsymbol newticker tosymbol",
-    "cash": (
+    "sum": (
         "netamount netcash proceeds netproceeds trademoney consideration grossamount principal "
         "principalamount totalamount total subtotal betrag bedrag belopp montant importe"
     ),
@@ -118,11 +120,12 @@ _WORDS = {
         "description securitydescription securityname assetclass assetcategory assettype securitytype "
         "instrumenttype producttype omschrijving bezeichnung"
     ),
+    "opinion": "rating analystrating recommendation consensus signal",
     "remark": (
         "trader user broker counterparty cpty client custodian fund manager sector industry country region "
         "class category group tag tags memo remark remarks reason algo route destination mic liquidity "
-        "ordertype tif timeinforce openclose positioneffect capacity expiry expiration "
-        "rating recommendation signal ismaker maker role accounttype underlying underlyingsymbol"
+        "ordertype tif timeinforce capacity expiry expiration firm owner dealer platform system team entity "
+        "ismaker maker role accounttype underlying underlyingsymbol"
     ),
 }
 """Within a meaning, the earlier word wins."""
@@ -138,6 +141,8 @@ _FEE = re.compile(
     r"|provision|spesen|frais|courtage|comision(?:es)?|commission[ei]|corretagem|\w*kosten|prowizja"
     r"|комиссия|手续费|佣金|印花税|手数料|수수료"
 )
+_COUNTS = vocabulary("qty quantity shares size volume units lots contracts")
+_EXECUTED = vocabulary("filled executed exec done traded matched dealt")
 _CURRENCY = vocabulary("currency ccy asset coin unit wahrung devise")
 _NOT_A_FEE = vocabulary(
     "rate pct percent bps type tier code id lot basis inclusive including incl excl excluding net after "
@@ -181,4 +186,16 @@ def _look_up(heading: str) -> tuple[str | None, int]:
     if meaning is None and "/" in bare:
         parts = [_look_up(part) for part in bare.split("/")]
         return parts[0] if all(meaning == "symbol" for meaning, _ in parts) else (None, 0)
+    if meaning is None:
+        return _by_its_words(words), len(_MEANINGS)
     return "market price" if meaning == "price" else meaning, rank
+
+
+def _by_its_words(words: set[str]) -> str | None:
+    """For a heading such as `Qty done`, `Order State` or `Clearing broker`."""
+    if words & _COUNTS and words & _EXECUTED:
+        return "filled"
+    if words & {"status", "state"} and words & {"order", "trade", "fill", "exec", "execution", "deal"}:
+        return "status"
+    is_remark = any(_MEANINGS.get(word, ("",))[0] == "remark" for word in words)
+    return "remark" if is_remark and words.isdisjoint(("side", "buy", "sell", "direction")) else None

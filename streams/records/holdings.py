@@ -11,6 +11,7 @@ from ..tables.grid import Row
 from ..tables.numbers import either_number, is_missing
 from ..wire.fields import read_name, signed
 from ..wire.refusal import shown
+from ..wire.sides import is_stance
 from .cells import apart, currency_in, number_in
 from .columns import Columns
 from .side_column import Sides
@@ -66,7 +67,7 @@ class Holdings:
         multiplier = either_number(self.cell(row, "multiplier")) if "multiplier" in self._columns else 1.0
         if (price >= 0 and not multiplier > 1) or not self._may_be_cash_flows:
             return price
-        sums = (either_number(self.cell(row, field)) for field in ("value", "cash"))
+        sums = (either_number(self.cell(row, field)) for field in ("value", "sum"))
         if not any(math.isclose(total, abs(quantity) * price, rel_tol=0.02) for total in sums):
             return price
         return (-price if price < 0 < quantity else price) / (multiplier if multiplier > 1 else 1.0)
@@ -110,6 +111,9 @@ class Holdings:
         if sign is None:
             advice = "; list the table's words under `buy` and `sell`" if side else ""
             raise Refused("malformed", f"the side {shown(side)} is neither buy nor sell{advice}")
+        is_closing = self.cell(row, "effect").lower().startswith("c")
+        if is_closing and is_stance(side) and side.lower() not in self._sides.own_words:
+            raise Refused("malformed", f"{shown(side)} on a closing trade may be its side or its position's")
         return signed(quantity, "buy" if sign > 0 else "sell")
 
     def currency(self, row: Row) -> str | None:

@@ -21,7 +21,7 @@ Kind = Literal["fills", "positions", "splits", "dividends", "rolls", "renames", 
 """In a table of events, the type varies by row."""
 
 _ACTIONS: dict[str, Kind] = {"ratio": "splits", "amount": "dividends"}
-_TAPE_SIDES = {"buy", "sell", "b", "s", "long", "short"}
+_TAPE_SIDES = {"buy", "sell", "buyer", "seller", "b", "s", "long", "short"}
 _PRICE_WORDS = re.compile(r"price|px|kurs|preis|prix|precio", re.IGNORECASE)
 
 
@@ -95,7 +95,7 @@ def _is_named_positions(columns: Columns) -> bool:
 
 def _says_positions(columns: Columns, types: set[str | None]) -> bool:
     """In a table of positions, `Type` says Cash or Dividend Fund of the account or of the asset."""
-    is_bare = "price" not in columns and "cash" not in columns and not columns.headed("action")
+    is_bare = "price" not in columns and "sum" not in columns and not columns.headed("action")
     is_likely = _is_named_positions(columns) or (is_bare and MOVEMENT not in types)
     return types <= {CASH, INCOME, MOVEMENT, None} and is_likely
 
@@ -180,7 +180,9 @@ def _fills_or_positions(columns: Columns, sides: Sides | None) -> Kind:
                 problem = f"its rows are trades if {heading!r} is their price, and otherwise positions"
                 raise table.unsettled(problem, "column COLUMN", "kind positions")
         return "positions"
-    if not table.reading.column and (columns.headed("worth") or columns.meaning("price") == "market price"):
+    is_cost = columns.meaning("price") == "average price" and _has_only_dates(columns)
+    is_mark = columns.meaning("price") == "market price"
+    if not table.reading.column and (columns.headed("worth") or is_cost or is_mark):
         raise table.unsettled("its rows may be trades, or positions with their marks", *both)
     return "fills"
 
@@ -214,7 +216,7 @@ def _completed(records: Records) -> Records:
         raise table.unsettled(problem, "book NAME", "kind prices")
     if "quantity" not in columns:
         columns.at["quantity"] = _other_quantity(columns, records.sides)
-        for field in ("amount", "cash", "ordered"):
+        for field in ("amount", "sum", "ordered"):
             if columns.at.get(field) == columns.at["quantity"]:
                 del columns.at[field]
     is_named_for_it = columns.context.spell_symbol(table.symbol) in table.owned

@@ -35,8 +35,7 @@ class RecordReader:
         self._rows = Rows(records, zone)
         statuses = self._rows.statuses
         self._orders = Orders(columns, statuses) if lists_orders(columns, statuses) else None
-        may_amend = self._rows.types.columns or "status" in columns
-        self._amendments = Amendments(statuses.says_filled) if may_amend else None
+        self._amendments = Amendments(statuses.says_filled) if self._may_amend() else None
         self._lots: dict[tuple[When, str, str], Entry] = {}
         if columns.meaning("id") == "reference" and not self._table.reading.id and self._shares_references():
             columns.at.setdefault("order", columns.at["id"])
@@ -66,10 +65,8 @@ class RecordReader:
         names = [*_ALWAYS_READ, *(_OF_TRADES if self._records.kind in ("fills", "events") else ())]
         names += ["order", "ordered"] if self._orders else []
         fields = {"time": list(rows.times.columns)}
-        fields |= {
-            name: [column] for name, column in columns.at.items() if name in names or column in rows.used
-        }
-        fields.pop("cash", None)
+        names += [name for name, column in columns.at.items() if column in rows.used and name != "sum"]
+        fields |= {name: [column] for name, column in columns.at.items() if name in names}
         fields["side"] = [sides.column] if sides and "quantity" in columns else []
         fields["type"] = [column for column in rows.types.columns if column not in fields["side"]]
         if rows.fees:
@@ -132,10 +129,15 @@ class RecordReader:
         assert not isinstance(event, TimedPrice)
         return Read(event, entry.row.line)
 
+    def _may_amend(self) -> bool:
+        """Only then must every trade be kept until the table ends."""
+        typed = self._rows.types.columns
+        cells = (cell for block in self._table.blocks() for at in typed for cell in set(block.columns[at]))
+        return "status" in self._columns or any(type_of(cell) in ("cancel", "correct") for cell in cells)
+
     def _shares_references(self) -> bool:
         """Whether different trades have one reference, which is then an order's or a batch's."""
-        amends = any(type_of(word) in ("cancel", "correct") for word in self._columns.type_words())
-        if amends or "status" in self._columns:
+        if self._amendments:
             return False
         rows: dict[str, int] = {}
         for block in self._table.blocks():

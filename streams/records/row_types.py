@@ -4,6 +4,7 @@ from ...monitors.base.errors import Refused
 from ..tables.grid import Row
 from ..tables.numbers import either_number, is_missing
 from ..wire.refusal import shown, suggestion
+from ..wire.sides import words_of
 from .holdings import Holdings
 from .kinds import Records
 from .words import CASH, EVENT_TYPES, INCOME, MOVEMENT, is_no_type, reinvests, side_in, type_of
@@ -44,7 +45,9 @@ class RowTypes:
         if self._sides and records.kind == "fills" and self._sides.column not in self.columns:
             self.columns.append(self._sides.column)
         words = {word.lower() for word in columns.type_words()}
-        has_activity = any(side_in(word) or type_of(word) in (CASH, INCOME) for word in words)
+        has_activity = ("quantity" in columns or "book" in columns) and any(
+            side_in(word) or type_of(word) in (CASH, INCOME) for word in words
+        )
         self._is_per_share = table.reading.kind == "actions" or (
             not has_activity
             and not words.isdisjoint(("fill", "position", "split", "roll", "rename", "spinoff"))
@@ -77,17 +80,24 @@ class RowTypes:
         found = next((name for name in _PRECEDENCE if name in types), None)
         if found in EVENT_TYPES:
             return found
+        if types.keys() == {"fill"}:
+            return "fill"
         has_quantity = self._holdings.has_quantity(row)
         if has_quantity and self._holdings.cell(row, "price") and any(map(reinvests, said.values())):
             return REINVESTED
         if "fill" in types and found is None and None not in types:
             return "fill"
         if not said and self._kind != "events":
-            is_cash = self._kind == "fills" and self._is_only_cash(row) and not self._has_symbol(row)
+            is_cash = (
+                self._kind == "fills" and self._is_only_cash(row) and not self._holdings.cell(row, "price")
+            )
             return OF_CASH if is_cash else _OF_KIND[self._kind]
         if found == MOVEMENT:
             if not (has_quantity or self._has_symbol(row)):
                 return OF_CASH
+        elif found == INCOME and not (self.is_activity or self._holdings.cell(row, "book")):
+            if "dividend" in words_of(types[INCOME])[-1:]:
+                return "dividend"  # Interim or final, say.
         elif found == INCOME:
             if self._is_paid_in_cash(row) and not (has_quantity and any(map(reinvests, said.values()))):
                 return OF_CASH
@@ -111,7 +121,7 @@ class RowTypes:
 
     def _is_only_cash(self, row: Row) -> bool:
         return (
-            not self._holdings.has_quantity(row) and abs(either_number(self._holdings.cell(row, "cash"))) > 0
+            not self._holdings.has_quantity(row) and abs(either_number(self._holdings.cell(row, "sum"))) > 0
         )
 
     def _is_cash(self, row: Row, is_known: bool) -> bool:
@@ -119,19 +129,19 @@ class RowTypes:
             return not (self._holdings.has_quantity(row) and self._has_symbol(row))
         # Some brokers give a payment the quantity 1.
         is_payment = either_number(self._holdings.cell(row, "quantity")) == 1 and not self._has_symbol(row)
-        return self.is_activity and (self._is_only_cash(row) or (is_payment and "cash" in self._columns))
+        return self.is_activity and (self._is_only_cash(row) or (is_payment and "sum" in self._columns))
 
     def _is_paid_in_cash(self, row: Row) -> bool:
         """Income beside a quantity is paid on that holding, unless no money came and it is paid in kind."""
         if not (self._holdings.has_quantity(row) and self._has_symbol(row)):
             return True
-        return abs(either_number(self._holdings.cell(row, "cash"))) > 0
+        return abs(either_number(self._holdings.cell(row, "sum"))) > 0
 
     def _dividend(self, row: Row) -> str:
         names_book = bool(self._holdings.cell(row, "book"))
         if not (self.is_activity or (names_book and not self._is_per_share)):
             return "dividend"
-        spent = self._holdings.has_quantity(row) and either_number(self._holdings.cell(row, "cash")) < 0
+        spent = self._holdings.has_quantity(row) and either_number(self._holdings.cell(row, "sum")) < 0
         if spent or not self._is_paid_in_cash(row):
             raise Refused(
                 "unknown-type", "the dividend has a quantity and brings no cash, so it may be in shares"

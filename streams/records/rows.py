@@ -5,15 +5,18 @@ from functools import cached_property
 from typing import Any
 
 from ...monitors.base.errors import Refused
+from ...monitors.desk.symbols import currency_of
 from ..tables import headings as general
 from ..tables.grid import Row
 from ..tables.numbers import is_missing
+from ..tables.spellings import looks_like_date
 from ..tables.time_column import TimeColumn
 from ..wire.fields import is_placeholder
 from .cells import number_in
-from .currencies import agrees, disagreement
+from .currencies import agrees, disagreement, is_the_asset
 from .entries import Entry, When
 from .fees import Fees
+from .headings import meaning_of
 from .holdings import Holdings, number_columns
 from .kinds import Records
 from .row_types import REINVESTED, RowTypes
@@ -40,7 +43,10 @@ class Rows:
         self._columns = columns = records.columns
         self._sides = records.sides
         self._desk = columns.context.desk
-        self.times = TimeColumn(columns.table, zone, columns.headed("when"))
+        # Any other date is likelier to be the trade's than that of its settlement or expiry.
+        unknown = [at for at in columns.spare() if meaning_of(columns.table.header[at]) is None]
+        dated = [column for column in unknown if columns.table.mostly(column, looks_like_date)]
+        self.times = TimeColumn(columns.table, zone, columns.headed("when") + dated)
         self._trades = records.kind in ("fills", "events") and "quantity" in columns
         self.fees = Fees(columns) if self._trades else None
         numbers = number_columns(columns) + (self.fees.columns if self.fees else [])
@@ -153,6 +159,18 @@ class Rows:
             usual = self.holdings.currency(row)
             fields["fee"], currency = self.fees.of(row, self.holdings.mark, usual)
             fields["fee_currency"] = None if self._is_the_desks(currency) else currency
+            if fields["fee"] and "symbol" in fields:
+                self._remark_on_fee(fields["symbol"], currency)
+
+    def _remark_on_fee(self, symbol: str, currency: str | None) -> None:
+        notices = self._columns.table.notices
+        if currency is None and currency_of(self._desk, symbol) != self._desk.currency:
+            notice = f"its fees name no currency, and were taken to be in {self._desk.currency}"
+        elif currency and is_the_asset(symbol, currency) and currency != self._desk.currency:
+            notice = f"fees paid in {currency} count as a cost, and are not taken off the quantity held"
+        else:
+            return
+        notices += [] if notice in notices else [notice]
 
     def _is_the_desks(self, currency: str | None) -> bool:
         return bool(self._columns.context.books) and currency == self._desk.currency

@@ -11,12 +11,8 @@ from ..wire.refusal import shown
 from ..wire.sides import is_stance, sign_of, words_of
 from .columns import Columns
 from .headings import meaning_of
-from .words import is_no_type, side_in, type_of
+from .words import TRUTHS, is_no_type, side_in, type_of
 
-_TRUTHS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1", "wahr", "vrai"), 1),
-    **dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux"), -1),
-}
 _FLAGS = {"buyer": 1, "bought": 1, "seller": -1, "sold": -1}
 """The sign that `true` means under each such heading."""
 _INITIALS = [{"k": 1, "v": -1}, {"c": 1, "v": -1}, {"a": 1, "v": -1}, {"l": 1, "s": -1}, {"p": 1, "s": -1}]
@@ -50,7 +46,8 @@ def find_sides(columns: Columns) -> Sides | None:
     ranked: list[tuple[tuple[bool, bool, int], Sides]] = []
     for column in columns.spare():
         is_announced = column in headed + typed
-        if not is_announced and meaning_of(table.header[column]) not in _MAY_HIDE_SIDES:
+        meaning = meaning_of(table.header[column])
+        if meaning == "opinion":
             continue
         if (
             column not in headed
@@ -60,23 +57,29 @@ def find_sides(columns: Columns) -> Sides | None:
             continue
         sides, words = _sides_in(columns, column, column in headed), columns.words(column)
         known = [word for word in words if sides.sign(word)]
-        if known and (is_announced or _holds_sides(sides, words, known)):
+        if known and (is_announced or _holds_sides(sides, words, known, meaning)):
             # Long or Short beside Buy or Sell is the position that is traded, not the trade.
             trades = not all(map(is_stance, known)) and (is_announced or not headed)
             ranked.append(((trades, column in headed, sum(words[word] for word in known)), sides))
     return max(ranked, key=lambda pair: pair[0])[1] if ranked else None
 
 
-def _holds_sides(sides: Sides, words: Counter[str], known: list[str]) -> bool:
+def _holds_sides(sides: Sides, words: Counter[str], known: list[str], meaning: str | None) -> bool:
     """For a column whose heading does not say so."""
     if len(known) == 1 and known[0].upper() in _ALSO_NAMES and not sides.own_words:
         return False
-    if 2 * sum(words[word] for word in known) > words.total():
+    is_most = 2 * sum(words[word] for word in known) > words.total()
+    if meaning not in _MAY_HIDE_SIDES:
+        # A class may be B, and a name Buy Now Inc.
+        is_plain = any(len(word) > 2 and sign_of(word) for word in known)
+        return (is_plain and (is_most or meaning == "remark")) or (
+            is_most and len(set(map(sides.sign, known))) > 1
+        )
+    if is_most:
         return True
-    are_types = (
-        len(words) <= _MOST_SIDES or 2 * sum(words[word] for word in words if type_of(word)) > words.total()
-    )
-    return are_types and any(len(word) > 2 and sign_of(word) for word in known)
+    if 2 * sum(words[word] for word in words if type_of(word)) > words.total():
+        return True
+    return len(words) <= _MOST_SIDES and any(len(word) > 2 and sign_of(word) for word in known)
 
 
 def _sides_in(columns: Columns, column: int, is_headed: bool) -> Sides:
@@ -84,7 +87,7 @@ def _sides_in(columns: Columns, column: int, is_headed: bool) -> Sides:
     words = {word.lower() for word in columns.words(column)}
     own: dict[str, int] = {}
     if meaning in _FLAGS:
-        own = {word: truth * _FLAGS[meaning] for word, truth in _TRUTHS.items()}
+        own = {word: _FLAGS[meaning] * (1 if truth else -1) for word, truth in TRUTHS.items()}
     elif is_headed or words == {"l", "s"}:
         own = next((dict(pair) for pair in _INITIALS if pair.keys() == words), {})
     own |= {word.strip().lower(): 1 for word in reading.buy or ()}
@@ -110,7 +113,7 @@ def check_sides(columns: Columns, sides: Sides | None, *, trades: bool) -> None:
     else:
         suspect = next((at for at in columns.spare() if _looks_like_side(columns, at, trades)), None)
         if suspect is None and trades and _cash_goes_both_ways(columns):
-            problem = f"no quantity is negative, though {table.name_of(columns.at['cash'])} goes both ways"
+            problem = f"no quantity is negative, though {table.name_of(columns.at['sum'])} goes both ways"
             raise table.unsettled(problem, "side COLUMN", "side none")
     if suspect is not None:
         examples = listed(map(shown, columns.words(suspect)), 4) or "nothing"
@@ -144,8 +147,8 @@ def _follows_the_symbol(columns: Columns, column: int) -> bool:
 
 
 def _cash_goes_both_ways(columns: Columns) -> bool:
-    if "cash" not in columns or columns.types:
+    if "sum" not in columns or columns.types:
         return False
-    rows = zip(columns.cells(columns.at["quantity"]), columns.cells(columns.at["cash"]), strict=True)
+    rows = zip(columns.cells(columns.at["quantity"]), columns.cells(columns.at["sum"]), strict=True)
     amounts = [either_number(cash) for quantity, cash in rows if either_number(quantity) > 0]
     return any(amount < 0 for amount in amounts) and any(amount > 0 for amount in amounts)

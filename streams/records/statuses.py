@@ -1,14 +1,16 @@
 """Whether a row of trades was executed, where a table also lists orders that were not."""
 
+import re
+
 from ...monitors.base.errors import Refused
 from ...monitors.base.wording import listed
 from ..tables.grid import Row
 from ..tables.numbers import is_missing
 from ..wire.refusal import shown
 from .columns import Columns
-from .words import Status, status_of
+from .words import TRUTHS, UNFILLED, Status, status_of
 
-_OF_ORDERS = {Status.PARTIAL, Status.WORKING, Status.ENDED}
+_OF_ORDERS = UNFILLED - {Status.CANCELLED}
 
 
 class Statuses:
@@ -27,12 +29,11 @@ class Statuses:
         if "status" not in columns:
             return
         words = columns.words(columns.at["status"])
-        found = set(map(status_of, words))
+        found = set(map(self._read, words))
         name = table.name_of(columns.at["status"])
         # Outside the FIX protocol, 0 and 1 could mean anything.
-        are_flags = (
-            set(words) <= {"0", "1"} and "ordstatus" not in name.lower() and "exec" not in name.lower()
-        )
+        is_explained = columns.meaning("status") == "voided" or re.search("ordstatus|exec", name.lower())
+        are_flags = set(words) <= {"0", "1"} and not is_explained
         if self.says_filled or not words:
             return
         of_orders = found & _OF_ORDERS or any(word.lower() in ("filled", "executed") for word in words)
@@ -47,7 +48,12 @@ class Statuses:
     def of(self, row: Row) -> Status | None:
         """None if the row has none. Raises `Refused` for one that is unknown and matters."""
         cell = row.cells[self._columns.at["status"]].strip() if "status" in self._columns else ""
-        status = status_of(cell)
+        status = self._read(cell)
         if status is None and not is_missing(cell) and not self.says_filled:
             raise Refused("malformed", f"the status {shown(cell)} does not say whether the row was executed")
         return self._fresh if status is Status.FRESH else status
+
+    def _read(self, cell: str) -> Status | None:
+        if self._columns.meaning("status") == "voided" and cell.lower() in TRUTHS:
+            return Status.CANCELLED if TRUTHS[cell.lower()] else Status.DONE
+        return status_of(cell)

@@ -69,7 +69,7 @@ def type_of(cell: str) -> str | None:
 def _other_than_a_trade(words: tuple[str, ...]) -> str | None:
     """Only the first few words count, since the name of a fund may follow."""
     first = set(words[:3])
-    if _NO_TYPES.issuperset(words) and words != ("cash",):
+    if _NO_TYPES.issuperset(words) and words != (CASH,):
         return None
     if first & _REINVESTS:
         return INCOME  # Unless it has a quantity, and then `reinvests` makes it a purchase.
@@ -84,6 +84,7 @@ def reinvests(cell: str) -> bool:
     return not _REINVESTS.isdisjoint(words_of(cell)[:3])
 
 
+@lru_cache(maxsize=4096)
 def side_in(cell: str) -> int | None:
     """+1 or −1 for words, not codes, that say or start with a side."""
     return (sign_of(cell) or leading_sign(cell)) if any(map(str.isalpha, cell)) else None
@@ -104,6 +105,12 @@ class Status(Enum):
     BUSTED = "a trade that did not stand"
     AMENDED = "a trade whose terms were changed"
 
+
+UNFILLED = frozenset((Status.PARTIAL, Status.WORKING, Status.ENDED, Status.CANCELLED))
+TRUTHS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "wahr", "vrai"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux"), False),
+}
 
 _STATUSES = {
     Status.DONE: (

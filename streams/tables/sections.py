@@ -26,6 +26,8 @@ class Section:
                 if len(row.cells) > 2 and row.cells[1].strip().lower() in ("header", "data"):
                     sections.setdefault(row.cells[0].strip().lower(), []).append(row)
         rows = sections[_chosen(path, list(sections), name, holdings)]
+        if rows[0].cells[1].strip().lower() != "header":
+            raise InputError(f"{path}:{rows[0].line}: the section has no header before its rows")
         self._rows = _joined(rows)
         self.separator = grid.separator
         self.description = f"section {rows[0].cells[0].strip()!r} of {grid.description}"

@@ -21,13 +21,13 @@ def vocabulary(text: str) -> frozenset[str]:
 
 
 _BUYS = vocabulary(
-    "buy buys bought bot purchase purchased cover covered bto btc buytoopen buytoclose buytocover "
+    "buy buyer bought bot purchase purchased cover covered bto btc buytoopen buytoclose buytocover "
     "kauf kaufen gekauft ankauf zukauf wertpapierkauf achat acheter acheté compra comprar acquisto "
     "koop aankoop kopen köp köpt kjøp kjøpt køb købt osto kupno zakup nákup vétel alış alım cumpărare "
     "покупка купля купить купівля αγορά beli mua 买 买入 证券买入 買 買入 買進 買い 買付 現物買 매수"
 )
 _SELLS = vocabulary(
-    "sell sells sold sld sale sto stc ss sshort sellshort shortsell selltoopen selltoclose "
+    "sell seller sold sld sale sto stc ss sshort sellshort shortsell selltoopen selltoclose "
     "verkauf verkaufen verkauft leerverkauf wertpapierverkauf vente vendre vendu venta vender venda vendita "
     "verkoop verkopen sälj sålt salg solgt sælg selg myynti sprzedaż prodej eladás satış satım vânzare "
     "продажа продать продаж πώληση jual 卖 卖出 证券卖出 賣 賣出 売 売り 売却 売付 現物売 매도"
@@ -42,6 +42,7 @@ _CODES = {"b": 1, "s": -1, "1": 1, "+1": 1, "-1": -1, "2": -1, "3": 1, "4": -1, 
 """1 to 6 are the FIX protocol's: buy, sell, buy minus, sell plus, sell short and sell short exempt."""
 
 
+@lru_cache(maxsize=4096)
 def sign_of(side: str) -> int | None:
     """+1 or −1 for a side with nothing else in it, such as `SellShort`, `BUY - MARKET` or `5`."""
     if code := _CODES.get(side.strip().lower()):

@@ -15,6 +15,8 @@ from tests.streams.desk.test_desk_file import DESK
 from tests.streams.feeds.samples import NEW_YORK, Read, write
 from tests.streams.feeds.test_layouts import LAYOUTS
 from tests.streams.feeds.test_records import TABLES
+from tests.streams.records.test_exports import EXPORTS
+from tests.streams.records.test_rows import STATEMENT
 from tests.streams.tables.test_spellings import CLEAN, workbook, zipped
 
 TOKENS = [
@@ -39,10 +41,10 @@ def mutated(rng, content):
     return bytes(content)
 
 
-def outcome(path):
+def outcome(path, **reading):
     try:
         with warnings.catch_warnings(action="error"):
-            read = Read(path, desk=NEW_YORK)
+            read = Read(path, desk=NEW_YORK, **reading)
     except InputError as error:
         assert path.name in str(error)
         return "error"
@@ -56,6 +58,13 @@ def test_fuzzed_text_is_read_or_refused(tmp_path, seed):
     rng = random.Random(seed)
     samples = [text.encode() for text, _ in (*LAYOUTS.values(), *TABLES.values())] + [EVENTS.encode()] * 4
     outcomes = {outcome(write(tmp_path, mutated(rng, rng.choice(samples)))) for _ in range(300)}
+    assert outcomes == {"read", "error"}
+
+
+def test_fuzzed_exports_of_brokers_are_read_or_refused(tmp_path):
+    rng = random.Random(0)
+    samples = [STATEMENT.encode(), *(path.read_bytes() for path in sorted(EXPORTS.iterdir()))]
+    outcomes = {outcome(write(tmp_path, mutated(rng, rng.choice(samples))), book="eq") for _ in range(400)}
     assert outcomes == {"read", "error"}
 
 

@@ -58,6 +58,7 @@ def test_own_trades_with_no_book_stop_until_it_is_given(tmp_path, text):
         ("date,book,symbol,qty,close\n2024-03-13,eq,A,5,2", "--kind fills or --kind positions"),
         ("date,book,symbol,qty,price,market value\n2024-03-13,eq,A,5,2,10", "--kind fills"),
         ("date,book,symbol,qty,position,price\n2024-03-13,eq,A,5,9,2", "--kind fills"),
+        ("date,book,symbol,qty,avg price\n2024-03-13,eq,A,5,2", "--kind fills"),
         ("date,book,symbol,qty,my price\n2024-03-13,eq,A,5,2", "--column"),
         ("date,book,symbol,side,qty,limit price\n2024-03-13,eq,A,buy,5,2", "--column"),
         ("date,book,symbol,side,qty,close\n2024-03-13,eq,A,buy,5,2", "--column"),

@@ -141,3 +141,18 @@ def test_an_amended_trade_corrects_its_earlier_row_and_otherwise_stands_alone(tm
     assert [(one.id, one.quantity, one.price) for one in found.events if type(one) is Correct] == [
         ("T1", -6, 3)
     ]
+
+
+@pytest.mark.parametrize(
+    ("heading", "done", "undone"),
+    [
+        ("Order State", "Done", "Rejected"),
+        ("Outcome", "Filled", "Expired"),
+        ("Cancelled", "N", "Y"),
+        ("Qty done", 5, 0),
+    ],
+)
+def test_what_became_of_an_order_is_found_under_other_headings(tmp_path, heading, done, undone):
+    assert read(tmp_path, f"side,qty,price,{heading}", f"sell,5,2,{done}", f"sell,7,2,{undone}").trades == [
+        (-5, 2)
+    ]

@@ -191,3 +191,23 @@ def test_a_statement_whose_other_sections_move_positions_stops(tmp_path):
     with pytest.raises(InputError, match=r"trades, transfers.*--sheet"):
         Read(path, book="eq")
     assert len(Read(path, book="eq", sheet="Trades").trades) == 3
+
+
+def test_a_list_of_dividends_in_other_words_stays_per_share(tmp_path):
+    read = Read(
+        write(tmp_path, "date,symbol,type,value\n2024-03-13,A,dividend,0.24\n2024-03-13,A,Final Dividend,1")
+    )
+    assert [event.amount for event in read.events] == [0.24, 1]
+
+
+def test_a_trade_is_not_dated_by_its_settlement(tmp_path):
+    read = Read(write(tmp_path, "Settle date,Booked,book,symbol,qty,price\n2024-03-15,2024-03-13,eq,A,5,2"))
+    assert read.events[0].time == DAY["time"]
+
+
+@pytest.mark.parametrize(
+    ("row", "notice"), [("J,5,2,300", "taken to be in USD"), ("ETH-USD,5,2,0.01ETH", "not taken off")]
+)
+def test_a_fee_that_may_mislead_has_a_notice(tmp_path, row, notice):
+    read = Read(write(tmp_path, f"date,book,symbol,qty,price,fee\n2024-03-13,eq,{row}"), desk=DESK)
+    assert notice in read.notices[0]

@@ -19,6 +19,11 @@ def table(folder, heading, first, second, quantities=(30, 20)):
         ("Side", "1", "2"),
         ("Side", "1", "5"),
         ("Side (54)", "3", "6"),
+        ("Order Type", "Buy", "Sell"),
+        ("Category", "B", "S"),
+        ("Code", "B", "S"),
+        ("Role", "Buyer", "Seller"),
+        ("54", "1", "2"),
         ("Direction", "1", "-1"),
         ("B/S", "B", "SS"),
         ("Action", "BuyToCover", "SellShort"),
@@ -73,6 +78,9 @@ def test_a_side_in_unknown_words_stops_until_they_are_given(tmp_path, heading, b
         ("Trade Type", "Exchange", "OTC"),
         ("Exchange", "STO", "STO"),
         ("Base", "BTC", "BTC"),
+        ("Clearing broker", "AB", "CD"),
+        ("Class", "B", "B"),
+        ("Rating", "Buy", "Sell"),
         ("Trader", "AB", "CD"),
         ("Venue", "XNYS", "ARCX"),
         ("Description", "BEST BUY CO", "SHORT TERM BOND FUND"),
@@ -108,3 +116,10 @@ def test_cash_that_goes_both_ways_beside_unsigned_quantities_stops(tmp_path):
     text = "date,book,symbol,qty,price,net amount\n2024-03-13,eq,A,5,2,-10\n2024-03-14,eq,A,7,2,14"
     with pytest.raises(InputError, match="--side"):
         Read(write(tmp_path, text))
+
+
+def test_long_beside_a_closing_trade_is_not_taken_for_a_purchase(tmp_path):
+    text = "date,book,symbol,side,open/close,qty,price\n2024-03-13,eq,A,Long,Open,5,2\n"
+    text += "2024-03-14,eq,A,Long,Close,5,2"
+    read = Read(write(tmp_path, text))
+    assert (read.trades, read.doubts) == ([(5, 2)], ["eq"])
