@@ -17,6 +17,7 @@ from .columns import Columns
 from .side_column import Sides
 
 _NUMBERS = ("quantity", "sold", "price", "ratio", "amount", "old_price", "value")
+_PLAIN = re.compile(r"-?[0-9]{1,17}(?:\.[0-9]+)?")
 _RIGHTS = ("C", "P", "CALL", "PUT")
 _OPTION = re.compile(
     r"^(?:(?:equity |index )?(?:and index )?options?|opt)$|(?=.*\d/\d+/\d).*\b(?:call|put)\b", re.IGNORECASE
@@ -84,6 +85,8 @@ class Holdings:
     def number(self, row: Row, field: str) -> float:
         """It may end in a unit that is part of the row's symbol, as `0.25BTC` does beside BTCUSDT."""
         cell = self.cell(row, field)
+        if self.mark == "." and _PLAIN.fullmatch(cell):
+            return float(cell)
         digits, unit = apart(cell)
         is_own = unit is not None and (field == "price" or unit in self.cell(row, "symbol").upper())
         return number_in(digits if is_own else cell, self.mark, "quantity" if field == "sold" else field)

@@ -42,7 +42,9 @@ class RowTypes:
         self._holdings = holdings
         columns, table = records.columns, records.columns.table
         self.columns = [] if records.kind == "positions" else list(columns.types)
-        if self._sides and records.kind == "fills" and self._sides.column not in self.columns:
+        # A side may also say that its trade is cancelled.
+        has_trades = records.kind == "fills" or (records.kind == "events" and self.columns)
+        if self._sides and has_trades and self._sides.column not in self.columns:
             self.columns.append(self._sides.column)
         words = {word.lower() for word in columns.type_words()}
         has_activity = ("quantity" in columns or "book" in columns) and any(

@@ -156,3 +156,8 @@ def test_what_became_of_an_order_is_found_under_other_headings(tmp_path, heading
     assert read(tmp_path, f"side,qty,price,{heading}", f"sell,5,2,{done}", f"sell,7,2,{undone}").trades == [
         (-5, 2)
     ]
+
+
+def test_a_side_that_says_cancelled_is_no_second_trade_in_a_table_of_types(tmp_path):
+    rows = ["Trade,Sell,5,2,", "Trade,Sell (cancelled),5,2,", "Dividend,,,,25"]
+    assert read(tmp_path, "type,side,qty,price,amount", *rows).trades == [(-5, 2), (5, 2)]
