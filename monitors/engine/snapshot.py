@@ -16,7 +16,7 @@ from ..firm.firm import Firm
 from ..firm.flags import book_flags, sentences
 from ..instruments.columns import DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
 from ..limits.status import limit_view, next_state
-from ..outputs.snapshot import BookView, ChallengerView, LimitView, Snapshot, SymbolView, Tail
+from ..outputs.snapshot import BookView, ChallengerView, LimitView, PositionView, Snapshot, SymbolView, Tail
 from ..risk.calibration import DESK_LEVEL, levels
 from ..risk.forecast import Risk, RiskForecast, unknown_risk
 from ..risk.horizon import horizon_tails
@@ -48,6 +48,12 @@ def snapshot(firm: Firm, positions: int, started: bool) -> Snapshot:
     )
 
 
+def _remainder(pnl: float, positions: list[PositionView]) -> float:
+    listed = [position.pnl or 0.0 for position in positions]
+    rest = pnl - sum(listed)
+    return 0.0 if abs(rest) <= 1e-9 * (1 + sum(map(abs, listed))) else rest
+
+
 def _model_name(spec: ModelSpec) -> str:
     has_margins = spec.covariance not in ("ewma", "sample") and not spec.covariance.startswith("dvech")
     return "/".join([spec.covariance, *[spec.volatility] * has_margins, spec.method])
@@ -76,6 +82,11 @@ class _Books:
         self.holdings: Holdings = firm.models.holdings(firm.totals.watched)
         self.forecast = forecast = firm.models.forecast()
         self._sums, self._records = firm.totals.sums[firm.totals.watched], firm.totals.books.copy()
+        self._are_kept = firm.positions_at is None
+        """The kernel's figures are, unless a rebuild waits for more positions."""
+        if not self._are_kept:
+            self._sums = self.holdings.sums.copy()
+            self._sums[:, PNL] += firm.books.locked_pnl()[self.holdings.places]
         self._risk: Risk = unknown_risk(len(firm.totals.watched), len(firm.models.factors))
         self._horizon: Floats = np.full((2, len(firm.totals.watched)), np.nan)
         self._stress = scenario_losses(firm.portfolio()) if forecast and firm.desk.scenarios else {}
@@ -84,15 +95,16 @@ class _Books:
             self._horizon = horizon_tails(firm.models.committed(), self.holdings, self._risk)
             coasting = self._records["coasting"][firm.totals.watched]
             self._records["variance"][firm.totals.watched[coasting]] = self._risk.variance[coasting]
-        if forecast and firm.kernel_has_tails:
+        if forecast and firm.kernel_has_tails and self._are_kept:
             variance = np.maximum(self._records["variance"][firm.totals.watched], 0.0)
             unmodelled = self._sums[:, UNMODELLED_SIGMA]
             self._risk = replace(self._risk, variance=variance, unmodelled=unmodelled)
         self._blind = self.holdings.blind
         self._flags = book_flags(firm, self.holdings, forecast, self._risk)
         self._limits = self._limit_views(started)
+        pnl = firm.books.position_pnl(self.holdings.places)
         self._positions = position_views(
-            firm.books.securities.symbols, self.holdings, forecast, self._risk, positions
+            firm.books.securities.symbols, self.holdings, pnl, forecast, self._risk, positions
         )
         unit = firm.books.securities.unit
         self._hypothetical = firm.books.hypothetical_pnl()
@@ -151,6 +163,8 @@ class _Books:
             limits=self._limits[name],
             positions=self._positions[at],
             flags=sentences(self._flags, name),
+            fees=float(firm.books.ledger.fees[book]),
+            other_pnl=known(_remainder(sums[PNL], self._positions[at])),
         )
 
     def _measures(self, at: int) -> dict[str, float]:
@@ -176,8 +190,8 @@ class _Books:
 
     def _limit_views(self, started: bool) -> dict[str, list[LimitView]]:
         firm = self._firm
-        if firm.measures_each_second and self.forecast:
-            statuses = firm.limits.frozen(firm.books.ledger.locked_pnl, firm.totals.books["peak"])
+        if (firm.measures_each_second or not self._are_kept) and self.forecast:
+            statuses = firm.limits.frozen(firm.books.locked_pnl(), firm.totals.books["peak"])
             losses = {name: outcome.loss for name, outcome in self._stress.items()}
             which, readings = statuses.read(self.holdings, self._risk, lambda: losses)
         else:
