@@ -46,4 +46,4 @@ class RecordTable:
             if unread.doubts is None:
                 yield rejection
             else:
-                yield from doubted(rejection, unread.doubts, unread.when, unread.row.line)
+                yield from doubted(rejection, unread.doubts, unread.when, unread.row.line, unread.holders_of)

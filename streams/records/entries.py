@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 
 from ...monitors.base.errors import Refused
 from ..tables.grid import Row
+from ..wire.fields import is_name
 from .words import Status
+
+_ACTIONS = frozenset(("split", "dividend", "roll", "rename", "spinoff"))
 
 When = tuple[int, bool]
 """A time, and whether it is a bare date."""
@@ -19,6 +22,18 @@ class Unread(NamedTuple):
     when: When | None
     doubts: str | None
     """The book that it could have changed: empty if that is unknown, None if it could change none."""
+    holders_of: str = ""
+    """The symbol of a corporate action that names no book, which concerns only the books that hold it."""
+
+    @classmethod
+    def of(
+        cls, row: Row, refusal: Refused, when: When | None, types: list[str], book: str, symbol: str
+    ) -> "Unread":
+        """`types` are those of the row's events, if they could be read."""
+        if types == ["dividend"]:
+            return cls(row, refusal, when, None)
+        is_action = not book and bool(types) and _ACTIONS.issuperset(types) and is_name(symbol)
+        return cls(row, refusal, when, book if is_name(book) else "", symbol if is_action else "")
 
 
 @dataclass(slots=True)
@@ -44,5 +59,5 @@ class Entry:
         return self.fields["type"] in ("cancel", "correct") or self.status in (Status.BUSTED, Status.AMENDED)
 
     def refused(self, refusal: Refused) -> Unread:
-        changes_none = self.fields["type"] == "dividend"
-        return Unread(self.row, refusal, self.when, None if changes_none else self.fields.get("book") or "")
+        book, symbol = self.fields["book"], self.fields.get("symbol", "")
+        return Unread.of(self.row, refusal, self.when, [self.fields["type"]], book, symbol)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import tzinfo
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from ...monitors.base.errors import Refused
 from ...monitors.events.registry import Record
 from ..tables.grid import Block, Row
 from ..wire.events import TimedPrice, read_event
-from ..wire.fields import is_name, is_placeholder
+from ..wire.fields import is_placeholder
 from .amendments import WITHDRAWN, Amendments
 from .entries import Entry, Unread, When
 from .kinds import Records
@@ -82,7 +83,7 @@ class RecordReader:
             try:
                 yield from self._rows.entries(row, when or times.refused[place])
             except Refused as refusal:
-                yield Unread(row, refusal, when, self._doubted_book(row))
+                yield self._unread(row, refusal, when)
         for row in block.ragged:
             if self._rows.sieve.is_remark(row):
                 self.passed_over["of remarks"] += 1
@@ -91,14 +92,12 @@ class RecordReader:
                 book = None if self._records.kind == "dividends" else self._columns.fixed_book or ""
                 yield Unread(row, self._table.wrong_width(row), None, book)
 
-    def _doubted_book(self, row: Row) -> str | None:
-        try:
-            if self._rows.types.of(row) == ["dividend"]:
-                return None
-        except Refused:
-            pass
-        book = self._rows.holdings.book(row)
-        return book if is_name(book) else ""
+    def _unread(self, row: Row, refusal: Refused, when: When | None) -> Unread:
+        holdings, types, symbol = self._rows.holdings, [], ""
+        with suppress(Refused):
+            types = self._rows.types.of(row)
+            symbol = holdings.symbol(row)
+        return Unread.of(row, refusal, when, types, holdings.book(row), symbol)
 
     def _unheld(self, entries: Iterable[Entry | Unread]) -> Iterator[Entry | Unread]:
         """Those that need no other row."""

@@ -152,7 +152,15 @@ def test_commissions_count_towards_the_loss_and_stay_out_of_the_backtest(case, c
     replay = Replayed("prices.csv", "fills.csv")
     assert (replay.pnl("2024-03-04"), replay.days["2024-03-04"]["exception"]) == (0, "0")
     assert replay.breached == {"main-loss"}
-    assert max(alert["value"] for alert in json_lines(Path("out/alerts.jsonl"))) <= 800
+    assert json_lines(Path("out/alerts.jsonl"))[0]["value"] == 800
+
+
+def test_a_row_that_cannot_be_booked_flags_its_book(case):
+    case("fills-read-as-prices")
+    Path("activity.csv").write_text(Path("activity.csv").read_text() + "2024-03-04,main,TRANSFER,AAA,70,,\n")
+    replay = Replayed("prices.csv", "activity.csv")
+    assert replay.refused == ["unknown-type"]
+    assert "doubt" in replay.days["2024-03-04"]["flags"]
 
 
 def test_fills_are_never_booked_to_the_files_name(case):

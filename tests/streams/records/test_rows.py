@@ -101,7 +101,8 @@ def test_cancellations_and_new_names_may_have_tables_of_their_own(tmp_path):
 
 def test_a_refused_dividend_changes_no_position_and_a_refused_split_does(tmp_path):
     read = Read(write(tmp_path, "date,symbol,type,value\n2024-03-13,A,dividend,x\n2024-03-13,A,split,x"))
-    assert (len(read.refused), read.doubts) == (2, [""])
+    assert [(one.doubts, one.doubts_holders_of) for one in read.rejections] == [(None, ""), ("", "A")]
+    assert read.doubts == [""]
 
 
 @pytest.mark.parametrize(
