@@ -1,7 +1,7 @@
 """A desk as it would read if a symbol had its new name throughout."""
 
 from collections.abc import Iterable, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
@@ -18,7 +18,9 @@ def renamed(desk: Desk, old: str, new: str) -> Desk:
     instruments = {}
     for symbol, one in desk.instruments.items():
         keys = [each.key for each in inputs_of(desk, symbol) if each.symbol == old != symbol]
-        instruments[symbol] = replace(one, **dict.fromkeys(keys + ["proxy"] * (one.proxy == old), new))
+        instruments[symbol] = replace(
+            one, **{key: _naming(getattr(one, key), old, new) for key in (*keys, "proxy")}
+        )
     books = {
         name: replace(book, positions=_added(book.positions, old, new)) for name, book in desk.books.items()
     }
@@ -34,6 +36,15 @@ def in_force(desk: Desk, renames: Iterable[tuple[str, str]]) -> tuple[Desk, Rena
             needed.append((old, new))
         desk = after
     return desk, needed
+
+
+def _naming(value: Any, old: str, new: str) -> Any:
+    """A key may name one symbol, a list of them, or a table by symbol."""
+    if isinstance(value, dict):
+        return _keyed(value, old, new)
+    if isinstance(value, list | tuple):
+        return type(value)(_naming(one, old, new) for one in value)
+    return new if value == old else value
 
 
 def _keyed(table: Mapping[str, T], old: str, new: str) -> dict[str, T]:

@@ -225,7 +225,7 @@ class Dispatcher:
     def _refuse(self, event: Timed, refusal: Refused) -> None:
         books = []
         if event.changes_positions and not isinstance(refusal, Harmless):
-            firm, timely = self.firm, EARLIEST <= event.time < LATEST and refusal.reason != "future"
+            firm, timely = self.firm, EARLIEST <= event.time < LATEST
             books = event.doubts(firm)
             for book in books:
                 cause = f"a {event.tag()} event was refused ({refusal})"

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..books.actions import Leg
-from ..desk.symbols import declared
 from .firm import Firm
 from .trading import current_name
 
@@ -79,4 +78,4 @@ def _is_compared(firm: Firm, symbol: str, is_stated: bool) -> bool:
     securities = firm.books.securities
     if symbol in securities.index and securities.records["expired"][securities.index[symbol]]:
         return False
-    return is_stated or declared(firm.desk, symbol).kind != "cash"
+    return is_stated or not firm.market.kind_of(symbol).is_cash

@@ -97,6 +97,8 @@ class Kind(Generic[K]):
     """Its value is a straight line in its inputs, so scenarios need not revalue it."""
     is_margined: bool = False
     """It is settled at each close, so it is worth only its gain since the last."""
+    is_cash: bool = False
+    """A broker's statement of positions need not list it."""
     may_be_worthless: bool = False
     """Its own price may go anywhere down to zero."""
     pair: Callable[[K, Context], tuple[str, str] | None] = lambda keys, context: None

@@ -7,7 +7,9 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from ...monitors.base.errors import Refused
+from ...monitors.base.times import DAY
 from ...monitors.events.registry import Record
+from ...monitors.events.trades.fill import Fill
 from ..tables.grid import Block, Row
 from ..wire.events import TimedPrice, read_event
 from ..wire.fields import is_placeholder
@@ -37,6 +39,7 @@ class RecordReader:
         statuses = self._rows.statuses
         self._orders = Orders(columns, statuses) if lists_orders(columns, statuses) else None
         self._amendments = Amendments(statuses.says_filled) if self._may_amend() else None
+        self._times_of_fills: dict[int, int] = {}
         self._lots: dict[tuple[When, str, str], Entry] = {}
         if columns.meaning("id") == "reference" and not self._table.reading.id and self._shares_references():
             columns.at.setdefault("order", columns.at["id"])
@@ -126,7 +129,17 @@ class RecordReader:
         except Refused as refusal:
             return entry.refused(refusal)
         assert not isinstance(event, TimedPrice)
+        if isinstance(event, Fill) and event.id and self._has_twin(event):
+            problem = (
+                f"the id {event.id!r} is on a like trade at another time; if both are real, set `id` to none"
+            )
+            return entry.refused(Refused("duplicate", problem))
         return Read(event, entry.row.line)
+
+    def _has_twin(self, fill: Fill) -> bool:
+        """The engine would take it for a resent fill, but a table that repeats a row repeats its time too."""
+        key = hash((fill.book, fill.symbol, fill.id, fill.quantity, fill.price, fill.time // DAY))
+        return self._times_of_fills.setdefault(key, fill.time) != fill.time
 
     def _may_amend(self) -> bool:
         """Only then must every trade be kept until the table ends."""

@@ -1,4 +1,4 @@
-"""Replays of small inputs that each once gave a wrong figure, with the right one worked out by hand."""
+"""Replays of small inputs that are easy to book wrongly, each held to a figure worked out apart."""
 
 import json
 import shutil
@@ -216,3 +216,12 @@ def test_a_line_that_cannot_be_read_is_a_doubt_only_if_it_could_change_a_positio
     )
     found = Replayed(folder, "prices.csv", "lines.jsonl")
     assert (sum(found.refused.values()), found.doubted) == (1, ["main"] * doubted)
+
+
+@pytest.mark.parametrize(("second", "doubted"), [("14:00", []), ("14:05", ["main"])])
+def test_a_tables_like_trade_with_the_same_id_is_a_repeat_only_at_the_same_time(case, second, doubted):
+    folder = case("cancel-and-correct")
+    rows = [f"2024-03-04 {time},main,AAA,50,99,T1" for time in ("14:00", second)]
+    (folder / "fills.csv").write_text("\n".join(["time,book,symbol,quantity,price,id", *rows]))
+    found = Replayed(folder, "prices.csv", "fills.csv")
+    assert (found.held(), found.refused, found.doubted) == ({"AAA": 150}, {"duplicate": 1}, doubted)

@@ -29,5 +29,6 @@ KIND = Kind(
     inputs=_inputs,
     currency=lambda keys, context: None,
     price=_price,
+    is_cash=True,
     may_be_worthless=True,
 )
