@@ -6,6 +6,7 @@ import os
 import stat
 import time
 from collections.abc import AsyncIterator
+from typing import NamedTuple
 
 from ...models.errors import InputError
 from ...monitors.outputs.records import Rejection
@@ -17,6 +18,12 @@ log = logging.getLogger(__name__)
 
 MAX_LINE = 4 * 2**20
 _CHUNK = 2**16
+
+
+class _TooLong(NamedTuple):
+    """In place of a line that is not read to its end, and so may hold any event."""
+
+    is_json: bool
 
 
 def is_redirected() -> bool:
@@ -32,8 +39,9 @@ async def read_into(service: Embedded, *, then_stop: bool) -> None:
     """With `then_stop`, returns when the input has ended and is applied; without, never."""
     await service.wait_until_ready()
     async for lines in _whole_lines():
-        if lines is None:
-            await _refuse(service, f"a line is longer than {MAX_LINE:,} bytes", None, Lost())
+        if isinstance(lines, _TooLong):
+            lost = Lost() if lines.is_json else None
+            await _refuse(service, f"a line is longer than {MAX_LINE:,} bytes", None, lost)
         elif lines.strip():
             await _submit(service, lines)
     await service.wait_until_applied()
@@ -66,8 +74,8 @@ async def _refuse(service: Embedded, message: str, text: str | None, lost: Lost 
     await service.accept([lost.noted_in(rejection) if lost else rejection], time.time())
 
 
-async def _whole_lines() -> AsyncIterator[bytes | None]:
-    """As many whole lines at a time as have arrived, and None in place of one that is too long."""
+async def _whole_lines() -> AsyncIterator[bytes | _TooLong]:
+    """As many whole lines at a time as have arrived."""
     unfinished, skipping = b"", False
     while chunk := await _read():
         if skipping:
@@ -76,8 +84,8 @@ async def _whole_lines() -> AsyncIterator[bytes | None]:
         lines, _, unfinished = (unfinished + chunk).rpartition(b"\n")
         yield lines
         if len(unfinished) > MAX_LINE:
+            yield _TooLong(is_json=unfinished.lstrip().startswith((b"[", b"{")))
             unfinished, skipping = b"", True
-            yield None
     yield unfinished
 
 

@@ -74,7 +74,8 @@ def test_bad_and_late_rows_are_listed_and_change_no_figure():
     Path("dirty.csv").write_text("\n".join(rows))
     Path("fills.csv").write_text(f"date,book,symbol,quantity,price\n{DAYS[45]},nobody,A,5,100\n")
     output = replay("dirty.csv", "fills.csv").stdout
-    assert Path("out/daily.csv").read_bytes() == Path("clean/daily.csv").read_bytes()
+    doubted = [row | {"flags": "position-doubt" * (row["date"] >= DAYS[45])} for row in daily(Path("clean"))]
+    assert daily(Path("out")) == doubted
     reasons = [entry["reason"] for entry in json_lines(Path("out/rejected.jsonl"))]
     assert sorted(reasons) == [
         *["bad-number"] * 2,

@@ -34,6 +34,16 @@ CURSED = {
     "price": 1,
 }
 """From format 2 on, it is set aside, so that the sample holds a decision."""
+_TRADE = {"book": "macro", "id": "T-3", "symbol": "USDJPY", "quantity": 50_000}
+AMENDED = [
+    {"type": "rename", "time": "2024-03-06T10:00", "symbol": "ACME-PUT", "to": "ACME-P"},
+    {"type": "fill", "time": "2024-03-06T11:00", **_TRADE, "price": 150, "fee": 12},
+    {"type": "cancel", "time": "2024-03-06T11:10", "book": "equities", "id": "T-1"},
+    {"type": "reconcile", "time": "2024-03-06T11:20", "book": "commodities", "positions": {"CRUDE": 12}},
+    {"type": "correct", "time": "2024-03-06T14:00", **_TRADE, "price": 150.1},
+    {"type": "cancel", "time": "2024-03-06T14:10", "book": "macro", "id": "T-2"},
+]
+"""From format 2 on, they show that the fills, the fees and the doubt are stored."""
 
 
 def events(number):
@@ -44,7 +54,7 @@ def events(number):
     for time, *cells in rows:
         row = {symbol: float(cell) for symbol, cell in zip(symbols, cells, strict=True) if cell}
         found.append({"type": "prices", "time": time.replace(" ", "T"), "prices": row})
-    found += [CURSED] * (number > 1)
+    found += [CURSED, *AMENDED] * (number > 1)
     found.sort(key=lambda event: event["time"].replace(" ", "T"))
     found.append({"type": "close", "time": found[-1]["time"]})
     before = [event for event in found if event["time"] < STOPPED_AT]

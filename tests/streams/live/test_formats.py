@@ -20,7 +20,7 @@ from tailwatch.streams.live.results import in_desk_order
 from tailwatch.streams.live.runner import Runner
 from tailwatch.streams.results import daily_csv
 from tests.streams.embedded.in_process import FitsInPlace, play, running
-from tests.streams.live.sample_writer import EXAMPLE, SAMPLES
+from tests.streams.live.sample_writer import EXAMPLE, SAMPLES, events
 from tests.streams.servers import Redis
 
 
@@ -54,6 +54,22 @@ def test_the_embedded_services_database(sample, tmp_path):
             return daily_csv(await service.daily())
 
     assert cells(asyncio.run(scenario())) == nearly(sample["embedded"]["daily"])
+
+
+def test_a_fill_or_an_action_from_before_the_stop_is_not_applied_again(sample, tmp_path):
+    (tmp_path / database.FILE).write_bytes(sample["embedded"]["kept"])
+    (tmp_path / "desk.toml").write_text(sample["desk"])
+    shutil.copy(EXAMPLE / "history.csv", tmp_path)
+    again = [event for event in events(1)[0] if event["type"] in ("fill", "dividend", "roll")]
+
+    async def scenario():
+        async with running(tmp_path / "desk.toml", tmp_path) as service:
+            before = await service.snapshot()
+            await play(service, again)
+            return before, await service.snapshot()
+
+    before, after = asyncio.run(scenario())
+    assert (after.books, after.rejected["duplicate"]) == (before.books, 4)
 
 
 def test_the_workers_keys_in_redis_and_their_journal(sample, tmp_path):
