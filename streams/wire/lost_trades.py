@@ -30,6 +30,7 @@ class Lost(NamedTuple):
 
 def lost_with_fields(fields: Mapping[str, Any]) -> Lost | None:
     """An event of no known type counts if it has a book's quantity or id, or a ratio."""
+    fields = {key.lower(): value for key, value in fields.items()}
     event = EVENTS.get(str(fields.get("type")).lower())
     if event is not None and not event.changes_positions:
         return None

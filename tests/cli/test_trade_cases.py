@@ -198,6 +198,7 @@ def test_a_dividend_on_a_splits_date_is_for_each_new_share_however_the_files_are
     [
         ('{"type": "fill", "time": "2024-03-04", "book": "main", "symbol": "AAA", "quantity": "ten"}', True),
         ('{"type": "fill", "time": "2024-03-04", "book": "main", "symbol": "AA', True),
+        ('{"Type": "Fill", "Time": "2024-03-04", "Book": "main"}', True),
         ('{"type": "execution", "time": "2024-03-04", "book": "main", "quantity": 5}', True),
         (
             '{"type": "fill", "time": "soon", "book": "main", "symbol": "AAA", "quantity": 1, "price": 9}',

@@ -32,7 +32,7 @@ def book(**changes):
         name: {} for name in ("levels", "measures", "stress", "stress_uncovered", "challengers", "flags")
     }
     usual = {"var": 5000.0, "es": 6000.0, "pnl": -1500.0, "pnl_hypothetical": -1200.0, "var_forecast": 4000.0}
-    usual["var_at_close"] = 4000.0
+    usual |= {"var_at_close": 4000.0, "fees": 0.0}
     rest = {"backtest": backtest(), "limits": [], "positions": [held]}
     return views.BookView(**unknown | empty | usual | rest | changes)
 

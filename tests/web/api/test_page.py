@@ -72,6 +72,21 @@ def test_the_chosen_book_shows_its_risk_backtest_stress_and_challengers(page, se
     expect(page.locator("#challengers tr", has_text="riskmetrics")).to_contain_text("3,100")
 
 
+def test_the_rows_of_pnl_add_up_and_fees_are_no_part_of_an_exception(page, server, stub):
+    closed = PositionView(symbol="SOLD", quantity=0, exposure=0, pnl=-3000, var=0, es=0)
+    positions = [*figures.book().positions, closed]
+    stub.figures = figures.snapshot(
+        {"firm": figures.book(pnl=-4500.0, fees=800.0, positions=positions, other_pnl=-300.0)}
+    )
+    page.goto(server.url)
+    expect(page.locator("#contributors td:nth-child(1)")).to_have_text(
+        ["ACME100", "SOLDclosed", "Othersnot listed"]
+    )
+    expect(page.locator("#contributors td:nth-child(3)")).to_have_text(["−1,200", "−3,000", "−300"])
+    expect(page.locator("#summary")).to_contain_text("P&L after 800 in fees")
+    expect(page.locator("#intraday-note")).to_contain_text("of the 4,000 forecast")
+
+
 def test_the_intraday_chart_and_the_chosen_book_survive_a_reload(page, server, stub):
     page.goto(f"{server.url}/#book=rates")
     for minute, pnl, shown in [(31, -4500.0, "−4,500"), (32, 2000.0, "+2,000")]:
