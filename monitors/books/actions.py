@@ -21,6 +21,11 @@ class Adjustment(NamedTuple):
     """What a spin-off gave: so many shares for each, at a price that is None while it is unknown."""
     child_ratio: float = 0.0
     child_price: float | None = None
+    size: float = 1.0
+    """An option follows its underlying by a new size, which divides its prices and leaves its quantities."""
+
+    def price_after(self, price: float) -> float:
+        return price / (self.ratio * self.size) + self.shift
 
 
 class Applied(NamedTuple):
@@ -57,7 +62,7 @@ class Actions:
                 child = Leg(action.child, quantity * action.child_ratio, action.child_price)
                 children += self.in_todays_units(child, action.time)
             quantity *= action.ratio
-            price = None if price is None else price / action.ratio + action.shift
+            price = None if price is None else action.price_after(price)
         return [Leg(symbol, quantity, price), *children]
 
     def unvalued_spinoff(self, parent: str) -> Adjustment:

@@ -43,6 +43,10 @@ class Kept(msgspec.Struct, frozen=True, array_like=True):
     """The fill's own terms, and then each correction's."""
     fee_paid: float
     """In the desk's currency."""
+    peaks: dict[str, float]
+    """The highest P&L since the start that its book and each ancestor had had, when it was booked."""
+    mark_before: float | None
+    """If its own price became the symbol's mark, the one that it replaced."""
     basis: Basis | None = None
     """None until its cost is booked."""
     cancelled_at: int | None = None

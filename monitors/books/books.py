@@ -14,7 +14,7 @@ from ..desk.tables import Desk
 from ..instruments.columns import PNL
 from ..instruments.kind import Strikes
 from ..market.market import Market
-from .actions import Actions, Adjustment, Leg
+from .actions import Actions, Adjustment, Applied, Leg
 from .blotter import Blotter
 from .changes import Change, Changes
 from .holdings import Holdings
@@ -61,6 +61,10 @@ class Books:
         """(books,) all of the period's P&L that `quantities · (value − base)` leaves out."""
         ledger = self.ledger
         return ledger.locked_pnl + self.securities.conversions[: len(ledger.owed)] @ ledger.owed - ledger.fees
+
+    def pnl(self, books: Ints) -> Floats:
+        """Of the open period, after fees."""
+        return self.securities.unit[:, PNL] @ self.ledger.quantities[:, books] + self.locked_pnl()[books]
 
     def position_pnl(self, books: Ints) -> Floats:
         """(instruments, books) of the open period, or of the last until the next opens."""
@@ -182,13 +186,18 @@ class Books:
         """
         securities, ledger = self.securities, self.ledger
         if strikes is not None:
-            securities.adjust_written_on(self._market.index[symbol], strikes, now)
+            for option, shift in securities.adjust_written_on(
+                self._market.index[symbol], strikes, now
+            ).items():
+                followed = Adjustment(adjustment.time, shift=shift, size=float(strikes.ratio))
+                self.actions.note(securities.symbols[option], Applied("followed", None, followed))
+                ledger.adjust_unsettled(option, followed)
         instrument = securities.index.get(symbol)
         if instrument is None:
             return
         securities.keep_gain(instrument, gains[instrument] / adjustment.ratio, now)
         ledger.multiply(instrument, adjustment.ratio)
-        ledger.adjust_unsettled(instrument, adjustment.ratio, adjustment.shift)
+        ledger.adjust_unsettled(instrument, adjustment)
         self._state_again(symbol, ledger.stated.get(symbol, {}), adjustment.time)
 
     def deliver(self, parent: str, child: str, ratio: float, time: int) -> None:

@@ -33,6 +33,8 @@ class Changes:
         self._days: list[str] = []
         self.known_from = NEVER
         """Holdings before this time cannot be worked back."""
+        self.broken_at: dict[str, int] = {}
+        """By book, the time of the last statement that did not match."""
 
     def after(self, book: str, time: int) -> list[Change]:
         """Those of which any part is later."""
@@ -45,6 +47,9 @@ class Changes:
         if len(self._latest) > 2 * _SINGLY:
             self._sum(self._latest[:-_SINGLY])
             del self._latest[:-_SINGLY]
+
+    def note_break(self, book: str, time: int) -> None:
+        self.broken_at[book] = int(time)
 
     def rename(self, old: str, new: str) -> None:
         summed, self._summed = self._summed.values(), {}
@@ -68,9 +73,15 @@ class Changes:
 
     def state(self) -> State:
         packed = msgspec.msgpack.encode([list(self._summed.values()), self._latest])
-        return {"packed": packed, "days": list(self._days), "known_from": self.known_from}
+        return {
+            "packed": packed,
+            "days": list(self._days),
+            "known_from": self.known_from,
+            "broken_at": dict(self.broken_at),
+        }
 
     def restore(self, state: State) -> None:
         summed, self._latest = msgspec.msgpack.decode(state["packed"], type=list[list[Change]])
         self._sum(summed)
         self._days, self.known_from = list(state["days"]), state["known_from"]
+        self.broken_at = dict(state["broken_at"])

@@ -9,6 +9,7 @@ import numpy as np
 from ...models.arrays import Bools, Floats, Ints, State
 from ..base.ownership import Shown
 from ..base.packing import as_builtins, dense, sparse
+from .actions import Adjustment
 from .blotter import Basis, FillKey
 from .tree import RESIDUE, Tree, carried_over
 
@@ -152,9 +153,9 @@ class Ledger:
         for quantities in (self._own, self._quantities, self._opening, self._calibrated_on):
             quantities[instrument] *= ratio
 
-    def adjust_unsettled(self, instrument: int, ratio: float, shift: float) -> None:
+    def adjust_unsettled(self, instrument: int, by: Adjustment) -> None:
         self.unsettled = [
-            fill._replace(quantity=fill.quantity * ratio, price=fill.price / ratio + shift)
+            fill._replace(quantity=fill.quantity * by.ratio, price=by.price_after(fill.price))
             if fill.instrument == instrument
             else fill
             for fill in self.unsettled

@@ -190,8 +190,11 @@ class Securities:
         record = self._valued.securities[instrument]
         record["base"] = record["value"] - gain
 
-    def adjust_written_on(self, place: int, strikes: Strikes, time: int) -> None:
-        """Keeps the value of what is written on a quote whose price has been divided or shifted."""
+    def adjust_written_on(self, place: int, strikes: Strikes, time: int) -> dict[int, float]:
+        """Keeps the P&L of what is written on a quote whose price has been divided or shifted.
+
+        Returns each such instrument, and how far its own price has moved beside being divided.
+        """
         records, adjusted = self._valued.securities, []
         for instrument in self._reads[1][self._reads[0] == place].tolist():
             record = records[instrument]
@@ -202,7 +205,11 @@ class Securities:
                 adjusted.append(instrument)
         before = records["value"][adjusted]
         self.mark(time)
-        records["base"][adjusted] += records["value"][adjusted] - before
+        moved = records["value"][adjusted] - before
+        records["base"][adjusted] += moved
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shifts = moved / (records["size"] * records["conversion"])[adjusted]
+        return dict(zip(adjusted, np.where(np.isfinite(shifts), shifts, 0.0).tolist(), strict=True))
 
     def expire(self, time: int) -> Ints:
         """Returns those that have expired by then and had not before, marked at that time."""

@@ -91,8 +91,14 @@ class Clock:
             self._latest_day = self._day_at(when)
         return self._latest_day.label
 
+    def start_of_day(self, when: int) -> int:
+        """Of the trading day that holds a time."""
+        return self._start_of(date.fromisoformat(self.day_of(when)))
+
     def date_of(self, when: int) -> str:
-        """On the desk's own calendar."""
+        """On the desk's own calendar; but the start of a trading day is of that day, as a bare date means."""
+        if when == self.start_of_day(when):
+            return self.day_of(when)
         return moment(when).astimezone(self.zone).date().isoformat()
 
     def periods_a_day(self, period: Period) -> float:

@@ -1,11 +1,16 @@
 """Books a fill, and undoes one: its quantity, its cost and its fee."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+import numpy as np
 from msgspec.structs import replace
 
 from ..base.capacity import MAX_AMOUNT
 from ..base.errors import Refused
+from ..base.times import NEVER
+from ..base.wording import known
 from ..books.actions import Leg
 from ..books.blotter import Kept, Terms
 from ..books.ledger import Unsettled
@@ -27,20 +32,68 @@ def check_terms(firm: Firm, symbol: str, terms: Terms) -> None:
 def book_fill(firm: Firm, book: str, symbol: str, terms: Terms, fill_id: str | None, waits: bool) -> None:
     """It `waits` for the day's closes if its time of day is unknown."""
     take_on(firm, book, symbol)
-    fill = Kept(book, fill_id or "", symbol, firm.clock.day_of(terms.time), (terms,), fee_paid=0.0)
-    _enter(firm, fill, waits, amends=None, vouched=None)
+    books = firm.tree.lineage(firm.tree.index[book]) if fill_id else []
+    peaks = {
+        firm.tree.names[at]: float(firm.totals.books["peak"][at] + firm.books.ledger.banked[at])
+        for at in books
+    }
+    day, mark = firm.clock.day_of(terms.time), known(_mark_from_fills(firm, symbol))
+    _enter(
+        firm,
+        Kept(book, fill_id or "", symbol, day, (terms,), 0.0, peaks, mark),
+        waits,
+        amends=None,
+        vouched=None,
+    )
 
 
 def cancel_fill(firm: Firm, fill: Kept, time: int, waits: bool) -> None:
-    _undo(firm, fill, time, waits)
+    with _unearned(firm, fill):
+        _undo(firm, fill, time, waits)
+        _mark_again(firm, fill, fill.mark_before)
     firm.books.blotter.keep(replace(_latest(firm, fill), cancelled_at=time))
 
 
 def correct_fill(firm: Firm, fill: Kept, terms: Terms, waits: bool) -> None:
     """The new terms are of the fill's own day. `terms.time` is when they were given."""
-    was_off_market = _undo(firm, fill, terms.time, waits)
-    corrected = replace(_latest(firm, fill), versions=(*fill.versions, terms), exercised=None)
-    _enter(firm, corrected, waits, amends=terms.time, vouched=None if was_off_market else fill.terms.price)
+    with _unearned(firm, fill):
+        was_off_market = _undo(firm, fill, terms.time, waits)
+        _mark_again(firm, fill, terms.price)
+        corrected = replace(_latest(firm, fill), versions=(*fill.versions, terms), exercised=None)
+        _enter(
+            firm, corrected, waits, amends=terms.time, vouched=None if was_off_market else fill.terms.price
+        )
+
+
+@contextmanager
+def _unearned(firm: Firm, fill: Kept) -> Iterator[None]:
+    """A gain that an amendment takes away was never made, so it comes off any peak reached since the fill."""
+    books = np.array(
+        [firm.tree.index[name] for name in fill.peaks if name in firm.tree.index], dtype=np.int64
+    )
+    if firm.needs_rebuild:
+        firm.books.mark(firm.event_time.now)
+    before = firm.books.pnl(books)
+    yield
+    floors = np.array([fill.peaks[firm.tree.names[at]] for at in books]) - firm.books.ledger.banked[books]
+    firm.totals.lower_peaks(books, np.maximum(before - firm.books.pnl(books), 0.0), floors)
+
+
+def _mark_from_fills(firm: Firm, symbol: str) -> float:
+    """NaN unless its mark is the price of a fill, for want of any from the feed."""
+    place = firm.market.index.get(symbol)
+    return (
+        firm.market.price_of(symbol)
+        if place is not None and firm.market.quotes["time"][place] == NEVER
+        else math.nan
+    )
+
+
+def _mark_again(firm: Firm, fill: Kept, price: float | None) -> None:
+    """A price that was wrong must not stand as the mark."""
+    symbol = current_name(firm, fill.symbol, fill.time)
+    if price is not None and _mark_from_fills(firm, symbol) == fill.terms.price:
+        tradable(firm, symbol, price)
 
 
 def _enter(firm: Firm, fill: Kept, waits: bool, amends: int | None, vouched: float | None) -> None:

@@ -44,6 +44,14 @@ def take_on(firm: Firm, book: str, symbol: str) -> None:
         firm.doubt(book, firm.event_time.now, cause)
 
 
+def doubt_if_stated_since(firm: Firm, book: str, symbol: str, time: int) -> None:
+    """For a trade, or an amendment of one, that a `position` has overtaken."""
+    stated_at, _ = firm.books.ledger.stated.get(symbol, {}).get(book, (time, 0.0))
+    if stated_at > time:
+        cause = f"a change in {symbol} came after a later `position`, which may have allowed for it"
+        firm.doubt(book, firm.event_time.now, cause)
+
+
 def tradable(firm: Firm, symbol: str, price: float | None) -> int:
     """The instrument's place. One that the feed has never priced is marked at the price it trades at."""
     securities, market = firm.books.securities, firm.market

@@ -103,6 +103,10 @@ class RunningTotals:
         """Until the close, for the same reason."""
         self._books["ceiling"][books] = self._books["peak"][books]
 
+    def lower_peaks(self, books: Ints, by: Floats, floors: Floats) -> None:
+        peaks = self._books["peak"][books]
+        self._books["peak"][books] = np.fmin(peaks, np.maximum(peaks - by, floors))
+
     def reconfigured(self, tree: Tree, sources: Ints) -> None:
         """Keeps each book's peak. A rebuild must follow."""
         books, opening_peak = self._books, self._opening_peak

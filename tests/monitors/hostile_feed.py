@@ -85,7 +85,7 @@ class HostileFeed:
         elif event is Spinoff and chance.random() < 0.5:
             fields |= {
                 "symbol": chance.choice(("SHARE", "UNHELD", "STRANGER", "NEWCO")),
-                "to": chance.choice(("NEWCO", "OTHERCO")),
+                "to": chance.choice(("NEWCO", "OTHERCO", f"{symbol}3")),
             }
         elif event is Rename and chance.random() < 0.3:
             fields["to"] = f"{symbol}2"

@@ -65,8 +65,36 @@ class Split(CorporateAction, frozen=True, kw_only=True, tag="split"):
             for one in actions.of(symbol)
             if one.tag == Dividend.tag() and firm.clock.day_of(one.adjustment.time) == firm.clock.day_of(time)
         )
+        morning = _stated_for_the_day(firm, symbol, time)
         super().apply(firm, time)
+        for book, (before, stated) in morning.items():
+            if (
+                math.isclose(before * self.ratio, stated, rel_tol=1e-3)
+                and symbol not in firm.books.ledger.fills
+            ):
+                instrument = firm.books.securities.index[symbol]
+                firm.books.state_position(book, instrument, stated, time, overnight=True)
+            else:
+                firm.doubt(book, time, f"the day's `position` in {symbol} may have allowed for its split")
         rest = paid * (1 - 1 / self.ratio)
         if rest and rest < firm.market.price_of(symbol):
             more = Dividend(time=time, symbol=symbol, amount=rest)
             actions.note(symbol, Applied(_REST, rest, more.take_effect(firm, time)))
+
+
+def _stated_for_the_day(firm: Firm, symbol: str, time: int) -> dict[str, tuple[float, float]]:
+    """By book, what was held before and after a position with a bare date that changed it.
+
+    Such a position comes before a split with a time of day, and may be in the old shares or the new.
+    """
+    start, found = firm.clock.start_of_day(time), {}
+    for book, (when, stated) in firm.books.ledger.stated.get(symbol, {}).items():
+        changes = firm.books.changes.after(book, start - 1)
+        change = sum(
+            one.quantity
+            for one in changes
+            if (one.symbol, one.last, one.is_correction) == (symbol, start, True)
+        )
+        if when == start < time and change and book in firm.tree.index:
+            found[book] = stated - change, stated
+    return found

@@ -10,8 +10,8 @@ from .amendment import Amendment
 class Cancel(Amendment, frozen=True, kw_only=True, tag="cancel"):
     """Reverses a fill at its own price, and gives back its fee."""
 
-    def check(self, firm: Firm, time: int) -> None:
-        if self.fill(firm, time).cancelled_at is not None:
+    def check_against(self, firm: Firm, fill: Kept, time: int) -> None:
+        if fill.cancelled_at is not None:
             raise Harmless("duplicate", f"the fill {self.id!r} has been cancelled already")
 
     def amend(self, firm: Firm, fill: Kept, time: int, waits: bool) -> None:

@@ -7,6 +7,7 @@ from ...firm.firm import Firm
 from ...firm.trading import current_name
 from ..fields import Name, Quantity
 from .amendment import Amendment
+from .fill import Fill
 
 
 class Correct(Amendment, frozen=True, kw_only=True, tag="correct"):
@@ -18,27 +19,37 @@ class Correct(Amendment, frozen=True, kw_only=True, tag="correct"):
     """The fill's fee stands if this is not given."""
     fee_currency: Name | None = None
 
-    def check(self, firm: Firm, time: int) -> None:
-        fill = self.fill(firm, time)
-        terms, corrections = self._terms(fill, time), fill.versions[1:]
+    def check_against(self, firm: Firm, fill: Kept, time: int) -> None:
+        terms, latest = self._terms(fill, time), fill.terms.time if len(fill.versions) > 1 else time
         check_terms(firm, current_name(firm, fill.symbol, fill.time), terms)
-        if any(
-            one.time == time
-            and (one.quantity, one.price) == (terms.quantity, terms.price)
-            and (self.fee in (None, one.fee))
-            for one in corrections
-        ):
-            raise Harmless("duplicate", f"the fill {self.id!r} has had this correction already")
-        if fill.cancelled_at is not None:
-            refusal = Harmless if time < fill.cancelled_at else Refused
-            raise refusal("unknown-fill", f"the fill {self.id!r} has been cancelled; send a new fill")
-        if corrections and time < corrections[-1].time:
-            raise Harmless("late", f"the fill {self.id!r} has had a later correction")
         if terms.agree_with(fill.terms):
             raise Harmless("duplicate", f"the fill {self.id!r} has these terms already")
+        if time < latest:
+            raise Harmless("late", f"the fill {self.id!r} has had a later correction")
+        if fill.cancelled_at is not None:
+            refusal = Harmless if time < fill.cancelled_at or self._repeats(fill, terms) else Refused
+            raise refusal("unknown-fill", f"the fill {self.id!r} has been cancelled; send a new fill")
 
     def amend(self, firm: Firm, fill: Kept, time: int, waits: bool) -> None:
-        correct_fill(firm, fill, self._terms(fill, time), waits)
+        terms = self._terms(fill, time)
+        if self._repeats(fill, terms):
+            cause = (
+                f"the fill {self.id!r} has gone back to a correction of the same time, which may be a repeat"
+            )
+            firm.doubt(self.book, time, cause)
+        correct_fill(firm, fill, terms, waits)
+
+    def instead(self) -> Fill:
+        """The trade as it now stands."""
+        if self.symbol is None:
+            raise Refused(
+                "unknown-fill", f"{self.book} has no fill {self.id!r}; give its `symbol` to book it"
+            )
+        keys = ("time", "dated", "book", "id", "symbol", "quantity", "price", "fee_currency")
+        return Fill(**{key: getattr(self, key) for key in keys}, fee=self.fee or 0.0)
+
+    def _repeats(self, fill: Kept, terms: Terms) -> bool:
+        return any(one.time == terms.time and one.agree_with(terms) for one in fill.versions[1:])
 
     def _terms(self, fill: Kept, time: int) -> Terms:
         fee, currency = fill.terms.fee, fill.terms.fee_currency

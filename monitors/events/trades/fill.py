@@ -7,7 +7,7 @@ from ...books.blotter import Terms
 from ...desk.clock import OnDate
 from ...firm.booking import book_fill, check_terms
 from ...firm.firm import Firm
-from ...firm.trading import check_tradable, current_name, has_expired
+from ...firm.trading import check_tradable, current_name, doubt_if_stated_since, has_expired
 from ..fields import Name, Text
 from .holding import HoldingEvent
 
@@ -37,10 +37,7 @@ class Fill(HoldingEvent, frozen=True, kw_only=True, tag="fill"):
 
     def apply(self, firm: Firm, time: int) -> None:
         symbol, now = current_name(firm, self.symbol, time), firm.event_time.now
-        stated_at, _ = firm.books.ledger.stated.get(symbol, {}).get(self.book, (time, 0.0))
-        if stated_at > time:
-            cause = f"a fill in {symbol} came after a later `position`, which may have allowed for it"
-            firm.doubt(self.book, now, cause)
+        doubt_if_stated_since(firm, self.book, symbol, time)
         # A bare date does not say when it traded, and against yesterday's marks it would show a false P&L.
         book_fill(
             firm, self.book, symbol, self._terms(time), self.id and str(self.id), self.dated and now == time
@@ -55,7 +52,16 @@ class Fill(HoldingEvent, frozen=True, kw_only=True, tag="fill"):
         blotter, day = firm.books.blotter, firm.clock.day_of(time)
         booked = f"the fill {fill_id!r} has been booked already"
         for kept in blotter.with_id(self.book, str(fill_id)):
-            if kept.day != day or current_name(firm, kept.symbol, kept.time) != symbol:
+            if current_name(firm, kept.symbol, kept.time) != symbol:
+                continue
+            if kept.day != day:
+                # A statement gives a trade after the close its calendar date, which is not its trading day.
+                if (
+                    self.dated
+                    and firm.clock.date_of(kept.time) == day
+                    and self._terms(time).agree_with(kept.terms)
+                ):
+                    raise Harmless("duplicate", booked)
                 continue
             if kept.cancelled_at is not None and time > max(kept.cancelled_at, kept.time):
                 raise Refused(

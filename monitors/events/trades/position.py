@@ -29,6 +29,8 @@ class Position(HoldingEvent, frozen=True, kw_only=True, tag="position"):
         refusal = Harmless if self.quantity == firm.books.owned(self.book, symbol) else Refused
         if time <= firm.event_time.closed_at:
             raise refusal("late", "its period has closed")
+        if time < firm.books.ledger.stated.get(symbol, {}).get(self.book, (time,))[0]:
+            raise Harmless("late", f"a later position in {symbol} has been stated")
         fills = self._fills(firm, symbol)
         if fills and fills.first <= time < fills.last:
             raise refusal("late", f"later fills in {symbol} have been booked; state it afresh")

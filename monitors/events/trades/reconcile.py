@@ -40,7 +40,12 @@ class Reconcile(Timed, frozen=True, kw_only=True, tag="reconcile"):
     def apply(self, firm: Firm, time: int) -> None:
         (breaks, untold), now = compare(firm, self.book, self.positions, time), max(firm.event_time.now, time)
         key = Key(self.book, "position-break")
-        if breaks:
+        if key in firm.board.open and time < firm.books.changes.broken_at.get(self.book, time):
+            firm.board.notice(
+                f"The statement of {self.book} is older than one that did not match, which stands"
+            )
+        elif breaks:
+            firm.books.changes.note_break(self.book, time)
             each = (
                 f"{symbol} {held:,.12g} held and {stated:,.12g} stated" for symbol, held, stated in breaks
             )

@@ -155,3 +155,21 @@ def test_a_history_that_allows_for_its_splits_already_is_pointed_out():
     closes = history({"A": 100})
     run = holding([*closes[:140], Split(**when(weekdays(150)[140]), symbol="A", ratio=1.25), *closes[140:]])
     assert "did not move with the splits" in run(prices(DAY, A=100)).of(Notice)[0].message
+
+
+@pytest.mark.parametrize("clock", [{"calendar": "CMES"}, {"timezone": "America/New_York", "close": "16:00"}])
+def test_an_action_resent_in_the_evening_is_known_where_the_day_began_the_evening_before(clock):
+    split = Split(**when(NEXT), symbol="A", ratio=2)
+    run = holding(clock=clock)(
+        prices(DAY, A=100), split, prices(NEXT, A=50), replace(split, **when(f"{NEXT}T23:30Z"))
+    )
+    assert (held(run), run.reasons) == ({"A": 2000}, ["duplicate"])
+
+
+@pytest.mark.parametrize(
+    ("stated", "after", "doubts"), [(2000, 2000, []), (1000, 2000, []), (1500, 3000, ["warning"])]
+)
+def test_a_dated_position_beside_a_timed_split_is_in_whichever_shares_it_plainly_is(stated, after, doubts):
+    position = Position(**when(DAY), book="main", symbol="A", quantity=stated)
+    run = holding()(position, Split(**when("09:00"), symbol="A", ratio=2), prices(DAY, A=51))
+    assert (held(run), run.book().pnl, run.states("position-doubt")) == ({"A": after}, after, doubts)

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import pytest
 from msgspec.structs import replace
 
-from tailwatch.monitors import Ack, Cancel, Close, Correct, Doubt, Engine, Notice, Position, Split
+from tailwatch.monitors import Ack, Cancel, Close, Correct, Doubt, Engine, Notice, Position, Roll, Split
 from tests.monitors.desks import DAY, Run, desk, fill, history, prices, ticks, when
 
 NEXT = "2024-03-05"
@@ -232,3 +232,70 @@ def test_a_new_trade_in_what_has_expired_is_refused_and_doubted():
     run = trading({"C": -10}, instruments={"C": CALL | {"expiry": DAY}})
     run(prices(DAY, A=100), fill(f"{NEXT}T08:00", "main", "C", -5, 2))
     assert (run.reasons, doubted(run)) == (["expired"], ["firm", "main"])
+
+
+@pytest.mark.parametrize(
+    "action", [Split(**when(NEXT), symbol="A", ratio=2), Roll(**when(NEXT), symbol="A", price=104)]
+)
+def test_an_options_fill_is_undone_or_booked_late_across_an_action_on_its_underlying(action):
+    def day_after(*earlier):
+        run = trading({"B": 1}, instruments={"C": CALL | {"expiry": "2024-06-21"}})
+        return run(*earlier, prices(DAY, A=100, B=50), action, prices(f"{NEXT}T09:00", B=50))
+
+    trade = fill("10:00", "main", "C", 10, 11, "t")
+    booked = day_after(trade)
+    gain, since = booked.rows()[0].pnl_actual, booked.book().pnl
+    assert day_after()(trade).book().pnl == pytest.approx(gain + since)
+    assert booked(correct(f"{NEXT}T09:00", "t", 10, 11.1)).book().pnl == pytest.approx(since - 100)
+    assert booked(cancel(f"{NEXT}T09:00", "t")).book().pnl == pytest.approx(-gain)
+
+
+def test_a_gain_that_is_cancelled_is_no_peak_but_an_earlier_peak_stands():
+    run = trading()(
+        prices("09:00", A=102), prices("09:30", A=100), fill("10:00", "main", "A", 100_000, 100, "t")
+    )
+    run(prices("10:01", A=100.1), cancel("10:05", "t"))
+    assert (run.book().measures["drawdown"], run.alerts("drawdown")) == (pytest.approx(190), [])
+
+
+def test_a_wrong_price_does_not_stay_the_mark_of_a_symbol_that_the_feed_never_priced():
+    run = trading()(fill("10:00", "main", "Z", 1000, 110, "t"), correct("10:01", "t", 1000, 101))
+    assert run.book().pnl == pytest.approx(0)
+    assert run(fill("10:02", "main", "Z", 1, 1010, "u"), cancel("10:03", "u")).book().pnl == pytest.approx(0)
+
+
+def test_an_older_position_never_replaces_a_newer_and_an_overtaken_cancel_is_doubted():
+    run = trading()(fill("10:00", "main", "A", 5, 100, "t"))
+    run(
+        *(
+            Position(**when(time), book="main", symbol="A", quantity=q)
+            for time, q in (("12:00", 50), (DAY, 100))
+        )
+    )
+    assert (held(run), run.reasons, doubted(run)) == ({"A": 50}, ["late"], [])
+    assert doubted(run(cancel("11:30", "t"))) == ["firm", "main"]
+
+
+def test_of_corrections_with_one_time_the_last_stands_and_a_return_to_an_earlier_is_doubted():
+    run = trading()(
+        fill("10:00", "main", "A", 100, 100, "t"), *(correct("11:00", "t", q, 100) for q in (200, 300, 300))
+    )
+    assert (held(run), doubted(run)) == ({"A": 400}, [])
+    assert (held(run(correct("11:00", "t", 200, 100))), doubted(run)) == ({"A": 300}, ["firm", "main"])
+
+
+def test_a_trade_after_the_bell_is_known_by_its_calendar_date_too():
+    run = trading(clock={"calendar": "XNYS"})(
+        fill("22:00", "main", "A", 5, 100, "t"), fill(DAY, "main", "A", 5, 100, "t")
+    )
+    assert held(run) == {"A": 105}
+    assert (held(run(cancel("22:30", "t", date=DAY))), doubted(run)) == ({"A": 100}, [])
+
+
+def test_an_amendment_of_a_fill_that_may_never_have_been_sent():
+    run = trading()(
+        cancel("10:00", "t", if_booked=True), correct("10:01", "u", 5, 100, symbol="A", if_booked=True)
+    )
+    assert (held(run), run.reasons) == ({"A": 105}, [])
+    assert held(run(correct("10:02", "u", 7, 100, symbol="A", if_booked=True))) == {"A": 107}
+    assert (held(run(cancel("10:03", "u", if_booked=True))), doubted(run)) == ({"A": 100}, [])

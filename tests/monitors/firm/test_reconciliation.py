@@ -102,3 +102,10 @@ def test_a_statement_from_before_the_trades_that_are_kept_is_refused():
         stated(DAY, AAA=1000, BBB=-50),
     )
     assert (run.reasons, run.book().flags) == (["late"], {})
+
+
+def test_an_older_statement_does_not_clear_a_newer_break():
+    run = holding()(
+        prices(DAY, AAA=100, BBB=50), stated(f"{NEXT}T10:00", AAA=900), stated(DAY, AAA=1000, BBB=-50)
+    )
+    assert run.states("position-break") == ["warning"]
