@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     "day",
     type=click.DateTime(["%Y-%m-%d"]),
     metavar="YYYY-MM-DD",
-    help="The file states the positions at that day's close; by default, those of now.",
+    help="The file states the positions at that day's close; by default its own date, or now.",
 )
 @click.option("--fail-on", type=click.Choice(["break"]), help="Exit with 3 if a book does not match.")
 @click.option("--patience", type=Duration(), default="1m", show_default=True, help="How long to retry.")
@@ -51,7 +51,11 @@ async def _reconcile(file: Path, url: str, day: datetime | None, patience: float
     """Returns whether every book matches."""
     await greet(url, patience)
     desk = await desk_of(url, patience)
-    statements, before = _read(file, desk, reading), await once_applied(url, patience)
+    (statements, own_day), before = _read(file, desk, reading, day is None), await once_applied(url, patience)
+    # A file that is dated ahead of the service was exported then, and states what is held now.
+    if own_day and own_day < (before["period"] or "")[:10]:
+        day = datetime.fromisoformat(own_day)
+        click.echo(f"Note: {file.name} is dated {own_day}, so it is compared with that day's close", err=True)
     events = [
         {"type": "reconcile", "time": _as_of(day, before), "book": book, "positions": positions}
         for book, positions in statements.items()
@@ -67,19 +71,21 @@ async def _reconcile(file: Path, url: str, day: datetime | None, patience: float
     return breaks.keys().isdisjoint(statements)
 
 
-def _read(file: Path, desk: "Desk", flags: "Reading") -> dict[str, dict[str, float]]:
+def _read(
+    file: Path, desk: "Desk", flags: "Reading", dated: bool
+) -> tuple[dict[str, dict[str, float]], str | None]:
+    """The positions of each book, and with `dated` the file's own date."""
     from ...streams.feeds.names import Spellings, symbols_of
-    from ...streams.feeds.positions import read_positions
+    from ...streams.feeds.positions import read_statement
     from ...streams.tables.reading import reading_for
 
-    notices: list[str] = []
     reading, spellings = reading_for(file, desk, flags), Spellings(symbols_of(desk))
-    statements = read_positions(file, reading, list(desk.books), spellings, None, notices)
-    for notice in (*notices, *spellings.notices()):
+    statement = read_statement(file, reading, list(desk.books), spellings, None, desk)
+    for notice in (*statement.notices, *spellings.notices()):
         click.echo(f"Note: {notice}", err=True)
-    if not statements and reading.book not in desk.books:
+    if not statement.holdings and reading.book not in desk.books:
         raise InputError(f"{file} holds no position; if a book is flat, name it with --book")
-    return statements or {str(reading.book): {}}
+    return statement.holdings or {str(reading.book): {}}, statement.day() if dated else None
 
 
 def _as_of(day: datetime | None, books: Any) -> str:

@@ -1,6 +1,8 @@
 """Reads a table of what books hold: a desk's opening positions, or a broker's statement of them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import UTC
 from pathlib import Path
 
 from ...models.errors import InputError
@@ -13,9 +15,10 @@ from ..records.holdings import Holdings as RowFields
 from ..records.side_column import check_sides, find_sides
 from ..records.sifting import Sieve
 from ..tables.grid import Row
-from ..tables.headings import find
+from ..tables.headings import find, plain
 from ..tables.spellings import looks_like_date
 from ..tables.table import Table
+from ..tables.time_column import TimeColumn
 from ..wire.fields import read_name
 from ..wire.refusal import suggestion
 from .names import Spellings
@@ -23,7 +26,7 @@ from .names import Spellings
 Holdings = dict[str, dict[str, float]]
 """Quantities by book and symbol."""
 
-_NO_DESK = Desk()
+_AS_OF = ("date", "asof", "asofdate", "businessdate", "reportdate", "positiondate", "statementdate", "datum")
 
 
 @dataclass
@@ -37,24 +40,18 @@ class Statement:
     def notices(self) -> list[str]:
         return [f"{self.table.path.name}: {notice}" for notice in self.table.notices]
 
-
-def read_positions(
-    path: Path,
-    reading: Reading,
-    books: list[str],
-    symbols: Spellings,
-    own: str | None,
-    notices: list[str] | None = None,
-) -> Holdings:
-    """The table's positions, lots added up. What was passed over is added to `notices`."""
-    statement = read_statement(path, reading, books, symbols, own)
-    if notices is not None:
-        notices += statement.notices
-    return statement.holdings
+    def day(self) -> str | None:
+        """The date that it is stated for, as YYYY-MM-DD, if a column gives one for all its rows."""
+        table = self.table
+        for column in (at for at, heading in enumerate(table.header) if plain(heading) in _AS_OF):
+            if cells := [cell for cell in table.sample(column) if looks_like_date(cell) and ":" not in cell]:
+                with suppress(Refused):
+                    return TimeColumn(table, UTC, [column]).day(cells[0])
+        return None
 
 
 def read_statement(
-    path: Path, reading: Reading, books: list[str], symbols: Spellings, own: str | None, desk: Desk = _NO_DESK
+    path: Path, reading: Reading, books: list[str], symbols: Spellings, own: str | None, desk: Desk
 ) -> Statement:
     """`own` is the book that names the file, if one does. Rows of other books are then left out.
 

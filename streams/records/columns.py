@@ -1,5 +1,6 @@
 """Which column holds which field: by the user's word, else by its heading, else by what is in it."""
 
+import math
 from collections import Counter
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from ..tables.table import Table
 from ..wire.fields import is_placeholder
 from .context import Context
 from .headings import find, meaning_of
-from .words import CASH, INCOME, MOVEMENT, UNFILLED, side_in, status_of, type_of
+from .words import CASH, CLOSING, INCOME, MOVEMENT, OPENING, UNFILLED, Status, side_in, status_of, type_of
 
 NONE = "none"
 """As a setting: no column holds this."""
@@ -22,14 +23,15 @@ _BY_HEADING = {
     "original id": ("original id",),
     "level": ("level",),
     "strike": ("strike",),
-    "effect": ("effect",),
+    "transaction": ("transaction",),
+    "percent filled": ("percent filled",),
     "right": ("right",),
     "multiplier": ("multiplier",),
     "ratio": ("ratio",),
     "amount": ("amount",),
     "value": ("value",),
     "old_price": ("old_price",),
-    "to": ("to",),
+    "to": ("to", "child"),
     "sum": ("sum", "amount"),
     "remaining": ("remaining",),
 }
@@ -48,9 +50,10 @@ class Columns:
         self._find_symbol()
         self._find_quantity()
         for field, meanings in _BY_HEADING.items():
-            self._take(field, self.headed(*meanings))
+            self._take(field, self._unsided(*meanings))
+        self._take("effect", self._unsided("effect") or [*filter(self._opens_and_closes, self.spare())])
         self._find_price()
-        self._take("id", self.stated("id", self._filled_in(self.headed("execution id", "id", "reference"))))
+        self._take("id", self.stated("id", self._filled_in(self._unsided("execution id", "id", "reference"))))
         self._take("currency", self.stated("currency", self.headed("currency")))
         self._find_status()
 
@@ -98,6 +101,17 @@ class Columns:
 
     def has_negatives(self, column: int) -> bool:
         return any(either_number(cell) < 0 for cell in set(self.cells(column)) if {*"-−–("} & {*cell})
+
+    def as_worth(self, column: int) -> list[int]:
+        """For each of the first rows, the cell's sign if it is about the quantity times the price, else 0."""
+        if "price" not in self or "quantity" not in self:
+            return []
+        found = (self.cells(at)[:_MOST_WORDS] for at in (column, self.at["quantity"], self.at["price"]))
+        rows = zip(*(map(either_number, cells) for cells in found), strict=True)
+        return [
+            (cash > 0) - (cash < 0) if math.isclose(abs(cash), abs(units * price), rel_tol=0.1) else 0
+            for cash, units, price in rows
+        ]
 
     @cached_property
     def types(self) -> list[int]:
@@ -221,14 +235,31 @@ class Columns:
             self.at["price"] = column
 
     def _find_status(self) -> None:
-        headed = [column for column in self.headed("status", "voided") if self.words(column)]
-        alike = [
-            column
-            for column in (self._unknown() if "quantity" in self else [])
-            if self.table.mostly(column, lambda cell: len(cell) > 3 and status_of(cell))
-            and {status_of(word) for word in self.words(column)} & UNFILLED
-        ]
+        headed = [column for column in self._unsided("status", "voided") if self.words(column)]
+        alike = [*filter(self._holds_statuses, self._unknown() if "quantity" in self else [])]
         self._take("status", self.stated("status", sorted(headed + alike, key=self._lacks_statuses)))
+
+    def _holds_statuses(self, column: int) -> bool:
+        """Most say what became of an order, and some that it did not trade, or something unknown."""
+        found = [status_of(cell) if len(cell) > 3 else None for cell in self.table.sample(column)]
+        known = len(found) - found.count(None)
+        return (2 * known > len(found) and not UNFILLED.isdisjoint(found)) or (
+            len(found) <= 2 * found.count(Status.DONE) < 2 * len(found) and None in found
+        )
+
+    def _unsided(self, *meanings: str) -> list[int]:
+        """Cells outrank a heading: `Order` or `Deal` over Buy and Sell is no id."""
+        return [
+            column
+            for column in self.headed(*meanings)
+            if "quantity" not in self or not self.table.mostly(column, _is_only_a_side)
+        ]
+
+    def _opens_and_closes(self, column: int) -> bool:
+        if "quantity" not in self or self.is_numeric(column):
+            return False
+        words = {word.lower() for word in self.words(column)}
+        return words <= OPENING | CLOSING and bool(words & CLOSING) and words != {"c"}
 
     def _filled_in(self, columns: list[int]) -> list[int]:
         """With those last that hold only blanks and placeholders."""
@@ -250,3 +281,7 @@ class Columns:
 
     def _lacks_statuses(self, column: int) -> bool:
         return not any(map(status_of, self.words(column)))
+
+
+def _is_only_a_side(cell: str) -> bool:
+    return side_in(cell) is not None and not any(map(str.isdigit, cell))

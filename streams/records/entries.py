@@ -49,6 +49,8 @@ class Entry:
     """That order's size."""
     names_original: bool = False
     """An amendment whose id is plainly that of its trade, and not its own."""
+    own_id: str | None = None
+    """The id of such an amendment itself, by which a later one may name the trade."""
     is_sided: bool = False
     """A cancellation that gives the side of its trade."""
     is_offset: bool = False

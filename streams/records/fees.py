@@ -8,6 +8,7 @@ import numpy as np
 from ..tables.grid import Row
 from ..tables.headings import plain
 from ..tables.numbers import either_number, is_missing
+from ..wire.sides import words_of
 from .cells import apart, currency_in, number_in
 from .columns import Columns
 from .headings import unit_of
@@ -49,7 +50,11 @@ class Fees:
 
 
 def _holds_amounts(columns: Columns, column: int) -> bool:
-    sample = columns.table.sample(column)
+    """A heading with a fee in it may as well be that of a rate, or of the trade's cost with its fees."""
+    sample, worth = columns.table.sample(column), columns.as_worth(column)
+    is_plain = len(words_of(columns.table.header[column])) == 1 and len(columns.table.header[column]) < 12
+    if worth and all(worth) and not is_plain:
+        return False
     return not sample or any(any(map(str.isdigit, cell)) and "%" not in cell for cell in sample)
 
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from ..tables import headings as general
 from ..tables.headings import plain
 from ..wire.sides import vocabulary, words_of
+from .words import Status, status_of
 
 _WORDS = {
     "book": (
@@ -30,7 +31,7 @@ _WORDS = {
         "filledqty filledquantity qtyfilled quantityfilled filledshares sharesfilled filledsize "
         "filledamount amountfilled filledvolume filled executedqty executedquantity qtyexecuted "
         "quantityexecuted executedsize executedamount executedvolume executedshares executed volexec "
-        "doneqty"
+        "doneqty ausgefuhrt"
     ),
     "quantity": (
         "quantity qty shares units contracts lots size menge anzahl stuck quantite cantidad noofshares "
@@ -79,9 +80,10 @@ _WORDS = {
     ),
     "type": "type event eventtype actiontype corporateaction kind subtype typ art tipo",
     "status": (
-        "exectype executiontype ordstatus orderstatus status tradestatus fillstatus state statut estado"
+        "exectype executiontype ordstatus orderstatus status tradestatus fillstatus state statut estado stato"
     ),
     "voided": "cancelled canceled iscancelled iscanceled rejected isrejected deleted isdeleted busted void",
+    "transaction": "exectranstype",
     "effect": "openclose opencloseindicator positioneffect poseffect offset",
     "execution id": (
         "execid executionid ibexecid fillid tradeid dealid tradeno tradenumber traderef executionref "
@@ -103,6 +105,7 @@ _WORDS = {
     "right": "putcall callput callorput optiontype right",
     "multiplier": "multiplier mult",
     "to": "to newsymbol newticker tosymbol",
+    "child": "child childsymbol childticker spinoff spinco spunoff",
     "sum": (
         "netamount netcash proceeds netproceeds trademoney consideration grossamount principal "
         "principalamount totalamount total subtotal betrag bedrag belopp montant importe"
@@ -125,7 +128,7 @@ _WORDS = {
         "trader user broker counterparty cpty client custodian fund manager sector industry country region "
         "class category group tag tags memo remark remarks reason algo route destination mic liquidity "
         "ordertype tif timeinforce capacity expiry expiration firm owner dealer platform system team entity "
-        "ismaker maker role accounttype underlying underlyingsymbol"
+        "ismaker maker role accounttype underlying underlyingsymbol pm analyst author app channel"
     ),
 }
 """Within a meaning, the earlier word wins."""
@@ -142,11 +145,16 @@ _FEE = re.compile(
     r"|комиссия|手续费|佣金|印花税|手数料|수수료"
 )
 _COUNTS = vocabulary("qty quantity shares size volume units lots contracts")
-_EXECUTED = vocabulary("filled executed exec done traded matched dealt")
+_EXECUTED = vocabulary("fill filled executed exec execution done traded matched dealt")
+_PRICES = vocabulary("price px")
+_AVERAGE = vocabulary("avg average mean")
+_PERCENT = vocabulary("pct percent percentage")
+_FLAG = vocabulary("flag indicator ind")
 _CURRENCY = vocabulary("currency ccy asset coin unit wahrung devise")
 _NOT_A_FEE = vocabulary(
     "rate pct percent bps type tier code id lot basis inclusive including incl excl excluding net after "
-    "before withholding year status price"
+    "before withholding year status price per with without less plus adjusted cumulative cum ytd mtd "
+    "account number no ref name date proceeds cost gain pnl profit balance"
 )
 
 
@@ -158,8 +166,14 @@ def find(headings: Sequence[str], *meanings: str) -> list[int]:
 
 
 def meaning_of(heading: str) -> str | None:
-    """A key of `_WORDS`, "fee", "fee currency", "market price", or else a meaning of any table's."""
+    """A key of `_WORDS`, "fee", "fee currency", "market price", "percent filled", or one of any table's."""
     return _look_up(heading)[0]
+
+
+def mentions_execution(heading: str) -> bool:
+    """Whether an unknown heading, such as `Fill` or `Done`, may be what was executed or its price."""
+    words = set(words_of(heading))
+    return bool(words) and words <= _EXECUTED | _AVERAGE | {"at", "amt", "so", "far", "today"}
 
 
 def unit_of(heading: str) -> str:
@@ -176,6 +190,10 @@ def _look_up(heading: str) -> tuple[str | None, int]:
         return "fee currency" if words & _CURRENCY else "fee", 0
     if re.fullmatch(r"(?:ib)?(?:fee|commission)(?:currency|ccy|asset|coin)", plain(heading)):
         return "fee currency", 0
+    if words & _EXECUTED and ("%" in heading or words & _PERCENT):
+        return "percent filled", 0
+    if words & _EXECUTED and "@" in heading:
+        return "traded price", len(_MEANINGS)
     if plain(bare) == "currency" and unit_of(heading) and meaning_of(unit_of(heading)) != "price":
         return "remark", 0  # That of a total, say, which is the account's.
     for text in (heading, bare):
@@ -195,6 +213,12 @@ def _by_its_words(words: set[str]) -> str | None:
     """For a heading such as `Qty done`, `Order State` or `Clearing broker`."""
     if words & _COUNTS and words & _EXECUTED:
         return "filled"
+    if words & _PRICES and words & _EXECUTED and words <= _PRICES | _EXECUTED | _AVERAGE:
+        return "average price" if words & _AVERAGE else "traded price"
+    if words & _FLAG and status_of(" ".join(words - _FLAG)) in (Status.CANCELLED, Status.BUSTED):
+        return "voided"
+    if "type" in words and words & _EXECUTED:
+        return "type"
     if words & {"status", "state"} and words & {"order", "trade", "fill", "exec", "execution", "deal"}:
         return "status"
     is_remark = any(_MEANINGS.get(word, ("",))[0] == "remark" for word in words)

@@ -15,6 +15,7 @@ from ..wire.sides import is_stance
 from .cells import apart, currency_in, number_in
 from .columns import Columns
 from .side_column import Sides
+from .words import CLOSING
 
 _NUMBERS = ("quantity", "sold", "price", "ratio", "amount", "old_price", "value")
 _PLAIN = re.compile(r"-?[0-9]{1,17}(?:\.[0-9]+)?")
@@ -114,7 +115,8 @@ class Holdings:
         if sign is None:
             advice = "; list the table's words under `buy` and `sell`" if side else ""
             raise Refused("malformed", f"the side {shown(side)} is neither buy nor sell{advice}")
-        is_closing = self.cell(row, "effect").lower().startswith("c")
+        effect = self.cell(row, "effect").lower()
+        is_closing = effect.startswith("c") or effect in CLOSING
         if is_closing and is_stance(side) and side.lower() not in self._sides.own_words:
             raise Refused("malformed", f"{shown(side)} on a closing trade may be its side or its position's")
         return signed(quantity, "buy" if sign > 0 else "sell")

@@ -13,15 +13,16 @@ from ..tables.table import Table
 from ..wire.sides import words_of
 from .columns import Columns
 from .context import Context
-from .headings import meaning_of
+from .headings import meaning_of, mentions_execution
 from .side_column import Sides, check_sides, find_sides, says_trades
 from .words import CASH, INCOME, MOVEMENT, side_in, type_of
 
-Kind = Literal["fills", "positions", "splits", "dividends", "rolls", "renames", "events"]
+Kind = Literal["fills", "positions", "splits", "dividends", "rolls", "renames", "spinoffs", "events"]
 """In a table of events, the type varies by row."""
 
 _ACTIONS: dict[str, Kind] = {"ratio": "splits", "amount": "dividends"}
 _TAPE_SIDES = {"buy", "sell", "buyer", "seller", "b", "s", "long", "short"}
+_OF_ANOTHER = {"child", "spin", "spinoff", "spun", "target", "acquirer", "into", "receives", "distributed"}
 _PRICE_WORDS = re.compile(r"price|px|kurs|preis|prix|precio", re.IGNORECASE)
 
 
@@ -193,7 +194,9 @@ def _action_kind(columns: Columns) -> Kind | None:
     if "old_price" in columns or ("price" in columns and _is_named(table, "roll")):
         return "rolls"
     if "to" in columns and "symbol" in columns and not columns.is_numeric(columns.at["to"]):
-        if "ratio" in columns:
+        if "ratio" in columns and (columns.meaning("to") == "child" or _is_named(table, "spin.?off")):
+            return "spinoffs"
+        if "ratio" in columns or columns.meaning("to") == "child":
             raise table.unsettled("its rows may be spin-offs or mergers", "type COLUMN")
         return "renames" if "price" not in columns and table.width <= 4 else None
     kinds: list[Kind] = [kind for field, kind in _ACTIONS.items() if field in columns]
@@ -201,6 +204,10 @@ def _action_kind(columns: Columns) -> Kind | None:
     unknown = [heading for heading in table.header if general.meaning_of(heading) is None]
     if not kinds or priced or (unknown and "symbol" not in columns):
         return None
+    names = any(_OF_ANOTHER.intersection(words_of(heading)) for heading in unknown)
+    if "splits" in kinds and not table.reading.kind and (names or _is_named(table, "spin.?off", "merger")):
+        problem = "its rows may be spin-offs or mergers, and are taken for splits only if `kind` is given"
+        raise table.unsettled(problem, "type COLUMN", "kind actions")
     return kinds[0] if len(kinds) == 1 else "events"
 
 
@@ -234,6 +241,15 @@ def _check_trades(columns: Columns, any_price: bool) -> None:
         closing = table.name_of(columns.headed("exit")[0])
         problem = f"{closing} suggests that a row is both a trade and its closing; export one trade a row"
         raise table.unsettled(f"{problem}, or if a row is one trade, name its time", "time COLUMN")
+    for column in columns.spare():
+        heading = table.header[column]
+        is_open = columns.meaning("quantity") == "quantity" or columns.meaning("price") == "price"
+        is_unknown = (
+            meaning_of(heading) is None and mentions_execution(heading) and columns.is_numeric(column)
+        )
+        if is_unknown and is_open and not (table.reading.quantity or table.reading.column):
+            problem = f"{heading!r} may be what was executed, or its price"
+            raise table.unsettled(problem, "quantity COLUMN", "column COLUMN")
     is_mark = columns.meaning("price") == "market price" and not (any_price or table.reading.column)
     if "price" not in columns or is_mark:
         problem = f"its rows are trades, but none of {_names(table)} is known to hold the price traded"

@@ -10,11 +10,9 @@ from ...monitors.base.times import DAY
 from .columns import Columns
 from .entries import Entry, Unread
 from .statuses import Statuses
-from .words import Status
+from .words import OVER, Status
 
 RESTATED = "that restate an order's earlier row"
-
-_OVER = (Status.ENDED, Status.CANCELLED)
 
 
 def lists_orders(columns: Columns, statuses: Statuses) -> bool:
@@ -60,7 +58,7 @@ class Orders:
             key = (self._name_of(entry), fields["book"], fields["symbol"], fields["quantity"] > 0)
             groups.setdefault(key, []).append(entry)
         for (name, *_), rows in groups.items():
-            rows.sort(key=lambda entry: (entry.when[0], _size(entry), entry.status in _OVER))
+            rows.sort(key=lambda entry: (entry.when[0], _size(entry), entry.status in OVER))
             order = rows[:1]
             for last, entry in pairwise(rows):
                 # Some systems number their orders afresh each day.
@@ -81,7 +79,7 @@ class Orders:
         )
 
     def _ends_its_order(self, entry: Entry) -> bool:
-        return entry.status in (*_OVER, Status.DONE) or _size(entry) == entry.ordered
+        return entry.status in (*OVER, Status.DONE) or _size(entry) == entry.ordered
 
     def _is_cumulative(self, orders: list[list[Entry]]) -> bool:
         table = self._columns.table
@@ -142,7 +140,7 @@ def _adds_up(rows: list[Entry]) -> bool | None:
         return True
     if ordered is not None and sum(sizes) > ordered * (1 + 1e-9):
         return False
-    if rows[-1].status in _OVER and sizes[-1] == sizes[-2]:
+    if rows[-1].status in OVER and sizes[-1] == sizes[-2]:
         return False
     is_whole = ordered is not None and math.isclose(sum(sizes), ordered)
     return True if is_whole and rows[-1].status in (Status.DONE, None) else None
@@ -157,7 +155,7 @@ def _without_echoes(rows: list[Entry]) -> Iterator[Entry]:
     """The row that ends an order often repeats its last execution."""
     terms = [(entry.fields["quantity"], entry.fields["price"]) for entry in rows]
     for place, entry in enumerate(rows):
-        if not (entry.status in _OVER and terms[place] in terms[:place]):
+        if not (entry.status in OVER and terms[place] in terms[:place]):
             yield entry
 
 

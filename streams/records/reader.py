@@ -21,7 +21,7 @@ from .rows import Rows
 from .words import type_of
 
 _ALWAYS_READ = ("book", "symbol", "quantity", "sold", "currency", "level")
-_OF_TRADES = ("price", "id", "status")
+_OF_TRADES = ("price", "id", "status", "transaction", "percent filled")
 
 
 class Read(NamedTuple):
@@ -38,7 +38,7 @@ class RecordReader:
         self._rows = Rows(records, zone)
         statuses = self._rows.statuses
         self._orders = Orders(columns, statuses) if lists_orders(columns, statuses) else None
-        self._amendments = Amendments(statuses.says_filled) if self._may_amend() else None
+        self._amendments = Amendments(statuses) if self._may_amend() else None
         self._times_of_fills: dict[int, int] = {}
         self._lots: dict[tuple[When, str, str], Entry] = {}
         if columns.meaning("id") == "reference" and not self._table.reading.id and self._shares_references():
@@ -145,7 +145,8 @@ class RecordReader:
         """Only then must every trade be kept until the table ends."""
         typed = self._rows.types.columns
         cells = (cell for block in self._table.blocks() for at in typed for cell in set(block.columns[at]))
-        return "status" in self._columns or any(type_of(cell) in ("cancel", "correct") for cell in cells)
+        has_statuses = "status" in self._columns or "transaction" in self._columns
+        return has_statuses or any(type_of(cell) in ("cancel", "correct") for cell in cells)
 
     def _shares_references(self) -> bool:
         """Whether different trades have one reference, which is then an order's or a batch's."""

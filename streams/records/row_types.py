@@ -20,6 +20,7 @@ _OF_KIND = {
     "dividends": "dividend",
     "rolls": "roll",
     "renames": "rename",
+    "spinoffs": "spinoff",
 }
 _PRECEDENCE = (
     "cancel",

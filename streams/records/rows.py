@@ -22,7 +22,7 @@ from .kinds import Records
 from .row_types import REINVESTED, RowTypes
 from .sifting import Sieve
 from .statuses import Statuses
-from .words import EVENT_TYPES, Status
+from .words import EVENT_TYPES, OVER, Status
 
 NOT_EXECUTED = "of orders that executed nothing"
 
@@ -114,15 +114,17 @@ class Rows:
             return status is Status.BUSTED or (status is None and "ordered" not in self._columns)
         if self.statuses.says_filled or status in (Status.DONE, Status.BUSTED, Status.AMENDED):
             return True
+        if (percent := self.statuses.percent_filled(row)) in (0, 100):
+            return percent == 100
         if (filled := self._filled_by_difference(row, status)) is not None:
             return filled > 0
-        if status is Status.PARTIAL and not self.statuses.has_executions:
+        if percent is not None or (status is Status.PARTIAL and not self.statuses.has_executions):
             raise Refused(
                 "bad-number", "the order is partly filled; name the column of that part with `quantity`"
             )
         if status is Status.CANCELLED:
             return self._id(row, "id") is not None and self.holdings.cell(row, "price") != ""
-        return status not in (Status.WORKING, Status.ENDED)
+        return status is not Status.WORKING and status not in OVER
 
     def _filled_by_difference(self, row: Row, status: Status | None) -> float | None:
         """Ordered less remaining, where no column says what was filled."""
@@ -132,7 +134,7 @@ class Rows:
             return None
         self.used.add(self._columns.at["remaining"])
         left = abs(self.holdings.number(row, "remaining"))
-        if not left and status in (Status.ENDED, Status.CANCELLED):
+        if not left and status in OVER:
             raise Refused("bad-number", "the order has ended, and no column says how much of it was filled")
         return abs(self.holdings.written_quantity(row)) - left
 
@@ -178,7 +180,7 @@ class Rows:
     def _add_original(self, entry: Entry) -> None:
         """The id and the day of the trade that the row amends."""
         if original := self._id(entry.row, "original id"):
-            entry.fields["id"], entry.names_original = original, True
+            entry.own_id, entry.fields["id"], entry.names_original = entry.fields["id"], original, True
             entry.fields["type"] = "correct" if entry.status is Status.AMENDED else entry.fields["type"]
             self.used.add(self._columns.at["original id"])
         for column in self._dates[:1]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import combinations
 
 from ...monitors.base.wording import listed
 from ..tables.numbers import either_number, looks_like_number
@@ -18,7 +19,8 @@ _FLAGS = {"buyer": 1, "bought": 1, "seller": -1, "sold": -1}
 _INITIALS = [{"k": 1, "v": -1}, {"c": 1, "v": -1}, {"a": 1, "v": -1}, {"l": 1, "s": -1}, {"p": 1, "s": -1}]
 _HINT = re.compile(r"buy|sell|side$|short|long")
 _MOST_SIDES = 6
-_MAY_HIDE_SIDES = (None, "label", "holding", "status", "other", "tape")
+_OF_IDS = ("order", "execution id", "id", "reference")
+_MAY_HIDE_SIDES = (None, "label", "holding", "status", "other", "tape", "effect", "to", *_OF_IDS)
 _ALSO_NAMES = ("BTC", "STO", "STC", "BTO", "SS")
 """Of a coin or an exchange, say."""
 
@@ -57,11 +59,24 @@ def find_sides(columns: Columns) -> Sides | None:
             continue
         sides, words = _sides_in(columns, column, column in headed), columns.words(column)
         known = [word for word in words if sides.sign(word)]
+        if known and not is_announced and _is_beside_the_point(columns, sides, known):
+            continue
         if known and (is_announced or _holds_sides(sides, words, known, meaning)):
             # Long or Short beside Buy or Sell is the position that is traded, not the trade.
             trades = not all(map(is_stance, known)) and (is_announced or not headed)
             ranked.append(((trades, column in headed, sum(words[word] for word in known)), sides))
     return max(ranked, key=lambda pair: pair[0])[1] if ranked else None
+
+
+def _is_beside_the_point(columns: Columns, sides: Sides, known: list[str]) -> bool:
+    """Signed quantities need no side, so a comment or the leg of a spread is not taken for one."""
+    if "quantity" not in columns or not columns.has_negatives(columns.at["quantity"]):
+        return False
+    rows = zip(columns.cells(sides.column), columns.cells(columns.at["quantity"]), strict=True)
+    agrees = all((sides.sign(side) or 0) * either_number(quantity) > 0 for side, quantity in rows)
+    is_plain = any(sign_of(word) and not is_stance(word) for word in known)
+    has_types = is_plain or any(type_of(word) not in (None, "fill") for word in columns.words(sides.column))
+    return not (agrees or sides.own_words or has_types)
 
 
 def _holds_sides(sides: Sides, words: Counter[str], known: list[str], meaning: str | None) -> bool:
@@ -72,9 +87,8 @@ def _holds_sides(sides: Sides, words: Counter[str], known: list[str], meaning: s
     if meaning not in _MAY_HIDE_SIDES:
         # A class may be B, and a name Buy Now Inc.
         is_plain = any(len(word) > 2 and sign_of(word) for word in known)
-        return (is_plain and (is_most or meaning == "remark")) or (
-            is_most and len(set(map(sides.sign, known))) > 1
-        )
+        are_both = len({sign_of(word) if meaning == "symbol" else sides.sign(word) for word in known}) > 1
+        return (is_plain and (is_most or meaning == "remark")) or (is_most and are_both)
     if is_most:
         return True
     if 2 * sum(words[word] for word in words if type_of(word)) > words.total():
@@ -111,9 +125,12 @@ def check_sides(columns: Columns, sides: Sides | None, *, trades: bool) -> None:
     elif table.reading.side is not None or "sold" in columns or columns.has_negatives(columns.at["quantity"]):
         suspect = None
     else:
-        suspect = next((at for at in columns.spare() if _looks_like_side(columns, at, trades)), None)
-        if suspect is None and trades and _cash_goes_both_ways(columns):
-            problem = f"no quantity is negative, though {table.name_of(columns.at['sum'])} goes both ways"
+        # With no Long or Short beside them, In and Out may be the sides themselves.
+        others = columns.spare() + ([columns.at["effect"]] if "effect" in columns else [])
+        suspect = next((at for at in others if _looks_like_side(columns, at, trades)), None)
+        if suspect is None and trades and (cash := _cash_both_ways(columns)):
+            names = listed(map(table.name_of, cash))
+            problem = f"no quantity is negative, though the cash in {names} goes both ways"
             raise table.unsettled(problem, "side COLUMN", "side none")
     if suspect is not None:
         examples = listed(map(shown, columns.words(suspect)), 4) or "nothing"
@@ -133,10 +150,14 @@ def _looks_like_side(columns: Columns, column: int, trades: bool) -> bool:
         return are_codes and len(words) <= _MOST_SIDES
     if not trades:
         return meaning is None and len(words) == 2 and any(map(side_in, words))
+    if meaning == "opinion":
+        return any(side_in(word) == -1 for word in words)
     if meaning in ("action", "type"):
         return not any(map(type_of, words)) and not all(map(is_no_type, words))
-    is_pair = meaning is None and len(words) == 2 and are_codes and not all(map(is_no_type, words))
-    return is_pair and not _follows_the_symbol(columns, column)
+    # A third word may be the short sale.
+    are_few = len(words) == 2 or len(words) == 3 < words.total()
+    is_like = meaning is None and are_few and are_codes and not all(map(is_no_type, words))
+    return is_like and not _follows_the_symbol(columns, column)
 
 
 def _follows_the_symbol(columns: Columns, column: int) -> bool:
@@ -146,9 +167,19 @@ def _follows_the_symbol(columns: Columns, column: int) -> bool:
     return len(pairs) == len(set(symbols)) < len(symbols)
 
 
-def _cash_goes_both_ways(columns: Columns) -> bool:
-    if "sum" not in columns or columns.types:
-        return False
-    rows = zip(columns.cells(columns.at["quantity"]), columns.cells(columns.at["sum"]), strict=True)
-    amounts = [either_number(cash) for quantity, cash in rows if either_number(quantity) > 0]
-    return any(amount < 0 for amount in amounts) and any(amount > 0 for amount in amounts)
+def _cash_both_ways(columns: Columns) -> list[int]:
+    """The column of cash if it has both signs, or two that share it, such as Debit and Credit."""
+    if "sum" in columns and not columns.types:
+        rows = zip(columns.cells(columns.at["quantity"]), columns.cells(columns.at["sum"]), strict=True)
+        amounts = [either_number(cash) for quantity, cash in rows if either_number(quantity) > 0]
+        if any(amount < 0 for amount in amounts) and any(amount > 0 for amount in amounts):
+            return [columns.at["sum"]]
+    money = [columns.at[field] for field in ("sum", "amount", "value") if field in columns]
+    signs = {column: columns.as_worth(column) for column in (*money, *columns.spare())}
+    for column, own in signs.items():
+        if {1, -1} <= {*own}:
+            return [column]
+    for pair in combinations([column for column, own in signs.items() if any(own)], 2):
+        if not any(first and second for first, second in zip(*map(signs.__getitem__, pair), strict=True)):
+            return list(pair)
+    return []

@@ -5,7 +5,7 @@ from collections import Counter
 
 from ..tables.grid import Row
 from ..tables.headings import plain
-from ..tables.numbers import is_missing, looks_like_number
+from ..tables.numbers import either_number, is_missing, looks_like_number
 from ..tables.spellings import looks_like_date
 from .columns import Columns
 
@@ -19,6 +19,8 @@ _CASH = re.compile(
     r"|\*\*$",
     re.IGNORECASE,
 )
+_FUNDING = re.compile(r"funding(?:[ _-]?(?:fee|rate|payment))?", re.IGNORECASE)
+"""Exchanges list a perpetual's funding among executions, with the side, size and mark of the position."""
 _TRADE_LEVELS = ("execution", "trade", "order")
 _HOLDING_LEVELS = ("summary", "lot")
 """Of the levels at which a statement lists a symbol, only the first of these counts."""
@@ -69,14 +71,21 @@ class Sieve:
         if level in _BREAKDOWNS and level != self._levels.get(self._owner(row)):
             return "listed again at another level of detail"
         symbol, quantity = self._cell(row, "symbol"), self._cell(row, "quantity")
+        if self._cell(row, "price") and any(_FUNDING.fullmatch(row.cells[at].strip()) for at in self._worded):
+            return "of funding"
         if symbol in self._table.owned:
             return None
         if _TOTAL.fullmatch(symbol) or (not symbol and self._starts_as_total(row)):
             return "of totals" if not any(map(looks_like_date, row.cells)) or self._holdings else None
         is_cash = self._holdings and any(_CASH.search(row.cells[column].strip()) for column in self._labels)
-        if is_cash and not (quantity and symbol):
+        is_balance = self._holdings and symbol.upper() == self._columns.context.desk.currency
+        if (is_cash and not (quantity and symbol)) or (is_balance and self._is_at_par(row)):
             return "of cash"
         return "of remarks" if not quantity and self.is_remark(row) else None
+
+    def _is_at_par(self, row: Row) -> bool:
+        """A fund may have a currency's code for its ticker."""
+        return not self._cell(row, "price") or either_number(self._cell(row, "price")) in (0, 1)
 
     def _starts_as_total(self, row: Row) -> bool:
         words = [cell.strip() for cell in row.cells if not is_missing(cell) and not looks_like_date(cell)]

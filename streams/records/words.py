@@ -101,12 +101,16 @@ class Status(Enum):
     WORKING = "it is in the market"
     FRESH = "an order that is in the market, or a trade that has yet to settle"
     ENDED = "no more of it will trade"
+    REJECTED = "it was never taken"
     CANCELLED = "an order that has ended, or a trade that did not stand"
     BUSTED = "a trade that did not stand"
     AMENDED = "a trade whose terms were changed"
 
 
-UNFILLED = frozenset((Status.PARTIAL, Status.WORKING, Status.ENDED, Status.CANCELLED))
+OVER = frozenset((Status.ENDED, Status.REJECTED, Status.CANCELLED))
+UNFILLED = OVER | {Status.PARTIAL, Status.WORKING}
+CLOSING = vocabulary("c close closing exit out")
+OPENING = vocabulary("o open opening entry enter in")
 TRUTHS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "wahr", "vrai"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux"), False),
@@ -128,10 +132,8 @@ _STATUSES = {
         "pendingreplace replaced suspended unfilled offen 0 5 6 9 a e"
     ),
     Status.FRESH: "new open pending active live accepted",
-    Status.ENDED: (
-        "rejected expired failed declined denied doneforday killed abgelehnt abgelaufen gestrichen "
-        "rejeté rechazada 已撤 废单 3 4 8 c"
-    ),
+    Status.ENDED: ("expired doneforday killed abgelaufen gestrichen revocato 已撤 3 4 c"),
+    Status.REJECTED: "rejected failed declined denied abgelehnt rejeté rechazada rifiutato 废单 8",
     Status.CANCELLED: "deleted",
     Status.BUSTED: "tradecancel tradecancelled bust busted void voided reversed h",
     Status.AMENDED: "tradecorrect amend amended correct corrected correction modified g",

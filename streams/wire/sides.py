@@ -35,8 +35,8 @@ _SELLS = vocabulary(
 _STANCES = {"long": 1, "short": -1}
 _CLOSING = vocabulary("close closing exit")
 _QUALIFIERS = _CLOSING | vocabulary(
-    "you to open opening market limit stop mkt lmt exempt margin order trade transaction stock shares "
-    "securities advanced"
+    "you to open opening entry enter market limit stop mkt lmt exempt margin order trade "
+    "transaction stock shares securities advanced"
 )
 _CODES = {"b": 1, "s": -1, "1": 1, "+1": 1, "-1": -1, "2": -1, "3": 1, "4": -1, "5": -1, "6": -1}
 """1 to 6 are the FIX protocol's: buy, sell, buy minus, sell plus, sell short and sell short exempt."""

@@ -51,6 +51,13 @@ def test_an_earlier_days_export_leaves_out_the_trades_since(service):
     assert "still in 2024-03-04" in reconcile(service, text, "--date", "2024-03-05", code=2)
 
 
+@pytest.mark.parametrize(("day", "held"), [("2024-03-01", 1000), ("2024-03-04", 1100), ("2024-03-05", 1100)])
+def test_an_export_is_compared_as_of_its_own_date(service, day, held):
+    feed(service, "fills.csv", "time,book,symbol,quantity,price\n2024-03-04 10:01,equities,A,100,100.5\n")
+    text = f"as of,account,symbol,quantity\n{day},equities,A,{held}\n{day},equities,B,-500\n"
+    assert "equities matches" in reconcile(service, text)
+
+
 def test_an_export_that_names_no_book_stops_and_asks(service):
     assert "book" in reconcile(service, EXPORT.format(1000), code=2)
     assert not flags(service)

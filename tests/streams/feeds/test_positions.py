@@ -3,16 +3,19 @@
 import pytest
 
 from tailwatch.models.errors import InputError
-from tailwatch.monitors.desk.tables import Reading
+from tailwatch.monitors.desk.tables import Desk, Reading
 from tailwatch.streams.desk.loading import load_desk
 from tailwatch.streams.feeds.names import Spellings
-from tailwatch.streams.feeds.positions import read_positions
+from tailwatch.streams.feeds.positions import read_statement
 from tests.streams.feeds.samples import write
 
 
 def held(folder, text, own="eq", notices=None, **reading):
     path = write(folder, text)
-    return read_positions(path, Reading(**reading), ["eq", "macro"], Spellings(["A", "SUM"]), own, notices)
+    found = read_statement(path, Reading(**reading), ["eq", "macro"], Spellings(["A", "SUM"]), own, Desk())
+    if notices is not None:
+        notices += found.notices
+    return found.holdings
 
 
 def test_cash_and_totals_are_passed_over_wherever_they_stand(tmp_path):
@@ -84,3 +87,9 @@ def test_a_tables_currency_completes_what_the_desk_file_declares(tmp_path):
 def test_a_currency_that_cannot_be_honoured_stops(tmp_path, rows, declared):
     with pytest.raises(InputError, match=r'under \[instruments."A"\]'):
         desk_with(tmp_path, f"book,symbol,qty,currency\n{rows}", declared)
+
+
+def test_a_balance_in_the_desks_currency_is_cash_and_a_fund_of_that_name_is_not(tmp_path):
+    assert held(tmp_path, "symbol,qty\nA,5\nUSD,900") == {"eq": {"A": 5}}
+    assert held(tmp_path, "symbol,qty,price\nA,5,2\nUSD,900,1.00") == {"eq": {"A": 5}}
+    assert held(tmp_path, "symbol,qty,price\nA,5,2\nUSD,900,61.5") == {"eq": {"A": 5, "USD": 900}}

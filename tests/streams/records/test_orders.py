@@ -134,13 +134,80 @@ def test_a_cancellation_names_the_trade_that_it_means(tmp_path, headings, trade,
     assert (fill.id, type(undone), undone.id) == ("T1", Cancel, "T1")
 
 
-def test_an_amended_trade_corrects_its_earlier_row_and_otherwise_stands_alone(tmp_path):
+def test_an_amended_trade_corrects_its_earlier_row_and_otherwise_whatever_was_booked(tmp_path):
     rows = ["T1,sell,5,2,New", "T1,sell,6,3,Amended", "T2,sell,9,3,Amended"]
     found = read(tmp_path, "trade id,side,qty,price,status", *rows)
-    assert found.trades == [(-5, 2), (-9, 3)]
-    assert [(one.id, one.quantity, one.price) for one in found.events if type(one) is Correct] == [
-        ("T1", -6, 3)
+    assert found.trades == [(-5, 2)]
+    corrections = [one for one in found.events if type(one) is Correct]
+    assert [(one.id, one.quantity, one.if_booked) for one in corrections] == [
+        ("T1", -6, False),
+        ("T2", -9, True),
     ]
+
+
+def test_a_cancelled_trade_with_no_earlier_row_cancels_whatever_was_booked(tmp_path):
+    _, cancel = read(tmp_path, "trade id,qty,price,status", "T2,5,2,Confirmed", "T1,7,2,Cancelled").events
+    assert (type(cancel), cancel.id, cancel.symbol, cancel.if_booked) == (Cancel, "T1", "A", True)
+
+
+def test_an_amended_row_with_no_id_is_no_second_trade(tmp_path):
+    found = read(tmp_path, "qty,price,status", "5,2,Confirmed", "6,2,Amended")
+    assert (found.trades, found.doubts) == ([(5, 2)], ["eq"])
+
+
+def test_an_id_that_is_booked_again_at_the_time_of_its_cancellation_is_a_doubt(tmp_path):
+    rows = [f"2024-03-13,eq,A,T1,{kind},5,2" for kind in ("fill", "cancel", "fill")]
+    found = Read(write(tmp_path, "\n".join(["date,book,symbol,id,type,qty,price", *rows])))
+    assert ({type(one) for one in found.events} & {Cancel}, found.doubts) == (set(), ["eq"])
+
+
+def test_an_older_drop_copy_amends_by_its_transaction_type_and_along_a_chain(tmp_path):
+    rows = ["e1,,0,2,1,5,2", "e2,e1,2,2,1,6,2", "e3,e2,2,2,1,7,2", "e4,e3,1,2,1,7,2"]
+    found = read(tmp_path, "ExecID,ExecRefID,ExecTransType,ExecType,Side,LastShares,LastPx", *rows)
+    assert [(type(one).__name__, one.id, getattr(one, "quantity", None)) for one in found.events] == [
+        ("Fill", "e1", 5),
+        ("Correct", "e1", 6),
+        ("Correct", "e1", 7),
+        ("Cancel", "e1", None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("headings", "done", "undone"),
+    [
+        ("trade qty,status", "5,Done", "7,Cancelled"),
+        ("filled qty,status", "5,Done", "7,Rejected"),
+        ("qty,filled qty,status", "5,5,Done", "7,7,Cancelled"),
+        ("qty,filled %", "5,100%", "7,40%"),
+        ("qty,Esito", "5,Eseguito", "7,Sospeso"),
+    ],
+)
+def test_a_row_that_may_not_have_traded_as_it_says_is_a_doubt(tmp_path, headings, done, undone):
+    found = read(tmp_path, f"price,{headings}", f"2,{done}", f"2,{undone}")
+    assert (found.trades, found.doubts) == ([(5, 2)], ["eq"])
+
+
+def test_a_cancelled_execution_is_cancelled_whatever_heads_its_quantity(tmp_path):
+    _, cancel = read(tmp_path, "trade id,trade qty,price,status", "T1,5,2,Done", "T1,5,2,Cancelled").events
+    assert (type(cancel), cancel.id) == (Cancel, "T1")
+
+
+@pytest.mark.parametrize("heading", ["execType", "Filled Type", "Type"])
+def test_a_perpetuals_funding_is_no_trade(tmp_path, heading):
+    found = read(tmp_path, f"{heading},side,exec qty,exec price", "Trade,Buy,5,2", "Funding,Buy,5,3")
+    assert (found.trades, found.refused) == ([(5, 2)], [])
+
+
+@pytest.mark.parametrize("heading", ["Executed @", "dealt_avg_price", "Avg. Price Filled", "Price done"])
+def test_the_price_traded_outranks_the_orders_under_other_headings(tmp_path, heading):
+    assert read(tmp_path, f"qty,price,{heading}", "5,3,2").trades == [(5, 2)]
+
+
+def test_a_heading_that_only_mentions_execution_stops(tmp_path):
+    with pytest.raises(InputError, match="--quantity COLUMN or --column COLUMN"):
+        read(tmp_path, "qty,price,fill", "5,3,2")
+    assert read(tmp_path, "qty,price,fill", "5,3,2", quantity="fill").trades == [(2, 3)]
+    assert read(tmp_path, "qty,price,fill", "5,3,2", column="fill").trades == [(5, 2)]
 
 
 @pytest.mark.parametrize(
@@ -150,6 +217,10 @@ def test_an_amended_trade_corrects_its_earlier_row_and_otherwise_stands_alone(tm
         ("Outcome", "Filled", "Expired"),
         ("Cancelled", "N", "Y"),
         ("Qty done", 5, 0),
+        ("Ausgeführt", 5, 0),
+        ("Filled %", 100, 0),
+        ("Stato", "Eseguito", "Revocato"),
+        ("Cancel Flag", "N", "Y"),
     ],
 )
 def test_what_became_of_an_order_is_found_under_other_headings(tmp_path, heading, done, undone):

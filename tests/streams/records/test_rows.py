@@ -113,6 +113,8 @@ def test_a_refused_dividend_changes_no_position_and_a_refused_split_does(tmp_pat
         ("Commission,Exchange fee,Total fees", "1.5,0.25,1.75", 1.75, None),
         ("Commission,Total fees", "1.5,0.25", 1.75, None),
         ("Fee,Fee rate,Total incl. fees", "1.5,0.1,11.5", 1.5, None),
+        ("Fee,Commission per share,YTD fees,Brokerage account", "1.5,0.3,80,123", 1.5, None),
+        ("Fee,Proceeds less fees,Total (fees in),Anschaffungskosten", "0.5,9.5,10.5,10.5", 0.5, None),
         ("Fee,Fee Currency", "1.5,eur", 1.5, "EUR"),
         ("Fee,Fee Currency", "1.5,USD", 1.5, None),
         ("Fee (EUR)", "1.5", 1.5, "EUR"),
@@ -212,3 +214,10 @@ def test_a_trade_is_not_dated_by_its_settlement(tmp_path):
 def test_a_fee_that_may_mislead_has_a_notice(tmp_path, row, notice):
     read = Read(write(tmp_path, f"date,book,symbol,qty,price,fee\n2024-03-13,eq,{row}"), desk=DESK)
     assert notice in read.notices[0]
+
+
+def test_a_table_of_spin_offs_is_not_one_of_splits(tmp_path):
+    read = Read(write(tmp_path, "date,symbol,child,ratio\n2024-03-13,A,B,0.5"))
+    assert read.events == [Spinoff(**DAY, symbol="A", to="B", ratio=0.5)]
+    with pytest.raises(InputError, match="spin-offs or mergers"):
+        Read(write(tmp_path, "date,symbol,merges into,ratio\n2024-03-13,A,B,0.5"))

@@ -23,6 +23,8 @@ def table(folder, heading, first, second, quantities=(30, 20)):
         ("Category", "B", "S"),
         ("Code", "B", "S"),
         ("Role", "Buyer", "Seller"),
+        *((heading, "Buy", "Sell") for heading in ("Order", "Deal", "Reference", "To", "Status", "Offset")),
+        ("Direction", "Entry Long", "Exit Long"),
         ("54", "1", "2"),
         ("Direction", "1", "-1"),
         ("B/S", "B", "SS"),
@@ -80,7 +82,9 @@ def test_a_side_in_unknown_words_stops_until_they_are_given(tmp_path, heading, b
         ("Base", "BTC", "BTC"),
         ("Clearing broker", "AB", "CD"),
         ("Class", "B", "B"),
-        ("Rating", "Buy", "Sell"),
+        ("Rating", "Buy", "Hold"),
+        ("Name", "Buy Now Inc", "Sale Inc"),
+        ("PM", "AB", "CD"),
         ("Trader", "AB", "CD"),
         ("Venue", "XNYS", "ARCX"),
         ("Description", "BEST BUY CO", "SHORT TERM BOND FUND"),
@@ -112,14 +116,41 @@ def test_bought_and_sold_may_have_a_column_each(tmp_path):
     assert Read(write(tmp_path, text)).trades == [(5, 2), (-7, 2)]
 
 
-def test_cash_that_goes_both_ways_beside_unsigned_quantities_stops(tmp_path):
-    text = "date,book,symbol,qty,price,net amount\n2024-03-13,eq,A,5,2,-10\n2024-03-14,eq,A,7,2,14"
-    with pytest.raises(InputError, match="--side"):
+@pytest.mark.parametrize(
+    ("headings", "first", "second"),
+    [("net amount", -10, 14), ("value", -10, 14), ("Kassa", -10.1, 13.9), ("debit,credit", "10,", "0,14")],
+)
+def test_cash_that_goes_both_ways_beside_unsigned_quantities_stops(tmp_path, headings, first, second):
+    text = f"date,book,symbol,qty,price,{headings}\n2024-03-13,eq,A,5,2,{first}\n2024-03-14,eq,A,7,2,{second}"
+    with pytest.raises(InputError, match=r"both ways.*--side"):
         Read(write(tmp_path, text))
 
 
-def test_long_beside_a_closing_trade_is_not_taken_for_a_purchase(tmp_path):
-    text = "date,book,symbol,side,open/close,qty,price\n2024-03-13,eq,A,Long,Open,5,2\n"
-    text += "2024-03-14,eq,A,Long,Close,5,2"
-    read = Read(write(tmp_path, text))
-    assert (read.trades, read.doubts) == ([(5, 2)], ["eq"])
+@pytest.mark.parametrize(
+    ("heading", "opens", "closes"),
+    [("open/close", "Open", "Close"), ("action", "Entry", "Exit"), ("Phase", "in", "out")],
+)
+def test_long_beside_a_closing_trade_is_not_taken_for_a_purchase(tmp_path, heading, opens, closes):
+    read = Read(table(tmp_path, f"side,{heading}", f"Long,{opens}", f"Long,{closes}"))
+    assert (read.trades, read.doubts) == ([(30, 1.5)], ["eq"])
+
+
+def test_a_signal_to_sell_beside_unsigned_trades_stops(tmp_path):
+    path = table(tmp_path, "Signal", "Buy", "Sell")
+    with pytest.raises(InputError, match="--side COLUMN"):
+        Read(path)
+    assert Read(path, side="Signal").trades == [(30, 1.5), (-20, 1.5)]
+
+
+def test_three_unknown_words_that_recur_stop(tmp_path):
+    rows = [f"2024-03-13,eq,A,{side},5,2" for side in ("Nunua", "Uza", "Uza fupi", "Nunua")]
+    with pytest.raises(InputError, match="--sell WORD"):
+        Read(write(tmp_path, "\n".join(["date,book,symbol,Upande,qty,price", *rows])))
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second"), [("leg", "short", "short"), ("comment", "sell next week", "hedge")]
+)
+def test_signed_quantities_outrank_words_under_a_heading_that_is_no_side(tmp_path, heading, first, second):
+    read = Read(table(tmp_path, heading, first, second, (30, -20)))
+    assert (read.trades, read.refused) == ([(30, 1.5), (-20, 1.5)], [])
