@@ -10,7 +10,7 @@ from ..tables.table import Table
 from ..wire.fields import is_placeholder
 from .context import Context
 from .headings import find, meaning_of
-from .words import CASH, CLOSING, INCOME, MOVEMENT, OPENING, UNFILLED, Status, side_in, status_of, type_of
+from .words import CASH, INCOME, MOVEMENT, UNFILLED, Status, side_in, status_of, type_of
 
 NONE = "none"
 """As a setting: no column holds this."""
@@ -23,6 +23,7 @@ _BY_HEADING = {
     "original id": ("original id",),
     "level": ("level",),
     "strike": ("strike",),
+    "effect": ("effect",),
     "transaction": ("transaction",),
     "percent filled": ("percent filled",),
     "right": ("right",),
@@ -51,7 +52,6 @@ class Columns:
         self._find_quantity()
         for field, meanings in _BY_HEADING.items():
             self._take(field, self._unsided(*meanings))
-        self._take("effect", self._unsided("effect") or [*filter(self._opens_and_closes, self.spare())])
         self._find_price()
         self._take("id", self.stated("id", self._filled_in(self._unsided("execution id", "id", "reference"))))
         self._take("currency", self.stated("currency", self.headed("currency")))
@@ -254,12 +254,6 @@ class Columns:
             for column in self.headed(*meanings)
             if "quantity" not in self or not self.table.mostly(column, _is_only_a_side)
         ]
-
-    def _opens_and_closes(self, column: int) -> bool:
-        if "quantity" not in self or self.is_numeric(column):
-            return False
-        words = {word.lower() for word in self.words(column)}
-        return words <= OPENING | CLOSING and bool(words & CLOSING) and words != {"c"}
 
     def _filled_in(self, columns: list[int]) -> list[int]:
         """With those last that hold only blanks and placeholders."""

@@ -14,7 +14,7 @@ from ..wire.refusal import shown
 from ..wire.sides import is_stance
 from .cells import apart, currency_in, number_in
 from .columns import Columns
-from .side_column import Sides
+from .side_column import Sides, effect_column
 from .words import CLOSING
 
 _NUMBERS = ("quantity", "sold", "price", "ratio", "amount", "old_price", "value")
@@ -33,6 +33,7 @@ class Holdings:
         self._columns = columns
         self._context = columns.context
         self._sides = sides
+        self._effect = effect_column(columns, sides) if sides else None
         self._labels = columns.headed("label")
         self.mark = decimal_mark(columns.table, numbers, counts=True)
 
@@ -115,7 +116,7 @@ class Holdings:
         if sign is None:
             advice = "; list the table's words under `buy` and `sell`" if side else ""
             raise Refused("malformed", f"the side {shown(side)} is neither buy nor sell{advice}")
-        effect = self.cell(row, "effect").lower()
+        effect = "" if self._effect is None else row.cells[self._effect].strip().lower()
         is_closing = effect.startswith("c") or effect in CLOSING
         if is_closing and is_stance(side) and side.lower() not in self._sides.own_words:
             raise Refused("malformed", f"{shown(side)} on a closing trade may be its side or its position's")

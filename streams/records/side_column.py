@@ -12,7 +12,7 @@ from ..wire.refusal import shown
 from ..wire.sides import is_stance, sign_of, words_of
 from .columns import Columns
 from .headings import meaning_of
-from .words import TRUTHS, is_no_type, side_in, type_of
+from .words import CLOSING, OPENING, TRUTHS, is_no_type, side_in, type_of
 
 _FLAGS = {"buyer": 1, "bought": 1, "seller": -1, "sold": -1}
 """The sign that `true` means under each such heading."""
@@ -110,6 +110,17 @@ def _sides_in(columns: Columns, column: int, is_headed: bool) -> Sides:
     return Sides(column, own, codes=is_headed and "0" not in words and meaning not in _FLAGS)
 
 
+def effect_column(columns: Columns, sides: Sides) -> int | None:
+    """The one that says whether a trade opens or closes, by its heading or else by its cells."""
+    if "effect" in columns:
+        return columns.at["effect"]
+    for column in columns.spare():
+        words = {word.lower() for word in columns.words(column)}
+        if column != sides.column and words <= OPENING | CLOSING and words & CLOSING and words != {"c"}:
+            return column
+    return None
+
+
 def says_trades(columns: Columns, sides: Sides | None) -> bool:
     """Whether rows buy and sell, as against being long and short."""
     words = columns.words(sides.column) if sides else ()
@@ -125,9 +136,7 @@ def check_sides(columns: Columns, sides: Sides | None, *, trades: bool) -> None:
     elif table.reading.side is not None or "sold" in columns or columns.has_negatives(columns.at["quantity"]):
         suspect = None
     else:
-        # With no Long or Short beside them, In and Out may be the sides themselves.
-        others = columns.spare() + ([columns.at["effect"]] if "effect" in columns else [])
-        suspect = next((at for at in others if _looks_like_side(columns, at, trades)), None)
+        suspect = next((at for at in columns.spare() if _looks_like_side(columns, at, trades)), None)
         if suspect is None and trades and (cash := _cash_both_ways(columns)):
             names = listed(map(table.name_of, cash))
             problem = f"no quantity is negative, though the cash in {names} goes both ways"

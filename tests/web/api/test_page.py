@@ -83,7 +83,7 @@ def test_the_rows_of_pnl_add_up_and_fees_are_no_part_of_an_exception(page, serve
         ["ACME100", "SOLDclosed", "Othersnot listed"]
     )
     expect(page.locator("#contributors td:nth-child(3)")).to_have_text(["−1,200", "−3,000", "−300.00"])
-    expect(page.locator("#summary")).to_contain_text("P&L after 800 in fees")
+    expect(page.locator("#summary")).to_contain_text("P&L after 800.00 in fees")
     expect(page.locator("#intraday-note")).to_contain_text("of the 4,000 forecast")
 
 
