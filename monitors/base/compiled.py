@@ -20,6 +20,8 @@ kernel_part = _compiler(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrap
 """For a part of the kernel that Python must never call. With no way in, it compiles in half the time."""
 vectorised = _compiler(cache=True, fastmath={"reassoc", "contract"})
 """For a sum that may be taken in any order. NaN and infinity keep their meaning."""
+unsigned: Any = np.uint32
+"""For an index that cannot be negative, so that Numba need not test whether it counts from the end."""
 
 
 def switch(name: str, cases: Mapping[int, Callable[..., Any]], otherwise: Callable[..., Any]) -> Any:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from ..base.compiled import compiled, kernel_part
+from ..base.compiled import compiled, kernel_part, unsigned
 from .columns import COLUMNS, DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
 from .kind import VOLATILITY, YIELD
 from .registry import match_quote, price
@@ -143,7 +143,7 @@ def mark(v: Valued, quotes: Any, instrument: int) -> None:
 
 @kernel_part
 def _mark(v: Valued, quotes: Any, security: Any, unit: Floats, count: int, conversions: int) -> None:
-    first = security.first_input
+    first = unsigned(security.first_input)
     end = first + count + conversions
     terms, levels, slopes = (
         v.terms[security.first_term : security.end_term],

@@ -45,9 +45,8 @@ class Arrays(NamedTuple):
     limit_starts: Ints
     """Book b has the limits `limits[limit_starts[b]:limit_starts[b + 1]]`."""
     rows: Floats
-    """(2, n) scratch, as are the (COLUMNS,) `change`, the (books,) `chosen`, and the room for one
-    instrument's exposures `before` a tick."""
-    change: Floats
+    """(2, n) scratch, as are the (books,) `chosen`, and the room for one instrument's exposures `before`
+    a tick."""
     before: Floats
     chosen: Ints
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints, State
 from ...models.provisional import Provisional
-from ..base.compiled import plain
+from ..base.compiled import plain, unsigned
 from ..base.ownership import Shown
 from ..base.packing import columns, dense, from_named_columns, named_columns, records, sparse
 from ..books.books import Books
@@ -75,13 +75,13 @@ class RunningTotals:
 
     def arrays(self, market: Market, books: Books, limits: LimitMonitor) -> Arrays:
         form, (starts, dependents, valued) = self._form, books.securities.for_the_kernel()
+        watched = self._watched.astype(unsigned)
         return Arrays(
             market.quotes_for_the_kernel(), market.quotes, starts, dependents, valued,
-            books.ledger.quantities, books.ledger.owed, self._watched, self._books, self._sums,
+            books.ledger.quantities, books.ledger.owed, watched, self._books, self._sums,
             self._exposures, self._exposed, self._projections, self._loadings, plain(form.coefficients),
             plain(form.matrices), plain(form.common), plain(form.specific), self._diagonals, limits.records,
-            limits.starts, self._rows, np.zeros(COLUMNS), np.zeros_like(valued.levels),
-            np.zeros_like(self._watched),
+            limits.starts, self._rows, np.zeros(len(valued.levels)), np.zeros_like(watched),
         )  # fmt: skip
 
     def distrust_bounds(self) -> None:

@@ -13,9 +13,11 @@ random to the processor, and its wrong guesses would cost more than the arithmet
 import math
 from typing import Any
 
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
 from ...models.arrays import Floats, Ints
 from ..base.capacity import MAX_AMOUNT
-from ..base.compiled import compiled, inlined, kernel_part
+from ..base.compiled import compiled, inlined, kernel_part, unsigned
 from ..instruments.columns import COLUMNS, PNL, SIGNED
 from ..instruments.valuation import mark
 from ..limits.readings import allowance, reading
@@ -52,12 +54,12 @@ def _run(
         place = int(places[index[k]])
         if not trusted and not (place >= 0 and after < time[k] <= until):
             return k, NOTHING
-        quote = a.quotes[place]
+        quote = a.quotes[unsigned(place)]
         if not trusted and not _is_ordinary(quote, time[k], price[k]):
             return k, NOTHING
         quote.price, quote.time, quote.seen = price[k], time[k], True
         quote.version += 1
-        _reprice(a, place)
+        _reprice(a, unsigned(place))
         found = _test_limits(a)
         if found != NOTHING:
             return k + 1, found
@@ -83,34 +85,32 @@ def swamps(old: float, new: float) -> bool:
 @kernel_part
 def _reprice(a: Arrays, place: int) -> None:
     valued, stepped = a.valued, not a.quotes[place].modelled
-    for link in range(a.starts[place], a.starts[place + 1]):
-        instrument = a.dependents[link]
-        first, end = valued.securities[instrument].first_input, valued.securities[instrument].end_input
+    for link in range(unsigned(a.starts[place]), unsigned(a.starts[place + 1])):
+        instrument = unsigned(a.dependents[link])
+        security = valued.securities[instrument]
+        first, end = unsigned(security.first_input), unsigned(security.end_input)
         for at in range(first, end):
             a.before[at - first] = valued.exposures[at]
-        conversion = valued.securities[instrument].conversion
+        conversion = security.conversion
         _remark(a, instrument)
-        if instrument < len(a.owed):
-            _convert_owed(a, instrument, valued.securities[instrument].conversion - conversion)
+        if security.conversion != conversion and instrument < len(a.owed):
+            _convert_owed(a, instrument, security.conversion - conversion)
         for at in range(first, end):
-            quote = a.quotes[valued.inputs[at].quote]
+            quote = a.quotes[unsigned(valued.inputs[at].quote)]
             if quote.factor >= 0:
                 shift(a, quote, instrument, (valued.exposures[at] - a.before[at - first]) * quote.beta)
                 stepped |= valued.inputs[at].quote == place
     if not stepped and len(valued.securities):
         # It is no instrument's price, but it may be the proxy of one.
-        shift(a, a.quotes[place], 0, 0.0)
+        shift(a, a.quotes[place], unsigned(0), 0.0)
 
 
 @kernel_part
 def _remark(a: Arrays, instrument: int) -> None:
-    """Marks an instrument, leaves the change in its figures in `change`, and adds that to its holders."""
-    unit, change = a.valued.unit[instrument], a.change
-    for column in range(COLUMNS):
-        change[column] = -unit[column]
+    """Marks an instrument, and adds the change in its figures to its holders."""
+    old = to_fixed_tuple(a.valued.unit[instrument], COLUMNS)
     mark(a.valued, a.shown_quotes, instrument)
-    for column in range(COLUMNS):
-        change[column] += unit[column]
+    new = to_fixed_tuple(a.valued.unit[instrument], COLUMNS)
     count = 0
     for book in a.watched:
         a.chosen[count] = book
@@ -119,9 +119,9 @@ def _remark(a: Arrays, instrument: int) -> None:
         quantity, sums = a.quantities[instrument, book], a.sums[book]
         a.books[book].touched = True
         for column in range(SIGNED):
-            sums[column] += quantity * change[column]
+            sums[column] += quantity * (new[column] - old[column])
         for column in range(SIGNED, COLUMNS):
-            sums[column] += abs(quantity) * change[column]
+            sums[column] += abs(quantity) * (new[column] - old[column])
 
 
 @kernel_part
@@ -143,7 +143,7 @@ def _test_limits(a: Arrays) -> int:
         book = a.books[place]
         book.touched = False
         book.peak = min(max(book.peak, a.sums[place, PNL]), book.ceiling)
-        for number in range(a.limit_starts[place], a.limit_starts[place + 1]):
+        for number in range(unsigned(a.limit_starts[place]), unsigned(a.limit_starts[place + 1])):
             limit = a.limits[number]
             value, most = reading(limit, book, a.sums, a.quantities, a.valued.unit), allowance(limit, a.sums)
             crossed |= value > limit.high * most or value <= limit.low * most

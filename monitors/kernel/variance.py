@@ -13,7 +13,7 @@ from typing import Any
 
 from ...models.arrays import Floats
 from ...models.provisional import loadings
-from ..base.compiled import compiled, kernel_part, vectorised
+from ..base.compiled import compiled, kernel_part, unsigned, vectorised
 from ..limits.readings import allowance, reading
 from ..market.quotes import LARGEST_RATIO
 from .arrays import Arrays
@@ -22,7 +22,7 @@ from .arrays import Arrays
 @kernel_part
 def shift(a: Arrays, quote: Any, instrument: int, change: float) -> None:
     """Adds quantity × `change` to each book's exposure to the quote's factor, and steps that factor."""
-    f, dense = quote.factor, len(a.matrices)
+    f, dense = unsigned(quote.factor), len(a.matrices)
     old = (a.loadings[0, f], a.loadings[1, f], a.loadings[2, f], a.loadings[3, f], a.loadings[4, f])
     new = loadings(a.coefficients[f], _so_far(quote)) if quote.modelled else old
     count, has_rows = 0, False
