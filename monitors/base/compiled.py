@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,6 +21,8 @@ kernel_part = _compiler(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrap
 """For a part of the kernel that Python must never call. With no way in, it compiles in half the time."""
 vectorised = _compiler(cache=True, fastmath={"reassoc", "contract"})
 """For a sum that may be taken in any order. NaN and infinity keep their meaning."""
+as_tuple: Any = to_fixed_tuple
+"""`as_tuple(row, length)` copies a row of a constant length, with no memory but registers."""
 unsigned: Any = np.uint32
 """For an index that cannot be negative, so that Numba need not test whether it counts from the end."""
 

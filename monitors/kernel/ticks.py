@@ -13,11 +13,9 @@ random to the processor, and its wrong guesses would cost more than the arithmet
 import math
 from typing import Any
 
-from numba.np.unsafe.ndarray import to_fixed_tuple
-
 from ...models.arrays import Floats, Ints
 from ..base.capacity import MAX_AMOUNT
-from ..base.compiled import compiled, inlined, kernel_part, unsigned
+from ..base.compiled import as_tuple, compiled, inlined, kernel_part, unsigned
 from ..instruments.columns import COLUMNS, PNL, SIGNED
 from ..instruments.valuation import mark
 from ..limits.readings import allowance, reading
@@ -108,9 +106,9 @@ def _reprice(a: Arrays, place: int) -> None:
 @kernel_part
 def _remark(a: Arrays, instrument: int) -> None:
     """Marks an instrument, and adds the change in its figures to its holders."""
-    old = to_fixed_tuple(a.valued.unit[instrument], COLUMNS)
+    old = as_tuple(a.valued.unit[instrument], COLUMNS)
     mark(a.valued, a.shown_quotes, instrument)
-    new = to_fixed_tuple(a.valued.unit[instrument], COLUMNS)
+    new = as_tuple(a.valued.unit[instrument], COLUMNS)
     count = 0
     for book in a.watched:
         a.chosen[count] = book
