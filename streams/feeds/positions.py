@@ -41,7 +41,7 @@ class Statement:
         return [f"{self.table.path.name}: {notice}" for notice in self.table.notices]
 
     def day(self) -> str | None:
-        """The date that it is stated for, as YYYY-MM-DD, if a column gives one for all its rows."""
+        """The date that it is stated for, as YYYY-MM-DD, from the first row of a column such as `As of`."""
         table = self.table
         for column in (at for at, heading in enumerate(table.header) if plain(heading) in _AS_OF):
             if cells := [cell for cell in table.sample(column) if looks_like_date(cell) and ":" not in cell]:

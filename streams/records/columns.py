@@ -5,6 +5,7 @@ from collections import Counter
 from functools import cached_property
 
 from ..tables import headings as general
+from ..tables.grid import Row
 from ..tables.numbers import either_number, is_missing, looks_like_number
 from ..tables.table import Table
 from ..wire.fields import is_placeholder
@@ -77,6 +78,10 @@ class Columns:
         if key in self.context.shared and may_be_prices:
             names = [name for name in names if self.table.headed(name) is not None]
         return [self.table.column_named(name, key) for name in names] or otherwise
+
+    def cell(self, row: Row, field: str) -> str:
+        """Empty if the table has no such column."""
+        return row.cells[self.at[field]].strip() if field in self.at else ""
 
     def cells(self, column: int) -> list[str]:
         first = next(self.table.blocks(), None)
@@ -242,10 +247,10 @@ class Columns:
     def _holds_statuses(self, column: int) -> bool:
         """Most say what became of an order, and some that it did not trade, or something unknown."""
         found = [status_of(cell) if len(cell) > 3 else None for cell in self.table.sample(column)]
-        known = len(found) - found.count(None)
-        return (2 * known > len(found) and not UNFILLED.isdisjoint(found)) or (
-            len(found) <= 2 * found.count(Status.DONE) < 2 * len(found) and None in found
-        )
+        unknown, half = found.count(None), len(found) / 2
+        if unknown and found.count(Status.DONE) >= half:
+            return True
+        return unknown < half and not UNFILLED.isdisjoint(found)
 
     def _unsided(self, *meanings: str) -> list[int]:
         """Cells outrank a heading: `Order` or `Deal` over Buy and Sell is no id."""

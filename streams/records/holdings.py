@@ -39,7 +39,7 @@ class Holdings:
 
     def cell(self, row: Row, field: str) -> str:
         """Empty if the table has no such column, or the cell no number where one belongs."""
-        cell = row.cells[self._columns.at[field]].strip() if field in self._columns else ""
+        cell = self._columns.cell(row, field)
         return "" if field in _NUMBERS and is_missing(cell) else cell
 
     def book(self, row: Row) -> str:

@@ -241,19 +241,24 @@ def _check_trades(columns: Columns, any_price: bool) -> None:
         closing = table.name_of(columns.headed("exit")[0])
         problem = f"{closing} suggests that a row is both a trade and its closing; export one trade a row"
         raise table.unsettled(f"{problem}, or if a row is one trade, name its time", "time COLUMN")
-    for column in columns.spare():
-        heading = table.header[column]
-        is_open = columns.meaning("quantity") == "quantity" or columns.meaning("price") == "price"
-        is_unknown = (
-            meaning_of(heading) is None and mentions_execution(heading) and columns.is_numeric(column)
-        )
-        if is_unknown and is_open and not (table.reading.quantity or table.reading.column):
-            problem = f"{heading!r} may be what was executed, or its price"
-            raise table.unsettled(problem, "quantity COLUMN", "column COLUMN")
+    _check_executed(columns)
     is_mark = columns.meaning("price") == "market price" and not (any_price or table.reading.column)
     if "price" not in columns or is_mark:
         problem = f"its rows are trades, but none of {_names(table)} is known to hold the price traded"
         raise table.unsettled(problem, "column COLUMN", "kind positions")
+
+
+def _check_executed(columns: Columns) -> None:
+    """A plain quantity or price may be the order's, if an unknown heading speaks of execution."""
+    table = columns.table
+    is_plain = columns.meaning("quantity") == "quantity" or columns.meaning("price") == "price"
+    if not is_plain or table.reading.quantity or table.reading.column:
+        return
+    for column in columns.spare():
+        heading = table.header[column]
+        if meaning_of(heading) is None and mentions_execution(heading) and columns.is_numeric(column):
+            problem = f"{heading!r} may be what was executed, or its price"
+            raise table.unsettled(problem, "quantity COLUMN", "column COLUMN")
 
 
 def _other_quantity(columns: Columns, sides: Sides | None) -> int:

@@ -59,9 +59,9 @@ def find_sides(columns: Columns) -> Sides | None:
             continue
         sides, words = _sides_in(columns, column, column in headed), columns.words(column)
         known = [word for word in words if sides.sign(word)]
-        if known and not is_announced and _is_beside_the_point(columns, sides, known):
+        if not known or (not is_announced and _is_beside_the_point(columns, sides, known)):
             continue
-        if known and (is_announced or _holds_sides(sides, words, known, meaning)):
+        if is_announced or _holds_sides(sides, words, known, meaning):
             # Long or Short beside Buy or Sell is the position that is traded, not the trade.
             trades = not all(map(is_stance, known)) and (is_announced or not headed)
             ranked.append(((trades, column in headed, sum(words[word] for word in known)), sides))

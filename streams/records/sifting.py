@@ -59,7 +59,7 @@ class Sieve:
         return [f"rows passed over, as they change no position: {counts}"] if counts else []
 
     def _cell(self, row: Row, field: str) -> str:
-        cell = row.cells[self._columns.at[field]].strip() if field in self._columns else ""
+        cell = self._columns.cell(row, field)
         return "" if is_missing(cell) and not (field == "symbol" and cell.isalpha()) else cell
 
     def _what(self, row: Row) -> str | None:

@@ -54,8 +54,8 @@ class Statuses:
 
     def of(self, row: Row) -> Status | None:
         """None if the row has none. Raises `Refused` for one that is unknown and matters."""
-        cell = self._cell(row, "status")
-        status = _TRANSACTIONS.get(self._cell(row, "transaction").lower()) or self._read(cell)
+        cell = self._columns.cell(row, "status")
+        status = _TRANSACTIONS.get(self._columns.cell(row, "transaction").lower()) or self._read(cell)
         if status is None and not is_missing(cell) and not self.says_filled:
             raise Refused("malformed", f"the status {shown(cell)} does not say whether the row was executed")
         if (
@@ -71,19 +71,20 @@ class Statuses:
 
     def percent_filled(self, row: Row) -> float | None:
         """Where nothing else says how much was filled."""
-        cell = "" if self.says_filled else self._cell(row, "percent filled")
+        cell = "" if self.says_filled else self._columns.cell(row, "percent filled")
         return None if is_missing(cell) else either_number(cell.removesuffix("%"))
 
     def _leaves_a_part(self, row: Row, status: Status) -> bool:
         """Whether the quantity is an order's filled part, and not a trade that did not stand."""
-        filled, ordered = (abs(either_number(self._cell(row, field))) for field in ("quantity", "ordered"))
-        if not filled > 0 or ordered > 0:
-            return not filled >= ordered > 0
+        filled, ordered = (
+            abs(either_number(self._columns.cell(row, field))) for field in ("quantity", "ordered")
+        )
+        if not filled > 0:
+            return True
+        if ordered > 0:
+            return filled < ordered
         is_a_total = self._columns.meaning("quantity") != "executed" and not self.has_executions
         return status is Status.CANCELLED and (is_a_total or self._has_parts)
-
-    def _cell(self, row: Row, field: str) -> str:
-        return row.cells[self._columns.at[field]].strip() if field in self._columns else ""
 
     def _read(self, cell: str) -> Status | None:
         if self._columns.meaning("status") == "voided" and cell.lower() in TRUTHS:

@@ -132,7 +132,7 @@ _STATUSES = {
         "pendingreplace replaced suspended unfilled offen 0 5 6 9 a e"
     ),
     Status.FRESH: "new open pending active live accepted",
-    Status.ENDED: ("expired doneforday killed abgelaufen gestrichen revocato 已撤 3 4 c"),
+    Status.ENDED: "expired doneforday killed abgelaufen gestrichen revocato 已撤 3 4 c",
     Status.REJECTED: "rejected failed declined denied abgelehnt rejeté rechazada rifiutato 废单 8",
     Status.CANCELLED: "deleted",
     Status.BUSTED: "tradecancel tradecancelled bust busted void voided reversed h",

@@ -139,9 +139,9 @@ def test_an_amended_trade_corrects_its_earlier_row_and_otherwise_whatever_was_bo
     found = read(tmp_path, "trade id,side,qty,price,status", *rows)
     assert found.trades == [(-5, 2)]
     corrections = [one for one in found.events if type(one) is Correct]
-    assert [(one.id, one.quantity, one.if_booked) for one in corrections] == [
-        ("T1", -6, False),
-        ("T2", -9, True),
+    assert [(one.id, one.quantity, one.price, one.if_booked) for one in corrections] == [
+        ("T1", -6, 3, False),
+        ("T2", -9, 3, True),
     ]
 
 
