@@ -2,21 +2,18 @@
 
 import math
 from collections.abc import Callable
-from datetime import date
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...models.arrays import Bools, Floats
-from ..base.times import MINUTE
 from ..base.wording import amount, listed
-from ..desk.calendars import calendar
-from ..desk.tables import Desk
 from ..instruments.valuation import NO_QUOTE
 from ..market.event_time import EventTime
 from ..market.market import Market
 from ..market.quotes import Moves
+from ..market.silence import Silence
 from ..outputs.alert_board import AlertBoard, Key
 from ..outputs.names import POSITION_RULES, Flag
 from ..outputs.records import Alert
@@ -63,57 +60,19 @@ class DataQuality:
     """It keeps no state of its own: the marks on the quotes are the market's, and the alerts the board's."""
 
     def __init__(
-        self, desk: Desk, market: Market, books: Books, event_time: EventTime, board: AlertBoard
+        self, market: Market, silence: Silence, books: Books, event_time: EventTime, board: AlertBoard
     ) -> None:
         self._market, self._securities, self._ledger = market, books.securities, books.ledger
         self._event_time, self._board = event_time, board
-        self.reconfigured(desk)
-
-    def reconfigured(self, desk: Desk) -> None:
-        self._calendars: dict[str, list[str]] = {}
-        for symbol, one in desk.instruments.items():
-            if one.calendar:
-                self._calendars.setdefault(one.calendar, []).append(symbol)
-
-    def overdue(self, time: int | None = None) -> Bools:
-        """(symbols,) stale already, or silent for longer than allowed while its market is open."""
-        quotes, now = self._market.quotes, self._event_time.now if time is None else time
-        since = self._event_time.prices_due_since()
-        if since is None:
-            return quotes["stale"].copy()
-        last = np.maximum(quotes["time"], since)
-        for name, symbols in self._calendars.items():
-            opened, places = calendar(name).open_since(now - now % MINUTE), self._market.places(symbols)
-            last[places] = now if opened is None else np.maximum(last[places], opened)
-        return quotes["stale"] | ((now - last > quotes["stale_after"]) & ~np.isnan(quotes["price"]))
-
-    def flag_overdue(self) -> None:
-        self._market.flag_stale(self.overdue())
-
-    def flag_outage(self, time: int) -> None:
-        """Flags what heartbeats would have in the open period, had a live service been up until a time."""
-        event_time = self._event_time
-        if event_time.listening_since is None or time - event_time.now <= MINUTE:
-            return
-        start, end = max(event_time.now, event_time.period.start), min(time, event_time.period.end)
-        # A symbol with a calendar of its own is overdue only until its market shuts.
-        for moment in (*(range(start, end, MINUTE) if self._calendars else ()), end):
-            self._market.flag_stale(self.overdue(moment))
-
-    def flag_unclosed(self, day: date) -> None:
-        """Flags what had no price all day, unless its own market was shut."""
-        quotes = self._market.quotes
-        silent = ~quotes["seen"] & ~np.isnan(quotes["price"])
-        for name, symbols in self._calendars.items():
-            if calendar(name).session(day) is None:
-                silent[self._market.places(symbols)] = False
-        self._market.flag_stale(silent)
+        self._silence = silence
 
     def blocks(self, book: int) -> bool:
         """Whether the book rests on a price that is not to be trusted; if so, its next tick is awaited."""
         quotes = self._market.quotes
         needed = self._securities.needed_by(self._ledger.quantities[:, book] != 0)
-        doubtful = self.overdue() | self._unpriced().quotes | ~np.isnan(quotes["held"]) | self._suspect()
+        doubtful = (
+            self._silence.overdue() | self._unpriced().quotes | ~np.isnan(quotes["held"]) | self._suspect()
+        )
         self._market.await_next(needed & doubtful)
         name = self._ledger.tree.names[book]
         return bool((needed & doubtful).any()) or any(
@@ -193,7 +152,7 @@ class DataQuality:
     def flags(self, quantities: Floats, names: tuple[str, ...], modelled: bool) -> Flags:
         doubts: dict[Flag, Doubt] = {
             "unpriced": self._unpriced(),
-            "stale": Doubt(self.overdue(), _STALE),
+            "stale": Doubt(self._silence.overdue(), _STALE),
             "held": Doubt(~np.isnan(self._market.quotes["held"]), _HELD),
             "suspect": Doubt(self._suspect(), _SUSPECT),
             "option-quote": self._impossible(),

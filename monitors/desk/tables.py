@@ -23,6 +23,8 @@ class ClockSpec(Table, frozen=True, kw_only=True):
     close: str | None = None
     period: Duration = "1d"
     closures: tuple[date, ...] = ()
+    sessions: tuple[date, ...] = ()
+    """Days that trade though the calendar says not."""
 
 
 class DataSpec(Table, frozen=True, kw_only=True):
@@ -43,6 +45,8 @@ class Reading(Table, frozen=True, kw_only=True):
 
     dates: Literal["dmy", "mdy"] | None = None
     decimal: Literal[".", ","] | None = None
+    fractions: Literal["32nds", "none"] | None = None
+    """Whether 109'315 is a Treasury price in 32nds, or has a mark between its thousands."""
     encoding: str | None = None
     timezone: str | None = None
     symbol: str | None = None

@@ -65,7 +65,7 @@ def _symbols(firm: Firm, forecast: RiskForecast | None) -> dict[str, SymbolView]
     sigmas = np.append(np.sqrt(forecast.form.variances(forecast.so_far)) if forecast else [], np.nan)
     volatility = sigmas[np.where(quotes["modelled"], quotes["factor"], -1)]
     times = {time: None if time == NEVER else iso(time) for time in set(quotes["time"].tolist())}
-    columns = (quotes["price"], quotes["time"], volatility, firm.quality.overdue()[places])
+    columns = (quotes["price"], quotes["time"], volatility, firm.silence.overdue()[places])
     return {
         name: SymbolView(price=known(price), time=times[time], volatility=known(sigma), stale=stale)
         for name, price, time, sigma, stale in zip(

@@ -10,6 +10,7 @@ from .prices.ticks import Ticks
 
 _CLASSES = (
     "prices.row.Prices",
+    "prices.bid_ask.BidAsk",
     "trades.fill.Fill",
     "trades.position.Position",
     "trades.cancel.Cancel",

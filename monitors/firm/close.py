@@ -66,12 +66,12 @@ def forecast_restated(firm: Firm) -> None:
 def _freeze(firm: Firm, time: int, partial: bool) -> int:
     """Ends the period at the prices as they stand. Returns the time at which its instruments are valued."""
     event_time = firm.event_time
-    firm.quality.flag_overdue()
+    firm.silence.flag_overdue()
     event_time.advance(time)
     if not partial:
         accept_held(firm.market, firm.board, event_time.now)
         if firm.clock.daily:
-            firm.quality.flag_unclosed(date.fromisoformat(event_time.period.label))
+            firm.silence.flag_unclosed(date.fromisoformat(event_time.period.label))
     report_unmoved(firm.market, firm.books, firm.board, event_time.now)
     settle_fills(firm, closes=True)
     firm.quality.end_off_market()

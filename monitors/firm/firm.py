@@ -22,6 +22,7 @@ from ..limits.monitor import Causes, LimitMonitor
 from ..limits.readings import read_limits
 from ..market.event_time import EventTime
 from ..market.market import Market
+from ..market.silence import Silence
 from ..outputs.alert_board import AlertBoard
 from ..risk.calibration import SCENARIO_METHODS
 from ..risk.forecast import Risk, RiskForecast, unknown_risk
@@ -42,7 +43,8 @@ class Firm:
         self.event_time = EventTime()
         self.market = Market(desk)
         self.books = Books(desk, self.market, self.clock)
-        self.quality = DataQuality(desk, self.market, self.books, self.event_time, board)
+        self.silence = Silence(desk, self.market, self.event_time)
+        self.quality = DataQuality(self.market, self.silence, self.books, self.event_time, board)
         self.models = RiskModels(desk, self.market, self.books, self.event_time, fitter)
         self.limits = LimitMonitor(desk, self.tree, board)
         self.totals = RunningTotals(self.tree, board)
@@ -200,7 +202,7 @@ class Firm:
         self.desk, self.clock = desk, Clock(desk.clock)
         self.market.reconfigured(desk)
         sources = self.books.reconfigured(desk, self.clock, self.event_time.now)
-        self.quality.reconfigured(desk)
+        self.silence.reconfigured(desk)
         self.models.reconfigured(desk, sources)
         self.limits.reconfigured(desk, self.tree, self.event_time.first_day)
         self.totals.reconfigured(self.tree, sources)

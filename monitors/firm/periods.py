@@ -48,16 +48,16 @@ def advance(firm: Firm, time: int, opens: bool = True) -> None:
         firm.refresh()
     if now.is_open and time > now.minute_end and now.first_price is not None:
         # Judged as of the last event, so that bars which share a time stamp do not find each other late.
-        firm.quality.flag_overdue()
+        firm.silence.flag_overdue()
         firm.report_quality(settled=True)
     while time > now.period.end or (opens and not now.is_open):
         if now.is_open:
-            firm.quality.flag_outage(time)
+            firm.silence.flag_outage(time)
             _run_timers(firm, now.period.end)
             if period_counts(firm):
                 close_period(firm, now.period.end, on_the_way_to=time)
         _open_period(firm, _following(firm, time))
-    firm.quality.flag_outage(time)
+    firm.silence.flag_outage(time)
     _run_timers(firm, time)
     now.advance(time)
     if now.is_open and now.now > now.minute_end:

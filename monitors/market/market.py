@@ -54,6 +54,9 @@ class Market:
     def kind_of(self, symbol: str) -> Kind[Any]:
         return kind_of(self._desk, symbol)
 
+    def is_absolute(self, symbol: str) -> bool:
+        return symbol in self._absolute
+
     def latest_time(self) -> int:
         """Of any price, held or not."""
         return int(np.maximum(self._quotes["time"], self._quotes["held_time"]).max(initial=NEVER))

@@ -21,6 +21,8 @@ class Prices(Timed, frozen=True, kw_only=True, tag="prices"):
     """Prices that all move before any limit is tested. With a bare date they are that day's closes."""
 
     prices: dict[str, float]
+    adjusted: tuple[str, ...] = ()
+    """The symbols whose prices allow for splits already, so that no move of theirs is taken for one."""
 
     rank = Rank.TICK
     on_date = OnDate.CLOSE

@@ -15,7 +15,7 @@ class Heartbeat(Timed, frozen=True, kw_only=True, tag="heartbeat"):
         listening_since = firm.event_time.listen(time)
         if time > firm.event_time.now:
             periods.advance(firm, time, opens=False)
-            firm.quality.flag_overdue()
+            firm.silence.flag_overdue()
             firm.report_quality(settled=time > listening_since + MINUTE)
 
     def apply(self, firm: Firm, time: int) -> None:
