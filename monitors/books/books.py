@@ -186,12 +186,9 @@ class Books:
         """
         securities, ledger = self.securities, self.ledger
         if strikes is not None:
-            for option, shift in securities.adjust_written_on(
-                self._market.index[symbol], strikes, now
-            ).items():
-                followed = Adjustment(adjustment.time, shift=shift, size=float(strikes.ratio))
-                self.actions.note(securities.symbols[option], Applied("followed", None, followed))
-                ledger.adjust_unsettled(option, followed)
+            self._adjust_written_on(symbol, strikes, adjustment.time, now)
+        else:
+            securities.keep_worth(self._market.index[symbol], gains, now)
         instrument = securities.index.get(symbol)
         if instrument is None:
             return
@@ -199,6 +196,30 @@ class Books:
         ledger.multiply(instrument, adjustment.ratio)
         ledger.adjust_unsettled(instrument, adjustment)
         self._state_again(symbol, ledger.stated.get(symbol, {}), adjustment.time)
+
+    def restate_close(self, before: tuple[Floats, Floats], now: int) -> Floats:
+        """Follows a last close that the market has changed since the securities had those `closing_values`.
+
+        Returns the (books,) change in the P&L of the earlier periods.
+        """
+        changes = self._changes_since(before)
+        self.securities.shift_bases(changes, now)
+        return self.ledger.restate_close(changes)
+
+    def split_late(self, symbol: str, ratio: float, gained: dict[str, float], time: int, now: int) -> Floats:
+        """Follows a split that the prices have shown since `time`, but leaves the quantities to the caller.
+
+        Returns the (books,) P&L that the earlier periods lacked, given the shares that each book `gained`.
+        """
+        securities, ledger = self.securities, self.ledger
+        self.mark(now)
+        before = securities.closing_values()
+        self._adjust_written_on(symbol, Strikes(ratio, 0.0), time, now)
+        pnl = self._changes_since(before) @ ledger.opening
+        for book, more in gained.items():
+            worth = np.nan_to_num(np.multiply(*before))[securities.index[symbol]]
+            pnl += more * worth * self.tree.within[self.tree.index[book]]
+        return ledger.bank(pnl)
 
     def deliver(self, parent: str, child: str, ratio: float, time: int) -> None:
         """The new shares of a spin-off, which have been admitted, at their mark."""
@@ -342,6 +363,20 @@ class Books:
 
     def _note_change(self, book: str, symbol: str, time: int, quantity: float, is_correction: bool) -> None:
         self.changes.note(Change(book, symbol, self._clock.day_of(time), is_correction, time, time, quantity))
+
+    def _adjust_written_on(self, symbol: str, strikes: Strikes, time: int, now: int) -> None:
+        securities = self.securities
+        for option, shift in securities.adjust_written_on(self._market.index[symbol], strikes, now).items():
+            followed = Adjustment(time, shift=shift, size=float(strikes.ratio))
+            self.actions.note(securities.symbols[option], Applied("followed", None, followed))
+            self.ledger.adjust_unsettled(option, followed)
+
+    def _changes_since(self, before: tuple[Floats, Floats]) -> Floats:
+        """(instruments,) in each unit's closing value. No exchange rate moves a margin once it is paid."""
+        (old, then), (new, conversions) = before, self.securities.closing_values()
+        margined = self.securities.records["margined"]
+        changes = new * conversions - old * np.where(margined, conversions, then)
+        return np.where(np.isfinite(changes), changes, 0.0)
 
     def _note_restated(self, books: Ints) -> None:
         self.restated = tuple(dict.fromkeys([*self.restated, *(self.tree.names[book] for book in books)]))

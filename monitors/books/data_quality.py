@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Bools, Floats
-from ..base.wording import amount, listed
+from ..base.wording import listed
 from ..instruments.valuation import NO_QUOTE
 from ..market.event_time import EventTime
 from ..market.market import Market
-from ..market.quotes import Moves
 from ..market.silence import Silence
+from ..measures.measure import Measure, Shape, Tested
 from ..outputs.alert_board import AlertBoard, Key
 from ..outputs.names import POSITION_RULES, Flag
 from ..outputs.records import Alert
@@ -32,9 +32,17 @@ class Doubt(NamedTuple):
 
 _STALE = "No fresh price for {}; the figures rest on old prices"
 _UNPRICED = "No price for {}; positions that need one are left out of the figures"
-_PROXY = "Too little history for {}; a proxy or the cautious default volatility stands in"
+_PROXY = "Too little history for {}; a cautious volatility stands in, beside any proxy"
 _HELD = "A jump in {} is held back until the next tick confirms or contradicts it"
-_SUSPECT = "The price of {} looks like a unit error or an unannounced split"
+_FROZEN = (
+    "The price of {} used to move and has frozen, so the figures rest on an old price; "
+    "if it is pegged now, set `may_rest` for it"
+)
+_SUSPECT = "The price of {} looks like a unit error, an unannounced split or a missing one"
+_WILD = "The close of {} lies beyond its jump bound, and no later price has borne it out yet"
+_GAP = "The P&L holds the move of {} over several days that had no price, and is no test of one period's VaR"
+_MATERIAL = 0.1
+"""Of a book's gross."""
 _IMPOSSIBLE = "No volatility gives the quoted price of {}; it is booked as given, and its Greeks mean little"
 _BY_ALERT: dict[Flag, tuple[tuple[str, ...], str]] = {
     "off-market-fill": (("off-market-fill",), "The P&L holds a fill whose price is far from the mark"),
@@ -66,22 +74,23 @@ class DataQuality:
         self._event_time, self._board = event_time, board
         self._silence = silence
 
-    def blocks(self, book: int) -> bool:
-        """Whether the book rests on a price that is not to be trusted; if so, its next tick is awaited."""
-        quotes = self._market.quotes
-        needed = self._securities.needed_by(self._ledger.quantities[:, book] != 0)
-        doubtful = (
-            self._silence.overdue() | self._unpriced().quotes | ~np.isnan(quotes["held"]) | self._suspect()
-        )
-        self._market.await_next(needed & doubtful)
+    def blocks(self, book: int, measure: Measure) -> bool:
+        """Whether the measure rests on a price that is not to be trusted; if so, its next tick is awaited."""
+        market, securities, quantities = self._market, self._securities, self._ledger.quantities[:, book]
+        doubtful = securities.needed_by(quantities != 0) & (self._stale().quotes | self._unpriced().quotes)
+        odd = ~np.isnan(market.quotes["held"]) | market.closes.suspect() | self._wild(measure)
+        doubtful |= securities.needed_by(quantities != 0, optional=True) & (odd | self._frozen().quotes)
+        if measure.shape is Shape.NORM or measure.tested is Tested.AT_THE_CLOSE:
+            doubtful |= self._resting(book)
+        market.await_next(doubtful)
         name = self._ledger.tree.names[book]
-        return bool((needed & doubtful).any()) or any(
-            name in self.books_under(rules) for rules, _ in _BY_ALERT.values()
-        )
+        return bool(doubtful.any()) or any(name in self.books_under(rules) for rules, _ in _BY_ALERT.values())
 
-    def suspect_books(self) -> Bools:
-        """(books,) those that hold something whose last close is suspect."""
-        return np.asarray(self._ledger.quantities[self._securities.needing(self._suspect())].any(axis=0))
+    def books_on(self, quotes: Bools) -> Bools:
+        """(books,) those that hold something whose value moves with any of the (symbols,) flagged."""
+        return np.asarray(
+            self._ledger.quantities[self._securities.needing(quotes, optional=True)].any(axis=0)
+        )
 
     def alert(self, modelled: bool, settled: bool) -> None:
         """One alert for each rule and each book that itself holds something in doubt.
@@ -89,41 +98,24 @@ class DataQuality:
         Until the feed has `settled`, a missing price is taken to be on its way.
         """
         time = self._event_time.now
-        rules = {
-            "stale-price": Doubt(self._market.quotes["stale"], _STALE),
-            "option-quote": self._impossible(),
+        rules: dict[str, tuple[Doubt, ...]] = {
+            "stale-price": (self._stale(marked=True), self._frozen()),
+            "option-quote": (self._impossible(),),
         }
         if settled or self._board.keys_of("unpriced"):
-            rules["unpriced"] = self._unpriced()
+            rules["unpriced"] = (self._unpriced(),)
         if modelled:
-            rules["proxy"] = self._young()
-        for rule, doubt in rules.items():
-            found = self._by_book(doubt, self._ledger.own, self._ledger.tree.names)
+            rules["proxy"] = (self._young(),)
+        for rule, doubts in rules.items():
+            found = {}
+            for doubt in doubts:
+                found |= self._by_book(doubt, self._ledger.own, self._ledger.tree.names)
             for key in [key for key in self._board.keys_of(rule) if key.book not in found]:
                 self._board.resolve(time, key, f"{key.book}: {_CLEARED[rule]}")
             for book, sentence in found.items():
                 if Key(book, rule) not in self._board.open:
                     kind = "model" if rule == "proxy" else "data"
                     self._board.set(time, Key(book, rule), kind, "warning", f"{book}: {sentence()}")
-
-    def report_suspects(self, moves: Moves) -> None:
-        """At a close. A suspect's alert stands until the symbol has closed again."""
-        board, market, time = self._board, self._market, self._event_time.now
-        for key in board.keys_of("suspect-close"):
-            place = market.index[key.subject]
-            if place not in moves.suspects and not math.isnan(moves.raw[place]):
-                board.resolve(time, key, f"{key.subject} has closed in line with its last close")
-        explained = {key.subject for key in board.keys_of("split-mismatch")}
-        for place, cause in moves.suspects.items():
-            quote, symbol = market.quotes[place], market.symbols[place]
-            if quote["used"] and symbol not in explained:
-                move = amount(moves.raw[place]) if quote["absolute"] else f"{moves.raw[place]:+.1%}"
-                message = (
-                    f"{symbol} closed at {quote['price']:g}, a move of {move} that looks like {cause}; "
-                    "it is booked as given, and capped in what the models learn"
-                )
-                key, cap = Key("", "suspect-close", symbol), abs(moves.learned[place])
-                board.set(time, key, "data", "warning", message, value=moves.raw[place], threshold=cap)
 
     def report_off_market(self, fill: Unsettled) -> bool:
         """Whether a fill is far from the mark. If so it alerts, for a slip could hide the day's loss."""
@@ -150,17 +142,26 @@ class DataQuality:
             self._board.resolve(self._event_time.now, key, message)
 
     def flags(self, quantities: Floats, names: tuple[str, ...], modelled: bool) -> Flags:
-        doubts: dict[Flag, Doubt] = {
-            "unpriced": self._unpriced(),
-            "stale": Doubt(self._silence.overdue(), _STALE),
-            "held": Doubt(~np.isnan(self._market.quotes["held"]), _HELD),
-            "suspect": Doubt(self._suspect(), _SUSPECT),
-            "option-quote": self._impossible(),
-        }
+        quotes, closes, stale, frozen = (
+            self._market.quotes,
+            self._market.closes,
+            self._stale(),
+            self._frozen(),
+        )
+        doubts: list[tuple[Flag, Doubt]] = [
+            ("unpriced", self._unpriced()),
+            ("stale", stale),
+            ("stale", frozen),
+            ("held", Doubt(~np.isnan(quotes["held"]), _HELD, optional=True)),
+            ("suspect", Doubt(closes.suspect(), _SUSPECT, optional=True)),
+            ("wild", Doubt(closes.wild(), _WILD, optional=True)),
+            ("gap", Doubt(quotes["gapped"] & ~(stale.quotes | frozen.quotes), _GAP)),
+            ("option-quote", self._impossible()),
+        ]
         if modelled:
-            doubts["proxy"] = self._young()
+            doubts.append(("proxy", self._young()))
         flags: Flags = {name: {} for name in names}
-        for flag, doubt in doubts.items():
+        for flag, doubt in doubts:
             for book, sentence in self._by_book(doubt, quantities, names).items():
                 flags[book][flag] = sentence
         for flag, (rules, sentence) in _BY_ALERT.items():
@@ -185,7 +186,8 @@ class DataQuality:
         if self._securities.records["expired"][instrument]:
             return math.nan, math.inf  # Its last price says little of a fill that has come so late.
         own = market.index.get(self._securities.symbols[instrument], NO_QUOTE)
-        if own != NO_QUOTE and market.quotes["used"][own] and not math.isnan(market.quotes["price"][own]):
+        quote = None if own == NO_QUOTE else market.quotes[own]
+        if quote is not None and quote["used"] and not quote["unbounded"] and not math.isnan(quote["price"]):
             return float(market.quotes["price"][own]), float(market.reach(market.quotes["price"])[own])
         if not len(needs) or self._securities.records["own"][instrument] != NO_QUOTE:
             return math.nan, math.inf
@@ -210,11 +212,30 @@ class DataQuality:
             quotes["used"] & ~(quotes["modelled"] | quotes["derived"] | np.isnan(quotes["price"])), _PROXY
         )
 
-    def _suspect(self) -> Bools:
-        suspect = self._market.quotes["suspect"].copy()
-        symbols = [key.subject for key in self._board.keys_of("suspect-close")]
-        suspect[self._market.places(symbols)] = True
-        return suspect
+    def _stale(self, marked: bool = False) -> Doubt:
+        """Silent, or only repeating an old trade. Those `marked` have been found so, and alert."""
+        silent = self._market.quotes["stale"] if marked else self._silence.overdue()
+        return Doubt(silent | self._market.belied(), _STALE)
+
+    def _frozen(self) -> Doubt:
+        return Doubt(self._market.closes.frozen(), _FROZEN, optional=True)
+
+    def _wild(self, measure: Measure) -> Bools:
+        """A trade bears a wild close out too, and a later period's loss does not rest on it."""
+        market, pending = self._market, self._market.closes.doubted.pending
+        wild = market.closes.wild()
+        for place in np.flatnonzero(wild).tolist():
+            is_past = place not in pending and self._event_time.is_open
+            if is_past and (measure.name == "loss" or market.symbols[place] in self._ledger.fills):
+                wild[place] = False
+        return wild
+
+    def _resting(self, book: int) -> Bools:
+        """Prices that may be starting to freeze, if their zeros could be why the book's risk has fallen."""
+        quotes, ledger = self._market.quotes, self._ledger
+        resting = self._market.closes.rests.resting(quotes["price"], quotes["seen"]) & quotes["modelled"]
+        matter = self._securities.mostly_on(resting, ledger.quantities[:, [book]], _MATERIAL)[0]
+        return resting & (matter and not ledger.changed[book])
 
     def _by_book(
         self, doubt: Doubt, quantities: Floats, names: tuple[str, ...]

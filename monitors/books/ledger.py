@@ -145,6 +145,17 @@ class Ledger:
         self._owed[instrument] += amount * self.tree.within[book]
         self.pay(book, instrument, amount * conversion)
 
+    def restate_close(self, changes: Floats) -> Floats:
+        """Each unit was worth that much more at the last close. Returns what the earlier periods gain."""
+        for instrument in np.flatnonzero(changes).tolist():
+            traded = self._quantities[instrument] - self._opening[instrument]
+            self._lock_in(instrument, changes[instrument] * traded)
+        return self.bank(changes @ self._opening)
+
+    def bank(self, pnl: Floats) -> Floats:
+        self._banked += pnl
+        return pnl
+
     def forget_pnl(self) -> None:
         self._locked_pnl[:], self._locked_by_position[:] = 0.0, 0.0
 
@@ -231,8 +242,7 @@ class Ledger:
         """Banks the P&L of the period that closed, less its fees, and returns that."""
         pnl, self._locked_by_position = self._locked_pnl - self._fees, np.zeros(self._own.shape)
         self._locked_pnl, self._fees = np.zeros((2, len(pnl)))
-        self._banked += pnl
-        return pnl
+        return self.bank(pnl)
 
     def move_to(
         self, tree: Tree, edits: Mapping[tuple[int, int], float], unit_pnl: Floats, closed_pnl: Floats

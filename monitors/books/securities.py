@@ -13,7 +13,7 @@ from ..base.packing import columns, from_named_columns, named_columns, records
 from ..desk.clock import Clock
 from ..desk.symbols import conversions_of, declared, declared_pairs, inputs_of, pair_symbols
 from ..desk.tables import Desk
-from ..instruments.columns import COLUMN_NAMES, PNL
+from ..instruments.columns import COLUMN_NAMES, GROSS, PNL
 from ..instruments.kind import OwnPrice, Strikes
 from ..instruments.registry import BY_CODE
 from ..instruments.valuation import INPUT, NO_QUOTE, SECURITY, YEAR, Valued, mark_all
@@ -66,6 +66,25 @@ class Securities:
     def marks(self, factors: int) -> Marks:
         return Marks(self._valued.copy(), read_only(self._market.quotes.copy()), factors)
 
+    def valued_at(self, time: int | None) -> Valued:
+        """To be read only: as they are marked, or a copy that is marked at the latest prices at a time."""
+        if time is None:
+            return self._valued
+        valued = self._valued.copy()
+        _mark(valued, self._market.quotes, time)
+        return valued
+
+    def closing_values(self) -> tuple[Floats, Floats]:
+        """(instruments,) each unit's value at the last close in its own currency, and the conversion."""
+        quotes, values, conversions = self._market.quotes, [], []
+        for record in self._valued.securities:
+            own = quotes[record["own"]] if record["own"] != NO_QUOTE else None
+            quoted = own is not None and own["closed"] and not own["idle"]
+            local = own["previous"] if own is not None and quoted else self._local_value(record, "previous")
+            values.append(local * record["size"])
+            conversions.append(self._conversion(record, "previous"))
+        return np.array(values), np.array(conversions)
+
     def quotes_read(self) -> Ints:
         """Every quote that some instrument's value moves with."""
         return self._reads[0]
@@ -86,6 +105,11 @@ class Securities:
         quote, instrument = self._reads if optional else self._needs
         found[quote[instruments[instrument]]] = True
         return found
+
+    def mostly_on(self, quotes: Bools, quantities: Floats, share: float) -> Bools:
+        """(books,) whether over that share of the gross of those quantities rests on flagged quotes."""
+        gross = self._valued.unit[:, GROSS]
+        return (gross * self.needing(quotes)) @ np.abs(quantities) > share * (gross @ np.abs(quantities))
 
     def needs_of(self, instrument: int) -> Ints:
         """The quotes that one instrument's value rests on."""
@@ -175,9 +199,13 @@ class Securities:
         self._index_quotes()
 
     def mark(self, time: int) -> None:
+        _mark(self._valued, self._market.quotes, time)
+
+    def shift_bases(self, by: Floats, time: int) -> None:
+        """A margined instrument's base is its last close, which has moved already."""
         records = self._valued.securities
-        records["years"] = (records["expiry"].astype(np.float64) - float(time)) / YEAR
-        mark_all(self._valued, self._market.quotes)
+        records["base"] += np.where(records["margined"], 0.0, by)
+        self.mark(time)
 
     def rebase(self, instruments: Bools, time: int) -> None:
         """Measures their P&L from their present values."""
@@ -210,6 +238,27 @@ class Securities:
         with np.errstate(divide="ignore", invalid="ignore"):
             shifts = moved / (records["size"] * records["conversion"])[adjusted]
         return dict(zip(adjusted, np.where(np.isfinite(shifts), shifts, 0.0).tolist(), strict=True))
+
+    def keep_worth(self, place: int, gains: Floats, time: int) -> None:
+        """Keeps the `gains` of the options on a quote that has gone ex-dividend, as their prices foresaw.
+
+        One with a price of its own keeps its value too. Any other's had lacked the dividend until now.
+        """
+        records, inputs = self._valued.securities, self._valued.inputs["quote"]
+        for instrument in self._reads[1][self._reads[0] == place].tolist():
+            record = records[instrument]
+            kind, gain = BY_CODE[record["kind"]], float(gains[instrument])
+            if not kind.adjust or inputs[record["first_input"]] != place or math.isnan(gain):
+                continue
+            if kind.match_quote and self._has_price(record["own"]):
+                worth = (record["base"] + gain) / (record["size"] * record["conversion"])
+                levels = self._levels(record["first_input"], record["first_conversion"], "price")
+                kind.match_quote(self._terms(record), record["years"], levels, worth)
+            else:
+                record["base"] = (
+                    self._local_value(record, "price") * record["size"] * record["conversion"] - gain
+                )
+        self.mark(time)
 
     def expire(self, time: int) -> Ints:
         """Returns those that have expired by then and had not before, marked at that time."""
@@ -318,8 +367,8 @@ class Securities:
         prices = self._market.quotes[field][inputs["quote"]]
         return np.divide(1.0, prices, out=prices, where=inputs["inverse"])
 
-    def _conversion(self, record: Any) -> float:
-        return math.prod(self._levels(record["first_conversion"], record["end_input"], "price").tolist())
+    def _conversion(self, record: Any, field: str = "price") -> float:
+        return math.prod(self._levels(record["first_conversion"], record["end_input"], field).tolist())
 
     def _local_value(self, record: Any, field: str) -> float:
         """What its kind makes of the quotes' "price" or "previous"."""
@@ -340,6 +389,12 @@ class Securities:
             np.array(state["exposures"], dtype=np.float64),
         )
         self._index_quotes()
+
+
+def _mark(valued: Valued, quotes: np.ndarray, time: int) -> None:
+    records = valued.securities
+    records["years"] = (records["expiry"].astype(np.float64) - float(time)) / YEAR
+    mark_all(valued, quotes)
 
 
 def securities_state(symbols: list[str], valued: Valued) -> State:

@@ -19,11 +19,13 @@ from ..desk.undeclared import undeclared_notices
 from ..events.actions.action import CorporateAction
 from ..events.actions.rename import Rename
 from ..events.actions.spinoff import Spinoff
+from ..events.prices.bid_ask import BidAsk
 from ..events.prices.row import Prices
 from ..events.prices.ticks import Ticks
 from ..events.registry import Event, Record
 from ..firm.close import forecast_next
 from ..firm.firm import Firm
+from ..firm.gaps import note_gap
 
 
 class Closes(NamedTuple):
@@ -32,6 +34,8 @@ class Closes(NamedTuple):
     time: int
     symbols: tuple[str, ...]
     prices: Floats
+    adjusted: tuple[str, ...] = ()
+    """As in `Prices`."""
 
 
 Action = CorporateAction | Rename
@@ -43,21 +47,24 @@ def sample(history: Iterable[Event], clock: Clock) -> list[Step]:
     steps: list[Step] = []
     period, time = None, 0
     latest: dict[str, float] = {}
+    adjusted: tuple[str, ...] = ()
     spellings: dict[tuple[str, ...], tuple[str, ...]] = {}
 
     def flush() -> None:
         if period and latest:
             symbols = spellings.setdefault(tuple(latest), tuple(latest))
-            steps.append((period, Closes(time, symbols, np.array(list(latest.values()), dtype=np.float64))))
+            prices = np.array(list(latest.values()), dtype=np.float64)
+            steps.append((period, Closes(time, symbols, prices, spellings.setdefault(adjusted, adjusted))))
             latest.clear()
 
-    for when, item in _by_period(history, clock):
+    for when, item, allow_for_splits in _by_period(history, clock):
         if period and when <= period.start:
             continue
         if period is None or when > period.end or not isinstance(item, dict):
             flush()
             period = clock.period_at(when)
         if isinstance(item, dict):
+            adjusted = (adjusted if latest else ()) + allow_for_splits
             latest.update(item)
             time = when
         else:
@@ -66,12 +73,17 @@ def sample(history: Iterable[Event], clock: Clock) -> list[Step]:
     return steps
 
 
-def _by_period(history: Iterable[Event], clock: Clock) -> Iterator[tuple[int, dict[str, float] | Action]]:
+def _by_period(
+    history: Iterable[Event], clock: Clock
+) -> Iterator[tuple[int, dict[str, float] | Action, tuple[str, ...]]]:
+    """Each item with its time, and the symbols among its prices that are adjusted."""
     for event in history:
         if isinstance(event, Prices):
-            yield event.instant(clock), event.prices
+            yield event.instant(clock), event.prices, tuple(event.adjusted)
+        elif isinstance(event, BidAsk) and event.price is not None:
+            yield event.instant(clock), {event.symbol: event.price}, ()
         elif isinstance(event, Action):
-            yield event.instant(clock), event
+            yield event.instant(clock), event, ()
         elif isinstance(event, Ticks) and len(event):
             names, reached, start = (
                 np.array(event.symbols, dtype=object),
@@ -84,7 +96,7 @@ def _by_period(history: Iterable[Event], clock: Clock) -> Iterator[tuple[int, di
                 order = start + np.argsort(event.time[start:stop], kind="stable")
                 order = order[event.time[order] > period.start]
                 prices = zip(names[event.index[order]], event.price[order].tolist(), strict=True)
-                yield int(reached[stop - 1]), dict(prices)
+                yield int(reached[stop - 1]), dict(prices), ()
                 start = stop
 
 
@@ -93,7 +105,7 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
     desk, market = firm.desk, firm.market
     firm.admit(instruments_of(desk))
     firm.books.take_opening_positions()
-    suspects: list[str] = []
+    suspects: list[tuple[int, int]] = []
     unmoved: list[str] = []
     refused, plain = 0, _under_latest_names(firm, steps)
     for number, (period, step) in enumerate(plain):
@@ -109,12 +121,11 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
         if (last or plain[number + 1][0] != period) and market.quotes["seen"].any():
             if not last and not firm.clock.on_the_day(period, market.latest_time()):
                 continue
+            note_gap(firm, period)
             moves = market.close(period.label)
             market.set_periods_a_day(firm.clock.periods_a_day(period))
             suspects += [
-                f"{market.symbols[place]} on {period.label}"
-                for place in moves.suspects
-                if market.quotes["used"][place]
+                (market.history.periods - 1, at) for at in moves.suspects if market.quotes["used"][at]
             ]
             firm.event_time.pass_over(period)
     firm.admit([])
@@ -129,9 +140,13 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
         )
     if refused:
         notices.append(f"{refused:,} prices or actions in the history are not usable and were left out")
-    if suspects:
+    history = market.history
+    capped = {(period, place) for period, place, _ in history.raw}.intersection(suspects)
+    if names := [
+        f"{market.symbols[at]} on {history.labels[period - history.dropped]}" for period, at in sorted(capped)
+    ]:
         notices.append(
-            f"Closes in the history that look like unit errors or splits are capped: {listed(suspects)}"
+            f"Closes in the history that look like unit errors or splits are capped: {listed(names)}"
         )
     return notices
 
@@ -152,7 +167,8 @@ def _under_latest_names(firm: Firm, steps: list[Step]) -> list[tuple[Period, Clo
         elif not names.keys().isdisjoint(step.symbols):
             prices = dict(zip(step.symbols, step.prices.tolist(), strict=True))
             prices |= {names[old]: prices.pop(old) for old in names if old in prices}
-            step = Closes(step.time, tuple(prices), np.array(list(prices.values())))
+            adjusted = tuple(names.get(symbol, symbol) for symbol in step.adjusted)
+            step = Closes(step.time, tuple(prices), np.array(list(prices.values())), adjusted)
         plain.append((period, step))
     return plain[::-1]
 
@@ -186,13 +202,18 @@ def _take(firm: Firm, step: Closes | CorporateAction) -> int:
             market.check_room(step.symbols[at])
             places[at], sound[at] = market.place(step.symbols[at]), True
     market.accept(places[sound], step.prices[sound], step.time)
+    market.closes.note_adjusted(market.places(step.adjusted))
     return len(sound) - int(sound.sum())
 
 
 def steps_state(steps: list[Step]) -> State:
     numbers: dict[tuple[str, ...], int] = {}
+
+    def number(symbols: tuple[str, ...]) -> int:
+        return numbers.setdefault(symbols, len(numbers))
+
     stored = [
-        [list(period), [step.time, numbers.setdefault(step.symbols, len(numbers)), step.prices]]
+        [list(period), [step.time, number(step.symbols), step.prices, number(step.adjusted)]]
         if isinstance(step, Closes)
         else [list(period), as_builtins(step)]
         for period, step in steps
@@ -207,7 +228,7 @@ def restore_steps(state: State) -> list[Step]:
             Period(*period),
             cast(Action, msgspec.convert(step, Record))
             if isinstance(step, dict)
-            else Closes(step[0], symbols[step[1]], step[2]),
+            else Closes(step[0], symbols[step[1]], step[2], *(symbols[at] for at in step[3:])),
         )
         for period, step in state["steps"]
     ]

@@ -11,6 +11,7 @@ from .prices.ticks import Ticks
 _CLASSES = (
     "prices.row.Prices",
     "prices.bid_ask.BidAsk",
+    "prices.restate.Restate",
     "trades.fill.Fill",
     "trades.position.Position",
     "trades.cancel.Cancel",

@@ -5,28 +5,35 @@ from datetime import date
 
 from ...models.arrays import Bools
 from ..backtest.alerts import report_backtest
+from ..books.expected import nearly_worthless
 from ..books.pnl import period_result
-from ..market.jumps import accept_held
+from ..market.close_alerts import report_closes
+from .corrections import follow_amendments, note_holders
 from .daily_rows import write_rows
 from .doubts import as_of_close, report_unmoved
 from .failed_fits import report_fits
 from .firm import Firm
 from .flags import book_flags
+from .gaps import note_gap
+from .screening import accept_held
 from .trading import settle_expired, settle_fills
 
 
 def close_period(firm: Firm, time: int, partial: bool = False, on_the_way_to: int | None = None) -> None:
     market, books, models, counts_sessions = firm.market, firm.books, firm.models, firm.clock.counts_sessions
     frozen_at = _freeze(firm, time, partial)
-    result = period_result(
-        market.quotes, books.securities, books.ledger, books.hypothetical_pnl(), counts_sessions
-    )
+    moves = market.closes.moves(excused=nearly_worthless(market, books.securities))
+    follow_amendments(firm)
+    books.mark(frozen_at)
+    result = period_result(market, books.securities, books.ledger, books.hypothetical_pnl(), counts_sessions)
     verdicts = models.judge(result, counts_sessions)
 
     priced = bool(market.quotes["seen"].any())
-    moves = market.close(firm.event_time.period.label)
-    firm.quality.report_suspects(moves)
-    firm.totals.cap_peaks(firm.quality.suspect_books())
+    note_holders(firm)
+    market.closes.commit(firm.event_time.period.label, moves)
+    report_closes(market, firm.board, firm.event_time.now)
+    suspect = market.closes.suspect()
+    firm.totals.cap_peaks(*map(firm.quality.books_on, (suspect, suspect | market.closes.wild())))
     if priced:
         models.learn(moves, ~result.silent)
     settle_expired(firm, frozen_at)
@@ -68,17 +75,17 @@ def _freeze(firm: Firm, time: int, partial: bool) -> int:
     event_time = firm.event_time
     firm.silence.flag_overdue()
     event_time.advance(time)
+    if not event_time.has_prices:
+        note_gap(firm, event_time.period)
     if not partial:
-        accept_held(firm.market, firm.board, event_time.now)
+        accept_held(firm)
         if firm.clock.daily:
             firm.silence.flag_unclosed(date.fromisoformat(event_time.period.label))
     report_unmoved(firm.market, firm.books, firm.board, event_time.now)
     settle_fills(firm, closes=True)
     firm.quality.end_off_market()
     event_time.close()
-    frozen_at = event_time.now if partial else event_time.period.end
-    firm.books.mark(frozen_at)
-    return frozen_at
+    return event_time.now if partial else event_time.period.end
 
 
 def _recalibration(before: float, after: float) -> dict[str, float]:

@@ -20,6 +20,7 @@ from ..kernel.running_totals import RunningTotals
 from ..kernel.variance import catch_up
 from ..limits.monitor import Causes, LimitMonitor
 from ..limits.readings import read_limits
+from ..market.close_alerts import report_closes
 from ..market.event_time import EventTime
 from ..market.market import Market
 from ..market.silence import Silence
@@ -153,6 +154,8 @@ class Firm:
 
     def report_quality(self, settled: bool = False) -> None:
         report_unmoved(self.market, self.books, self.board, self.event_time.now)
+        if self.event_time.first_period is not None:
+            report_closes(self.market, self.board, self.event_time.now)
         self.quality.alert(self.models.modelled, settled or self.market.history.periods > 0)
 
     def readings(self, books: np.ndarray | None = None) -> Floats:

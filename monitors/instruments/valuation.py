@@ -97,11 +97,13 @@ def _per_move(one: Any, quote: Any, level: float) -> float:
 
 @kernel_part
 def _assumed_sigma(quote: Any) -> float:
-    """Of the move of a quote that has neither a model nor a proxy; zero for one that has."""
-    if quote.factor >= 0:
+    """Of the part of a quote's move that no model covers: all of it, or what its proxy leaves."""
+    if quote.modelled:
         return 0.0
-    assumed = quote.default_volatility * (abs(quote.price) if quote.absolute else 1.0)
-    return max(assumed, math.sqrt(quote.variance))
+    level = abs(quote.price) if quote.absolute else 1.0
+    if quote.factor >= 0:
+        return quote.own_volatility * level
+    return max(quote.default_volatility * level, math.sqrt(quote.variance))
 
 
 @kernel_part

@@ -40,6 +40,8 @@ class RunningTotals:
         self._books = np.zeros(books, BOOK)
         self._books["ceiling"] = np.inf
         self._opening_peak = np.zeros(books)
+        self._sound_peak = np.full(books, np.nan)
+        """The peak before the closes that a book has in doubt; NaN if it has none."""
         self._sums = np.zeros((books, COLUMNS))
         self._exposures, self._rows = vector_rows(books, 0), vector_rows(2, 0)
         self._projections = np.zeros((books, 3))
@@ -91,13 +93,29 @@ class RunningTotals:
     def bank(self, pnl: Floats) -> None:
         """A new period begins, and `pnl` is no longer part of its P&L."""
         self._sums[:, PNL] -= pnl
-        self._books["peak"] -= pnl
-        self._books["ceiling"] -= pnl
+        self.shift_peaks(pnl)
         self._opening_peak = self._books["peak"].copy()
 
-    def cap_peaks(self, books: Bools) -> None:
-        """A gain from a suspect close must not stand for ever as the peak of those books' drawdown."""
-        self._books["ceiling"] = np.where(books, self._opening_peak, np.inf)
+    def shift_peaks(self, pnl: Floats) -> None:
+        """That P&L has joined the earlier periods', from whose end the peaks are measured."""
+        for peaks in (self._books["peak"], self._books["ceiling"], self._opening_peak, self._sound_peak):
+            peaks -= pnl
+
+    def cap_peaks(self, suspect: Bools, doubted: Bools) -> None:
+        """At a close. A gain from a false one must not stand for ever as the peak of a book's drawdown."""
+        self._books["ceiling"] = np.where(suspect, self._opening_peak, np.inf)
+        self._sound_peak = np.where(doubted, np.fmin(self._sound_peak, self._opening_peak), np.nan)
+
+    def forget_false_peaks(self, books: Bools) -> None:
+        """A close that those books had in doubt was false."""
+        sound = np.where(books, self._sound_peak, np.nan)
+        self._books["peak"], self._opening_peak = (
+            np.fmin(each, sound) for each in (self._books["peak"], self._opening_peak)
+        )
+
+    def free_peaks(self, books: Bools) -> None:
+        """Those books no longer have a suspect close."""
+        self._books["ceiling"][books & ~np.isnan(self._sound_peak)] = np.inf
 
     def freeze_peak(self, books: Ints) -> None:
         """Until the close, for the same reason."""
@@ -109,15 +127,17 @@ class RunningTotals:
 
     def reconfigured(self, tree: Tree, sources: Ints) -> None:
         """Keeps each book's peak. A rebuild must follow."""
-        books, opening_peak = self._books, self._opening_peak
+        books, opening_peak, sound_peak = self._books, self._opening_peak, self._sound_peak
         self._clear(tree)
         self._books[sources >= 0] = books[sources[sources >= 0]]
         self._opening_peak = carried_over(opening_peak, sources)
+        self._sound_peak = np.where(sources >= 0, sound_peak[sources], np.nan)
 
     def intraday_state(self) -> State:
         totals = {
             "books": columns(self._books),
             "opening_peak": self._opening_peak.copy(),
+            "sound_peak": self._sound_peak.copy(),
             "sums": named_columns(self._sums, COLUMN_NAMES),
             "exposures": sparse(self._exposures[:, : self._loadings.shape[1]]),
             "projections": self._projections.copy(),
@@ -134,6 +154,7 @@ class RunningTotals:
         self._exposures[:, :factors] = dense(state["exposures"])
         self._exposed = np.ascontiguousarray(self._exposures[:, :factors].T != 0)
         self._sums = from_named_columns(state["sums"], COLUMN_NAMES)
+        self._sound_peak = np.array(state.get("sound_peak", np.full(books, np.nan)))
         self._opening_peak, self._projections, self._loadings = (
             np.array(state[name]) for name in ("opening_peak", "projections", "loadings")
         )

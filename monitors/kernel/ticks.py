@@ -11,7 +11,6 @@ random to the processor, and its wrong guesses would cost more than the arithmet
 """
 
 import math
-from typing import Any
 
 from ...models.arrays import Floats, Ints
 from ..base.capacity import MAX_AMOUNT
@@ -53,7 +52,7 @@ def _run(
         if not trusted and not (place >= 0 and after < time[k] <= until):
             return k, NOTHING
         quote = a.quotes[unsigned(place)]
-        if not trusted and not _is_ordinary(quote, time[k], price[k]):
+        if not trusted and not _is_ordinary(a, unsigned(place), time[k], price[k]):
             return k, NOTHING
         quote.price, quote.time, quote.seen = price[k], time[k], True
         quote.version += 1
@@ -65,13 +64,25 @@ def _run(
 
 
 @kernel_part
-def _is_ordinary(quote: Any, time: int, price: float) -> bool:
+def _is_ordinary(a: Arrays, place: int, time: int, price: float) -> bool:
+    quote = a.quotes[place]
     if quote.awaited or time < quote.time or not abs(price) <= MAX_AMOUNT:
         return False
     if math.isnan(quote.price) or not (quote.absolute or price > 1 / MAX_AMOUNT):
         return False
-    jump = abs(price - quote.price) > quote.bound * (1.0 if quote.absolute else quote.price)
-    return not (quote.used and (jump or swamps(quote.price, price)))
+    due = _model_price(a, place) if quote.derived else quote.price
+    is_near = abs(price - due) <= quote.bound * (1.0 if quote.absolute else due)
+    return not quote.used or (is_near and not swamps(quote.price, price))
+
+
+@kernel_part
+def _model_price(a: Arrays, place: int) -> float:
+    """Of the instrument whose own price a quote is; NaN if it has none."""
+    for link in range(unsigned(a.starts[place]), unsigned(a.starts[place + 1])):
+        security = a.valued.securities[unsigned(a.dependents[link])]
+        if unsigned(security.own) == place:
+            return security.value / (security.size * security.conversion)
+    return math.nan
 
 
 @inlined

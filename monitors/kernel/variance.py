@@ -164,4 +164,4 @@ def _so_far(quote: Any) -> float:
         move = 0.0
     else:
         move = min(max(quote.price / quote.previous, 1 / LARGEST_RATIO), LARGEST_RATIO) - 1
-    return min(max(move, -quote.cap), quote.cap)
+    return min(max(move * quote.scale, -quote.cap), quote.cap)

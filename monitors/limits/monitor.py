@@ -15,7 +15,7 @@ from ..base.times import LATEST, duration, iso
 from ..base.wording import amount, listed
 from ..books.tree import Tree
 from ..desk.tables import Desk
-from ..measures.measure import Tested
+from ..measures.measure import Measure, Tested
 from ..measures.registry import MEASURES
 from ..outputs.alert_board import AlertBoard, Key
 from ..outputs.snapshot import LimitState
@@ -23,8 +23,8 @@ from .messages import limit_message
 from .readings import limit_records
 from .status import LimitStatuses, Status, band, next_state, scenario_value, tested
 
-Doubted = Callable[[int], bool]
-"""Whether a book rests on a price that is not to be trusted."""
+Doubted = Callable[[int, Measure], bool]
+"""Whether that measure of a book rests on a price that is not to be trusted."""
 Causes = Callable[[int, float], dict[str, float]]
 """What moved a limit's measure to a value."""
 
@@ -148,7 +148,8 @@ class LimitMonitor:
     ) -> None:
         limit, status = self.limits[number], self.statuses[number]
         state, over_since = self._target(number, time, value, most)
-        if _RANK[state] < _RANK[status.state] and doubted(int(self._records["book"][number])):
+        book = int(self._records["book"][number])
+        if _RANK[state] < _RANK[status.state] and doubted(book, MEASURES[limit.measure]):
             self._set(number, replace(status, over_since=over_since))
             self._kept_from_easing.add(number)
             self._records["low"][number] = -math.inf

@@ -1,7 +1,8 @@
-"""Holds back a price that jumps beyond its bound until the next one confirms or contradicts it."""
+"""Holds back a price that is far from what is expected, until the next one confirms or contradicts it."""
 
 import math
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +15,31 @@ from .market import Market
 _LARGEST_MARKET_MOVE = 0.3
 
 
+class Expected(NamedTuple):
+    """Of some symbols' new prices."""
+
+    prices: Floats
+    """What each should be; NaN if nothing is known."""
+    far: Bools
+    """Which are too far from that to be taken on trust."""
+
+
 class Screened(Enum):
     """What became of a price that `needs_screening`."""
 
     HELD = "it jumps, and waits for the next"
-    ACCEPTED = "it is near the last price, so the held one was a slip"
+    ACCEPTED = "it is near what was expected, so the held one was a slip"
     CONFIRMS = "it bears out the held price, so the market has jumped"
 
 
-def needs_screening(market: Market, places: Ints, prices: Floats) -> Bools:
-    """Which of the prices jump, or follow one that did. The kernel has the same rule."""
+def jumps(market: Market, places: Ints, expected: Expected) -> Bools:
     quotes = market.quotes
-    jumps = np.abs(prices - quotes["price"][places]) > market.reach(quotes["price"])[places]
-    guarded = (quotes["used"] & ~quotes["outdated"])[places]
-    return ~np.isnan(quotes["held"][places]) | (guarded & jumps)
+    return (quotes["used"] & ~quotes["outdated"])[places] & expected.far
+
+
+def needs_screening(market: Market, places: Ints, expected: Expected) -> Bools:
+    """Which of the prices jump, or follow one that did."""
+    return ~np.isnan(market.quotes["held"][places]) | jumps(market, places, expected)
 
 
 def corroborated(market: Market, places: Ints, prices: Floats) -> Bools:
@@ -45,24 +57,29 @@ def corroborated(market: Market, places: Ints, prices: Floats) -> Bools:
     )
 
 
-def screen(market: Market, board: AlertBoard, now: int, place: int, time: int, price: float) -> Screened:
+def screen(
+    market: Market, board: AlertBoard, now: int, place: int, time: int, price: float, due: float, far: bool
+) -> Screened:
+    """`due` and `far` are as in `Expected`."""
     quote, symbol = market.quotes[place], market.symbols[place]
-    last, held = float(quote["price"]), float(quote["held"])
-    bound = float(quote["bound"]) * (1.0 if quote["absolute"] else last)
+    held, start = float(quote["held"]), f"its model value of {due:g}" if quote["derived"] else f"{due:g}"
     if not math.isnan(held):
-        if _confirms(last, held, price, bool(quote["absolute"])):
+        if _confirms(due, held, price, in_logs=not (quote["absolute"] or quote["unbounded"])):
             market.confirm(place, price)
-            release(market, board, now, place, f"{price:g} confirms the jump from {last:g} to {held:g}")
+            if quote["unbounded"] and price == 0 and far:
+                market.closes.note_far(place, price, due)
+            release(market, board, now, place, f"{price:g} confirms the jump from {start} to {held:g}")
             return Screened.CONFIRMS
-        why = f"{price:g} contradicts the jump from {last:g} to {held:g}, which is dropped"
+        why = f"{price:g} contradicts the jump from {start} to {held:g}, which is dropped"
         tick = {"time": iso(quote["held_time"]), "symbol": symbol, "price": held}
         board.reject(Refused("price-jump", f"{symbol}: {why}"), tick)
-        if abs(price - last) <= bound:
+        if not far:
             release(market, board, now, place, why)
             return Screened.ACCEPTED
     market.hold(place, price, time)
-    message = f"{symbol} jumped from {last:g} to {price:g}; the price is held until the next confirms it"
-    threshold = last + math.copysign(bound, price - last)
+    message = f"{symbol} jumped from {start} to {price:g}; the price is held until the next confirms it"
+    reach = math.nan if quote["unbounded"] else quote["bound"] * (1.0 if quote["absolute"] else due)
+    threshold = due + math.copysign(reach, price - due)
     board.set(
         now, Key("", "price-jump", symbol), "data", "warning", message, value=price, threshold=threshold
     )
@@ -76,17 +93,19 @@ def release(market: Market, board: AlertBoard, now: int, place: int, why: str) -
     board.resolve(now, Key("", "price-jump", symbol), f"{symbol}: {why}")
 
 
-def accept_held(market: Market, board: AlertBoard, now: int) -> None:
-    """At the close nothing can contradict a held price, and a real fall must not miss the day's P&L."""
-    quotes = market.quotes
-    for place in np.flatnonzero(~np.isnan(quotes["held"])).tolist():
-        price = float(quotes["held"][place])
-        market.accept([place], [price], int(quotes["held_time"][place]))
-        release(market, board, now, place, f"{price:g} was the last price, and is the close")
+def is_missing(market: Market, places: Ints, prices: Floats) -> Bools:
+    """Which are an option's price of zero, which feeds send for none. It is not booked on its own word."""
+    return market.quotes["unbounded"][places] & (prices == 0)
 
 
-def _confirms(last: float, held: float, price: float, absolute: bool) -> bool:
-    """It lies nearer the held price than the old one, and is not a far larger jump in its turn."""
-    if not absolute:
-        last, held, price = math.log(last), math.log(held), math.log(price)
-    return abs(price - held) < min(abs(price - last), 3 * abs(held - last))
+def book_far(market: Market, places: Ints, prices: Floats, expected: Expected) -> None:
+    """Those prices are closes, and are about to be booked as given. An option's can be judged only now."""
+    for at in np.flatnonzero(jumps(market, places, expected) & market.quotes["unbounded"][places]):
+        market.closes.note_far(int(places[at]), prices[at], expected.prices[at])
+
+
+def _confirms(due: float, held: float, price: float, in_logs: bool) -> bool:
+    """It lies nearer the held price than the expected one, and is not a far larger jump in its turn."""
+    if in_logs:
+        due, held, price = (math.log(max(each, 1e-300)) for each in (due, held, price))
+    return price == held or abs(price - held) < min(abs(price - due), 3 * abs(held - due))

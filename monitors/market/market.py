@@ -15,14 +15,13 @@ from ..base.times import NEVER, duration, iso
 from ..desk.symbols import absolute_symbols, declared, kind_of
 from ..desk.tables import Desk
 from ..instruments.kind import Kind
+from .bounds import FEWEST_FOR_A_BOUND
+from .closes import Closes
 from .history import History
-from .price_checks import likely_cause
 from .quotes import LARGEST_RATIO, QUOTE, Moves
 
-_FEWEST_FOR_A_BOUND = 10
-_DECAY = 0.94
-_LONGEST_HOLIDAY = 10
-_SUDDEN = 0.75
+_LONGEST_HOLIDAY, _LONGEST_BY_A_CALENDAR = 4, 10
+"""Days. The second is for a symbol whose own calendar would have made it stale."""
 _UNLIKELY_SIGMAS = 4.0
 
 
@@ -34,11 +33,16 @@ class Market:
     def __init__(self, desk: Desk) -> None:
         self.symbols: list[str] = []
         self.index: dict[str, int] = {}
-        self.history = History.empty()
         self._room = np.zeros(16, QUOTE)
         self._quotes = self._room[:0]
-        self._periods_a_day = 1.0
+        self._belied: dict[int, tuple[int, float]] = {}
+        self._bidless: dict[int, float] = {}
+        self.closes = Closes(lambda: self._quotes, desk)
         self.reconfigured(desk)
+
+    @property
+    def history(self) -> History:
+        return self.closes.past.history
 
     def quotes_for_the_kernel(self) -> np.ndarray:
         """The kernel alone writes an ordinary tick's price, as `accept` would."""
@@ -67,14 +71,15 @@ class Market:
         price, previous = quotes["price"][places], quotes["previous"][places]
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = np.minimum(np.maximum(price / previous, 1 / LARGEST_RATIO), LARGEST_RATIO)
-        move, cap = np.where(quotes["absolute"][places], price - previous, ratio - 1), quotes["cap"][places]
+        move = np.where(quotes["absolute"][places], price - previous, ratio - 1) * quotes["scale"][places]
+        cap = quotes["cap"][places]
         # A factor that the desk file has since made an option may be at zero, or have lost its price.
         return np.where(np.isnan(move), 0.0, np.minimum(np.maximum(move, -cap), cap))
 
     def reach(self, prices: Floats) -> Floats:
         """(symbols,) how far from those prices the next may lie and be taken on trust."""
         quotes = self._quotes
-        return quotes["bound"] * np.where(quotes["absolute"] | quotes["unbounded"], 1.0, prices)
+        return quotes["bound"] * np.where(quotes["absolute"], 1.0, prices)
 
     def check_room(self, symbol: str, ahead: int = 0) -> None:
         """For a symbol that only the feed names, with so many new ones `ahead` of it. Raises `Refused`."""
@@ -125,7 +130,7 @@ class Market:
         quote = self._quotes[place]
         quote["price"] = quote["previous"] = quote["held"] = math.nan
         quote["time"] = quote["held_time"] = NEVER
-        quote["factor"], quote["bound"], quote["cap"] = -1, math.inf, math.inf
+        quote["factor"], quote["bound"], quote["cap"], quote["scale"] = -1, math.inf, math.inf, 1.0
         self._describe(place)
         return place
 
@@ -142,7 +147,7 @@ class Market:
         if not first.any():
             return False
         quotes["previous"][np.asarray(places)[first]] = np.asarray(prices)[first]
-        self._set_bounds()
+        self.closes.set_bounds()
         return True
 
     def accept_from_fill(self, place: int, price: float) -> None:
@@ -162,10 +167,29 @@ class Market:
         """That price has borne out the held jump."""
         quote = self._quotes[place]
         quote["leap"] = max(quote["leap"], abs(quote["held"] - quote["price"]))
-        quote["suspect"] = bool(likely_cause(quote["previous"], price, quote["bound"], quote["absolute"]))
+        self.closes.note_jump(place, price)
 
     def release(self, place: int) -> None:
         self._quotes["held"][place] = math.nan
+
+    def note_belied(self, place: int, time: int, price: float) -> None:
+        """That price is about to come with a bid and an ask that are far from it."""
+        self._belied[place] = int(time), float(price)
+
+    def belied(self) -> Bools:
+        """(symbols,) those whose latest price is such a one."""
+        found, quotes = np.zeros(len(self._quotes), dtype=np.bool_), self._quotes
+        for place, (time, price) in self._belied.items():
+            found[place] = quotes["time"][place] == time and quotes["price"][place] == price
+        return found
+
+    def note_bidless(self, place: int, price: float) -> None:
+        """That price is about to come as the mid of a quote with no bid."""
+        self._bidless[place] = float(price)
+
+    def is_bidless(self, symbol: str) -> bool:
+        """Whether its latest price is such a one."""
+        return self._bidless.get(self.index.get(symbol, -1)) == self.price_of(symbol)
 
     def flag_stale(self, stale: Bools) -> None:
         """Those of the (symbols,) flagged that anything depends on."""
@@ -185,6 +209,8 @@ class Market:
         quotes = self._quotes
         quotes["outdated"] = quotes["awaited"] = ~np.isnan(quotes["price"])
         quotes["stale"], quotes["closed"] = quotes["outdated"] & quotes["used"], False
+        for one in self.closes.doubted.closed:
+            self.closes.forget(one.place)
 
     def set_used(self, places: Ints) -> None:
         """The quotes that something depends on. A modelled one stays so."""
@@ -204,12 +230,19 @@ class Market:
                     young["factor"], young["beta"] = proxy["factor"], one.proxy_beta
 
     def set_periods_a_day(self, periods: float) -> None:
-        self._periods_a_day = periods
-        self._set_bounds()
+        self.closes.set_periods_a_day(periods)
 
     def put_back(self, place: int, price: float) -> None:
         """Sets the price that a corporate action is to start from."""
         self._quotes["price"][place] = price
+
+    def restate_last_close(self, place: int, price: float) -> None:
+        """A symbol that has had no price since is marked at it too."""
+        quote = self._quotes[place]
+        quote["previous"] = price
+        if not quote["seen"]:
+            quote["price"] = price
+            quote["version"] += 1
 
     def split(self, place: int, ratio: float, time: int) -> None:
         quote = self._quotes[place]
@@ -221,7 +254,7 @@ class Market:
             )
         quote["price"] /= ratio
         quote["previous"] /= ratio
-        quote["suspect"] = False
+        self.closes.forget_pending(place, "has split, which explains its close")
 
     def take_unmoved(self) -> dict[int, float]:
         """Judges each first price after a split. Returns the ratio of those that stayed where they were."""
@@ -231,11 +264,12 @@ class Market:
             if quote["time"] <= quote["split_time"] or not quote["price"] > 0 < quote["previous"]:
                 continue
             move, ratio, quote["split"] = math.log(quote["price"] / quote["previous"]), quote["split"], 0.0
-            sigma = math.sqrt(quote["variance"] * self._periods_a_day)
-            if quote["moves"] < _FEWEST_FOR_A_BOUND:
+            sigma = math.sqrt(quote["variance"] * self.closes.periods_a_day)
+            if quote["moves"] < FEWEST_FOR_A_BOUND:
                 sigma = quote["default_volatility"] / 2
             if abs(move) > max(abs(move - math.log(ratio)), _UNLIKELY_SIGMAS * sigma):
                 unmoved[place] = float(ratio)
+                self.closes.pass_over(place)
         return unmoved
 
     def rename(self, old: str, new: str, desk: Desk, takes_history: bool) -> None:
@@ -250,6 +284,7 @@ class Market:
         spare["price"] = spare["previous"] = math.nan
         spare["time"], spare["version"], spare["split"] = NEVER, 0, 0.0
         spare["seen"] = spare["closed"] = spare["stale"] = spare["suspect"] = spare["outdated"] = False
+        self.closes.forget(self.index[old])
         self.reconfigured(desk)
 
     def price_of(self, symbol: str) -> float:
@@ -265,51 +300,13 @@ class Market:
             quote["previous"] += price - quote["price"]
         else:
             quote["previous"] *= price / quote["price"]
-        quote["price"], quote["suspect"] = price, False
-
-    def cap_suspects(self) -> dict[int, str]:
-        """Judges the latest prices as closes. Returns the likely cause of each that is suspect.
-
-        A price that got there by many steps is believed: a split or a slip happens at once.
-        """
-        quotes, suspects = self._quotes, {}
-        change = np.abs(quotes["price"] - quotes["previous"])
-        sudden = (quotes["leap"] >= _SUDDEN * change) | ~quotes["used"]
-        large = 2 * change > self.reach(quotes["previous"])
-        quotes["cap"], quotes["suspect"] = math.inf, False
-        for place in np.flatnonzero(large & sudden & quotes["closed"]).tolist():
-            quote = quotes[place]
-            if cause := likely_cause(quote["previous"], quote["price"], quote["bound"], quote["absolute"]):
-                suspects[place], quote["suspect"] = cause, True
-                quote["cap"] = quote["bound"] if quote["absolute"] else min(quote["bound"], 0.5)
-        return suspects
+        quote["price"] = price
+        self.closes.forget_pending(place, "has had a corporate action, which explains its close")
 
     def close(self, label: str) -> Moves:
-        """Makes the latest prices the previous closes, and returns the moves to them.
-
-        The period enters the history under that label, unless it had no price at all.
-        """
-        quotes, suspects = self._quotes, self.cap_suspects()
-        price, previous, seen = quotes["price"], quotes["previous"], quotes["seen"]
-        moved = seen & quotes["closed"] & ~quotes["unbounded"]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            raw = np.where(quotes["absolute"], price - previous, price / previous - 1)
-        raw[~moved] = np.nan
-        learned = np.where(quotes["idle"] > _LONGEST_HOLIDAY, raw / np.sqrt(quotes["idle"] + 1), raw)
-        learned = np.minimum(np.maximum(learned, -quotes["cap"]), quotes["cap"])
-        moves = Moves(raw, learned, suspects)
-        if seen.any():
-            longest = max(spec.window for spec in (self._desk.model, *self._desk.challengers.values()))
-            self.history = self.history.extended(label, moves, longest)
-        quotes["cap"], quotes["leap"], quotes["suspect"] = math.inf, 0.0, False
-        quotes["moves"] += moved
-        weight = np.maximum(1 - _DECAY, 1 / np.maximum(quotes["moves"], 1))
-        quotes["variance"] += np.where(moved, weight * (learned**2 - quotes["variance"]), 0.0)
-        quotes["idle"] = np.where(seen, 0, quotes["idle"] + 1)
-        quotes["closed"] |= seen
-        quotes["previous"] = price
-        quotes["seen"] = False
-        self._set_bounds()
+        """Judges and commits the latest prices as closes, where no model has to follow in between."""
+        moves = self.closes.moves()
+        self.closes.commit(label, moves)
         return moves
 
     def reconfigured(self, desk: Desk) -> None:
@@ -318,7 +315,7 @@ class Market:
         for place in range(len(self.symbols)):
             self._describe(place)
         self._forget_impossible_prices()
-        self._set_bounds()
+        self.closes.reconfigured(desk)
 
     def _forget_impossible_prices(self) -> None:
         """An option's price may be zero, and must not live on in a symbol that has become a share."""
@@ -329,40 +326,49 @@ class Market:
         quotes["seen"][lost] = quotes["stale"][lost] = quotes["outdated"][lost] = False
         quotes["previous"][lost | no_close] = quotes["price"][lost | no_close]
         quotes["closed"][lost | no_close] = False
-
-    def _set_bounds(self) -> None:
-        """The larger of `jump` and `jump_sigmas` daily σ; a young symbol's σ is at least the default."""
-        quotes, data = self._quotes, self._desk.data
-        level = np.where(quotes["absolute"], np.abs(quotes["previous"]), 1.0)
-        sigma = np.sqrt(quotes["variance"] * self._periods_a_day)
-        young = quotes["moves"] < _FEWEST_FOR_A_BOUND
-        sigma = np.where(young, np.maximum(sigma, data.default_volatility * level), sigma)
-        bound = np.maximum(data.jump * level, data.jump_sigmas * sigma)
-        quotes["bound"] = np.where((bound > 0) & ~quotes["unbounded"], bound, np.inf)
+        for place in np.flatnonzero(lost | no_close).tolist():
+            self.closes.forget(place)
 
     def _describe(self, place: int) -> None:
         desk, symbol, quote = self._desk, self.symbols[place], self._quotes[place]
         quote["derived"] = not kind_of(desk, symbol).is_factor
         quote["unbounded"] = kind_of(desk, symbol).may_be_worthless
         quote["absolute"] = symbol in self._absolute
-        quote["stale_after"] = duration(declared(desk, symbol).stale_after or desk.data.stale_after)
-        quote["default_volatility"] = desk.data.default_volatility
+        keys, default = declared(desk, symbol), desk.data.default_volatility
+        quote["stale_after"], quote["may_rest"] = (
+            duration(keys.stale_after or desk.data.stale_after),
+            keys.may_rest,
+        )
+        quote["longest_holiday"] = _LONGEST_BY_A_CALENDAR if keys.calendar else _LONGEST_HOLIDAY
+        quote["default_volatility"] = default
+        quote["own_volatility"] = default if keys.own_volatility is None else keys.own_volatility
 
     def period_state(self) -> State:
         return {"history": self.history.state()}
 
     def intraday_state(self) -> State:
         quotes = {"symbols": list(self.symbols), "quotes": columns(self._quotes)}
-        return {"market": {**quotes, "periods_a_day": self._periods_a_day}}
+        belied = [[place, *tick] for place, tick in self._belied.items()]
+        odd = {"belied": belied, "bidless": [list(pair) for pair in self._bidless.items()]}
+        return {
+            "market": {
+                **quotes,
+                **odd,
+                "periods_a_day": self.closes.periods_a_day,
+                "closes": self.closes.state(),
+            }
+        }
 
     def restore(self, period: State, intraday: State) -> None:
         state = intraday["market"]
         self.symbols = list(state["symbols"])
         self.index = {symbol: place for place, symbol in enumerate(self.symbols)}
         self._quotes = self._room = records(state["quotes"], QUOTE)
-        self._periods_a_day = state["periods_a_day"]
-        self.history = History.restore(period["history"])
-        self._forget_impossible_prices()
+        self.closes.restore(History.restore(period["history"]), state["periods_a_day"], state.get("closes"))
+        self._belied = {place: (time, price) for place, time, price in state.get("belied", ())}
+        self._bidless = dict(state.get("bidless", ()))
+        if "closes" not in state:
+            self.reconfigured(self._desk)  # Format 1 lacks some of what the desk says of each quote.
 
 
 def check_symbol(symbol: str) -> None:

@@ -8,9 +8,12 @@ _LEAST_SPLIT = 1.75
 """A 2:1 split on a day when the stock also rose by 14%."""
 _ANY_RATIO = 3.5
 """Beyond this, whole numbers lie too close together to tell a split from a move; all are suspect."""
+MISSING = "a missing price that was sent as zero"
 
 
-def likely_cause(previous: float, price: float, bound: float, absolute: bool) -> str | None:
+def likely_cause(
+    previous: float, price: float, bound: float, absolute: bool, splits: bool = True
+) -> str | None:
     """The fault that a move from close to close resembles, if it is beyond the bound."""
     if previous * price <= 0 or min(abs(previous), abs(price)) < 1 / MAX_AMOUNT:
         return None
@@ -20,7 +23,7 @@ def likely_cause(previous: float, price: float, bound: float, absolute: bool) ->
     power = round(math.log10(ratio))
     if power >= (1 if absolute else 2) and _near(ratio, 10**power, 0.25):
         return f"a unit error (a factor of {10**power:,})"
-    if absolute:
+    if absolute or not splits:
         return None
     if _near(ratio, 1.5, 0.03):
         new, old = 3, 2
@@ -33,6 +36,11 @@ def likely_cause(previous: float, price: float, bound: float, absolute: bool) ->
     else:
         split = f"an unannounced reverse split of about {old}:{new}"
     return f"{split}, or a unit error" if _near(ratio, 10, 0.15) else split
+
+
+def cap_of(bound: float, absolute: bool) -> float:
+    """The largest move that the models learn from a suspect close."""
+    return bound if absolute else min(bound, 0.5)
 
 
 def _near(ratio: float, target: float, tolerance: float) -> bool:

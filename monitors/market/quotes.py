@@ -17,15 +17,18 @@ QUOTE = np.dtype(
         ("bound", np.float64),  # the largest move taken on trust: a return, or a change if absolute
         ("leap", np.float64),  # the largest single change in price this period that went beyond the kernel
         ("cap", np.float64),  # the largest move that the provisional step takes
+        ("scale", np.float64),  # what makes a move that spans missed periods into one period's
         ("variance", np.float64),  # an EWMA of its own moves, for the bound
         ("moves", np.int64),  # how many moves that has seen
         ("idle", np.int64),  # closes since the last one at which it had a price
         ("stale_after", np.int64),
         ("default_volatility", np.float64),
+        ("own_volatility", np.float64),  # the σ that it has beside its proxy's
         ("split", np.float64),  # the ratio of a split that no price has borne out yet; else zero
         ("split_time", np.int64),
         ("beta", np.float64),  # its move for each unit of its factor's
         ("factor", np.int32),  # the model's column for it or its proxy; −1 if neither is modelled
+        ("longest_holiday", np.int32),  # the days that it may miss, and its next move be one day's
         ("modelled", np.bool_),  # that column is its own
         ("absolute", np.bool_),
         ("derived", np.bool_),  # an option's or a bond's own price, which is no risk factor
@@ -35,6 +38,9 @@ QUOTE = np.dtype(
         ("closed", np.bool_),  # it has had a close, so `previous` is one
         ("stale", np.bool_),
         ("suspect", np.bool_),  # its price would be a suspect close if the period ended now
+        ("adjusted", np.bool_),  # its closing price allows for splits already
+        ("gapped", np.bool_),  # its move in this period, or the one just closed, spans days that it missed
+        ("may_rest", np.bool_),  # it is never taken to have frozen
         ("outdated", np.bool_),  # its price is from a history that ended long before the feed
         ("awaited", np.bool_),  # its next price may end an alert, so the kernel hands it back
     ],
@@ -53,3 +59,5 @@ class Moves(NamedTuple):
     """As the models see them: a suspect close is capped, and a move over a long silence scaled down."""
     suspects: dict[int, str]
     """The likely cause of each suspect close."""
+    unsound: list[int]
+    """The symbols whose move is no test of its forecast: it is suspect, or undoes a false close."""

@@ -22,7 +22,7 @@ from .calibration import (
     learns,
 )
 from .forecast import RiskForecast
-from .past import NOTHING_RECORDED, Past, recorded_after, recorded_at_first
+from .past import NOTHING_RECORDED, Past, recorded_after, recorded_again, recorded_at_first
 
 Fitter = Callable[[Callable[[], Fit]], Callable[[], Fit]]
 """Starts a job, and returns a function that waits for its result."""
@@ -48,6 +48,8 @@ class Forecaster:
         """As in `Past`."""
         self._since_fit = 0
         self._fitted_factors = 0
+        self._seen, self._asked_on = 0, 0
+        """How many periods had closed when the fit in force was asked for, and the latest one."""
         self.set_books(books)
 
     def set_books(self, books: tuple[str, ...]) -> None:
@@ -74,7 +76,7 @@ class Forecaster:
         """Calibrates books on the losses that their positions would have made in the window."""
         if not self.fit or not len(factors) or not learns(self.spec):
             return
-        losses = self._past(history, factors).losses(Portfolios(holdings.names, holdings.exposures))
+        losses = self.past(history, factors).losses(Portfolios(holdings.names, holdings.exposures))
         for name, own in zip(holdings.names, losses, strict=True):
             self.records[name].calibrate_on(own)
         self.calibration = self.calibration.with_books(holdings.places, Calibration.of(self.spec, losses))
@@ -103,11 +105,40 @@ class Forecaster:
         if self._since_fit >= self.spec.refit_every or len(factors) > self._fitted_factors:
             self._ask(history, factors, Portfolios(holdings.names, holdings.exposures))
 
+    def relearn(
+        self, time: int, history: History, factors: Ints, holdings: Holdings, since: int, large: bool
+    ) -> None:
+        """The moves since that period have changed. If the change is `large`, a fit on them is made again.
+
+        That one is waited for, as the first is, since every figure would be wrong meanwhile.
+        """
+        assert self.fit is not None
+        since_fit, refits = self._since_fit, large and since < self._seen
+        if refits or self._request:
+            self._ask(history, factors, self._request or Portfolios(holdings.names, holdings.exposures))
+            self._since_fit = since_fit
+        if refits:
+            self._collect(time)
+        self.restart(history, factors)
+        if periods := min(history.periods - since, len(self._recorded)):
+            moves = history.learned(factors, slice(-self.spec.window - periods, None))
+            self._recorded = recorded_again(self._recorded, self.fit, moves, periods)
+
+    def calibrate_again(self, history: History, factors: Ints, holdings: Holdings, periods: int) -> None:
+        """Replaces what those books learnt in the latest periods by what their positions would have."""
+        if not learns(self.spec) or not periods or not len(holdings.names):
+            return
+        losses = self.past(history, factors).losses(Portfolios(holdings.names, holdings.exposures), periods)
+        for name, own in zip(holdings.names, losses, strict=True):
+            record = self.records[name]
+            record.calibrate_on(np.concatenate([record.standardised[:-periods], own])[-self.spec.window :])
+        self._calibrate()
+
     def forecast(
         self, history: History, factors: Ints, form: Provisional, share: float | None, so_far: Floats
     ) -> RiskForecast:
         assert self.model is not None
-        past = self._past(history, factors)
+        past = self.past(history, factors)
         return RiskForecast(self.spec, past, copy.copy(self.model), form, share, so_far, self.calibration)
 
     def committed(self, history: History, factors: Ints) -> RiskForecast:
@@ -137,7 +168,7 @@ class Forecaster:
             self.records[name].expect(Forecast(*row))
         return forecast
 
-    def _past(self, history: History, factors: Ints) -> Past:
+    def past(self, history: History, factors: Ints) -> Past:
         assert self.fit is not None
         return Past(self.spec, self.fit, history, factors, self._recorded)
 
@@ -148,13 +179,14 @@ class Forecaster:
 
     def _ask(self, history: History, factors: Ints, books: Portfolios) -> None:
         self._request, self._since_fit, self._fitted_factors = books, 0, len(factors)
+        self._asked_on = history.periods
         window = history.window(factors, self.spec.window)
         self.pending = self._fitter(partial(fit_model, self.spec, window, self.fit, books))
 
     def _collect(self, time: int) -> bool:
         if self.pending is None:
             return False
-        self.fit, self.fit_time = self.pending(), time
+        self.fit, self.fit_time, self._seen = self.pending(), time, self._asked_on
         self.pending = self._request = None
         return True
 
@@ -166,6 +198,7 @@ class Forecaster:
             "fit_time": self.fit_time,
             "recorded": self._recorded,
             "since_fit": self._since_fit,
+            "seen": self._seen,
             "fitted_factors": self._fitted_factors,
             "request": request and {"names": list(request.names), "exposures": request.exposures},
             "records": {name: record.state() for name, record in self.records.items()},
@@ -179,6 +212,7 @@ class Forecaster:
             state["fitted_factors"],
             state.get("recorded", NOTHING_RECORDED),
         )
+        self._seen = state.get("seen", history.periods)
         self.records = {
             name: TrackRecord.restore(state["records"][name], significance) for name in self.records
         }

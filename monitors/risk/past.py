@@ -45,19 +45,32 @@ class Past:
         silent = np.isnan(moves).all(axis=1)
         return (moves[~silent], recorded[~silent]) if silent.any() else (moves, recorded)
 
-    def losses(self, books: Portfolios) -> list[Floats]:
+    def losses(self, books: Portfolios, periods: int | None = None) -> list[Floats]:
+        """Each book's, or only those of the latest periods."""
         (window, recorded), used = self._aligned, books.exposures.any(axis=0)
+        start = (
+            0 if periods is None else max(len(window) - len(self.history.window(self.factors, periods)), 0)
+        )
         sigmas, moves = (
             past_sigmas(self.spec, self.fit, window, books, recorded),
             zero_filled(window[:, used]),
         )
         typical = _typical(moves)
         return [
-            _standardised(moves @ exposures[used], own, np.abs(exposures[used]) @ typical)[
+            _standardised(moves[start:] @ exposures[used], own[start:], np.abs(exposures[used]) @ typical)[
                 -self.spec.window :
             ]
             for exposures, own in zip(books.exposures, sigmas.T, strict=True)
         ]
+
+    def sigmas(self, books: Portfolios, periods: int) -> Floats:
+        """(periods, books) the σ forecast for each of the latest periods; NaN where there is none."""
+        found = np.full((periods, len(books.names)), np.nan)
+        moved = np.asarray(~np.isnan(self.history.learned(self.factors, slice(-periods, None))).all(axis=1))
+        sigmas = past_sigmas(self.spec, self.fit, self._aligned[0], books, self._aligned[1])
+        if count := min(int(moved.sum()), len(sigmas)):
+            found[periods - len(moved) + np.flatnonzero(moved)[-count:]] = sigmas[-count:]
+        return found
 
     def along(self, exposures: Floats, step: Floats) -> Callable[[float], Floats]:
         """`losses` of one book as a function of x, at `exposures + x·step`. Each variance is a parabola."""
@@ -91,6 +104,15 @@ def recorded_at_first(fit: Fit, moves: Floats) -> np.ndarray:
     """The first fit's own σ for the (periods, factors) moves that it was made on."""
     volatility = fit.start.refitted_volatility()
     return _storable(moves[:, :0] if volatility is None else volatility.past(moves)[0])
+
+
+def recorded_again(recorded: np.ndarray, fit: Fit, moves: Floats, periods: int) -> np.ndarray:
+    """With the fit's own σ for the latest periods of those (periods, factors) moves."""
+    again, fresh = recorded.copy(), recorded_at_first(fit, moves[:, : len(fit.start)])[-periods:]
+    width = min(fresh.shape[1], again.shape[1])
+    again[-periods:] = 0.0
+    again[-len(fresh) :, :width] = fresh[:, :width]
+    return again
 
 
 def _storable(sigmas: Floats) -> np.ndarray:

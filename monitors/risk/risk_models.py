@@ -14,13 +14,16 @@ from ..books.holdings import Holdings
 from ..books.pnl import PeriodResult
 from ..books.tree import carried_over
 from ..desk.tables import Desk
+from ..market.amendments import Amendment
 from ..market.event_time import EventTime
+from ..market.history import History
 from ..market.market import Market
 from ..market.quotes import Moves
 from .calibration import ALIKE, ALIKE_AT_THE_CLOSE, learns, make_ups, surely_alike
 from .factors import ready_for_a_model, used_quotes
 from .forecast import RiskForecast
 from .forecaster import Fitter, Forecaster
+from .relearning import Change, relearn
 from .stressed_var import Stressed, stressed_var
 
 NO_MODEL = Provisional(np.zeros(0, COEFFICIENTS), np.zeros((0, 0, 0)), np.zeros((0, 0)), np.zeros(0))
@@ -107,7 +110,8 @@ class RiskModels:
             time.update_share()
             waited = time.now - (time.now if time.first_price is None else time.first_price)
             expected = (waited <= quotes["stale_after"]) & (time.first_price is not None and not closes)
-            self._shares = np.where((quotes["seen"] | expected)[self._factors], time.share, 0.0)
+            steps = (quotes["seen"] | expected) & ~self._market.closes.frozen()
+            self._shares = np.where(steps[self._factors], time.share, 0.0)
         self._set_form()
 
     def judge(self, result: PeriodResult, counts_sessions: bool) -> Verdicts:
@@ -119,7 +123,7 @@ class RiskModels:
                 if forecast is None:
                     continue
                 if result.counted[book] and (counts_sessions or not math.isnan(forecast.var)):
-                    exception = record.judge(forecast, *result.reported(book), float(result.noise[book]))
+                    exception = record.judge(forecast, *result.judged(book), float(result.noise[book]))
                     record.test(self._desk.backtest.significance)
                 if forecaster is self.own:
                     verdicts[name] = forecast, exception
@@ -128,14 +132,14 @@ class RiskModels:
         return verdicts
 
     def learn(self, moves: Moves, priced: Bools) -> None:
-        """A book learns from its loss on the modelled exposures, unless a suspect close is part of it."""
+        """A book learns from its loss on the modelled exposures, unless an unsound move is part of it."""
         if not self.modelled:
             return
         exposures, learned = self._opening_exposures, moves.learned[self._factors]
         moved = ~np.isnan(learned)
         usable = priced & exposures[:, moved].any(axis=1)
-        if moves.suspects:
-            usable &= ~exposures[:, np.isin(self._factors, list(moves.suspects))].any(axis=1)
+        if moves.unsound:
+            usable &= ~exposures[:, np.isin(self._factors, moves.unsound)].any(axis=1)
         losses = -(exposures @ np.where(moved, learned, 0.0))
         for forecaster in self.forecasters.values():
             forecaster.learn(losses, usable)
@@ -209,6 +213,28 @@ class RiskModels:
         self._seed_again(now)
         self.revision += 1
 
+    def relearn(self, before: History, amendments: list[Amendment], forecasts_again: bool) -> None:
+        """Follows amendments to the history, which was `before`. Capital forgets the false figures too."""
+        self.revision += 1
+        if not self.modelled:
+            return
+        history, now = self._market.history, self.holdings()
+        opening = now.with_quantities(self._books.ledger.opening.copy())
+        moved = np.isin(np.arange(len(self._market.quotes)), [one.place for one in amendments])
+        concerned = np.asarray(
+            (now.quantities != 0)[self._books.securities.needing(moved, optional=True)].any(axis=0)
+            | opening.quantities[self._books.securities.needing(moved, optional=True)].any(axis=0)
+        )
+        for forecaster in self.forecasters.values():
+            if forecaster.model is not None:
+                change = Change(before, history, self._factors, amendments, self._event_time.now)
+                relearn(forecaster, change, now, opening, np.flatnonzero(concerned), forecaster is self.own)
+        self._set_form()
+        if forecasts_again:
+            self.forecast_again(np.arange(len(concerned)))
+        else:
+            self._restress(opening.select(np.flatnonzero(concerned)))
+
     def reconfigured(self, desk: Desk, sources: Ints) -> None:
         """After the books have been. A new book has no forecast until the next close."""
         old, self._desk, names = self._desk, desk, self._books.tree.names
@@ -250,17 +276,22 @@ class RiskModels:
         for forecaster in self.forecasters.values():
             if forecaster.model is not None:
                 forecaster.forecast_books(self._market.history, self._factors, holdings)
-        found = stressed_var(holdings, self.committed(), self.stressed, changed)
-        for name, blind in zip(holdings.names, holdings.blind, strict=True):
-            self.stressed.pop(name, None)
-            if name in found and not blind:
-                self.stressed[name] = found[name]
+        self._restress(holdings, changed)
+        for name in holdings.names:
             for forecaster in self.forecasters.values():
                 record = forecaster.records[name]
                 if charge or not record.days:
                     record.charge_forecast()
                     if forecaster is self.own and name in self.stressed:
                         record.charge("stressed", self.stressed[name].var)
+
+    def _restress(self, holdings: Holdings, changed: Bools | None = None) -> None:
+        changed = np.ones(len(holdings.names), dtype=np.bool_) if changed is None else changed
+        found = stressed_var(holdings, self.committed(), self.stressed, changed) if len(changed) else {}
+        for name, blind in zip(holdings.names, holdings.blind, strict=True):
+            self.stressed.pop(name, None)
+            if name in found and not blind:
+                self.stressed[name] = found[name]
 
     def _seed(self, holdings: Holdings) -> None:
         for forecaster in self.forecasters.values():

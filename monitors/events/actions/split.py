@@ -6,6 +6,7 @@ from typing import Annotated
 from ...base.capacity import MAX_AMOUNT
 from ...base.errors import Refused
 from ...books.actions import Adjustment, Applied
+from ...firm.corrections import explained_close, split_late
 from ...firm.firm import Firm
 from ...instruments.kind import Strikes
 from ...market.market import Market
@@ -49,9 +50,13 @@ class Split(CorporateAction, frozen=True, kw_only=True, tag="split"):
 
     def repeats(self, earlier: Applied, time: int) -> bool:
         """Vendors round a third to 0.33 or to 0.3333."""
-        return math.isclose(earlier.adjustment.ratio - 1, self.ratio - 1, rel_tol=0.02)
+        return math.isclose((earlier.size or 1) - 1, self.ratio - 1, rel_tol=0.02)
 
     def check(self, firm: Firm, time: int) -> None:
+        action = self.named(firm, time)
+        if explained_close(firm, action.symbol, self.ratio, time):
+            action.check_new(firm, time)
+            return
         super().check(firm, time)
         for earlier in firm.books.actions.of(self.named(firm, time).symbol):
             if earlier.tag == self.tag() and earlier.adjustment.time == time:
@@ -60,6 +65,11 @@ class Split(CorporateAction, frozen=True, kw_only=True, tag="split"):
     def apply(self, firm: Firm, time: int) -> None:
         """A dividend of the same day is for each new share, though it came first and was paid on the old."""
         symbol, actions = self.named(firm, time).symbol, firm.books.actions
+        if close := explained_close(firm, symbol, self.ratio, time):
+            actions.note(symbol, Applied(self.tag(), self.size, split_late(firm, close, self.ratio, time)))
+            # By this it is known if it is sent again under the same date.
+            actions.note(symbol, Applied(self.tag(), self.size, Adjustment(int(time))))
+            return
         paid = -sum(
             one.adjustment.shift
             for one in actions.of(symbol)

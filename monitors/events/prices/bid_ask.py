@@ -1,5 +1,10 @@
 """A quote that only the desk's knowledge of its symbol can judge."""
 
+import math
+
+import numpy as np
+
+from ...base.capacity import MAX_AMOUNT
 from ...base.errors import Refused
 from ...desk.clock import OnDate
 from ...firm.firm import Firm
@@ -7,6 +12,11 @@ from ..base import Rank, Timed
 from ..fields import Name
 from .row import Prices
 from .ticks import Tick
+
+_STEPS = 8
+"""A last price is old if it lies outside its quote by one such part of its bound: about one daily σ."""
+_WIDENING = 4
+"""An option that is marked at half its ask may go on without a bid, while its ask is at most twice that."""
 
 
 class BidAsk(Timed, frozen=True, kw_only=True, tag="bid-ask"):
@@ -21,25 +31,44 @@ class BidAsk(Timed, frozen=True, kw_only=True, tag="bid-ask"):
     on_date = OnDate.CLOSE
 
     def check(self, firm: Firm, time: int) -> None:
+        if not (abs(self.bid) <= MAX_AMOUNT and abs(self.ask) <= MAX_AMOUNT):
+            raise Refused("bad-number", f"the bid or the ask of {self.symbol} is not a usable number")
         if self.price is None and not self._has_a_mid(firm):
             sides = f"the bid is {self.bid:g} and the ask {self.ask:g}"
             raise Refused("bad-number", f"{self.symbol} has no quote on both sides: {sides}")
         Tick(time=time, symbol=self.symbol, price=self._mark).check(firm, time)
 
     def apply(self, firm: Firm, time: int) -> None:
+        market, place = firm.market, firm.market.place(self.symbol)
+        if is_old := self._is_old(market.quotes[place]):
+            market.note_belied(place, time, self._mark)
+        elif self.price is None and self.bid == 0:
+            market.note_bidless(place, self._mark)
         if self.dated:
             Prices(time=self.time, dated=True, prices={self.symbol: self._mark}).apply(firm, time)
         else:
             Tick(time=time, symbol=self.symbol, price=self._mark).apply(firm, time)
+        if is_old:
+            market.await_next(market.belied())
 
     @property
     def _mark(self) -> float:
         return (self.bid + self.ask) / 2 if self.price is None else self.price
 
     def _has_a_mid(self, firm: Firm) -> bool:
-        market = firm.market
-        if min(self.bid, self.ask) > 0 or market.is_absolute(self.symbol):
+        """A nearly worthless option has no bid. One that has only lost its bid still has its old ask."""
+        market, symbol = firm.market, self.symbol
+        if min(self.bid, self.ask) > 0 or market.is_absolute(symbol):
             return True
-        return market.kind_of(self.symbol).may_be_worthless and 0 == self.bid < self.ask < market.price_of(
-            self.symbol
-        )
+        if not (market.kind_of(symbol).may_be_worthless and self.bid == 0 < self.ask):
+            return False
+        mark, securities = market.price_of(symbol), firm.books.securities
+        if math.isnan(mark) and symbol in securities.index:
+            mark = securities.fair_quote(securities.index[symbol])
+        return self.ask < mark or (market.is_bidless(symbol) and self.ask <= _WIDENING * mark)
+
+    def _is_old(self, quote: np.void) -> bool:
+        if self.price is None or not 0 < self.bid <= self.ask:
+            return False
+        reach = quote["bound"] / _STEPS * (1.0 if quote["absolute"] else self.price)
+        return bool(max(self.bid - self.price, self.price - self.ask) > max(reach, self.ask - self.bid))

@@ -1,12 +1,16 @@
 """What a tick and a row of prices do alike, where the kernel does not take them alone."""
 
+import numpy as np
+
 from ....models.arrays import Floats, Ints
 from ...base.errors import Refused
 from ...base.times import iso
+from ...firm.corrections import follow_amendments
 from ...firm.firm import Firm
+from ...firm.gaps import note_gap
+from ...firm.screening import passes
 from ...firm.trading import settle_fills
 from ...market.event_time import EventTime
-from ...market.jumps import Screened, screen
 
 
 def check_period(event_time: EventTime, time: int, dated: bool) -> None:
@@ -14,19 +18,31 @@ def check_period(event_time: EventTime, time: int, dated: bool) -> None:
         raise Refused("late", f"its period has closed; prices must be later than {iso(event_time.closed_at)}")
 
 
-def passes_screen(firm: Firm, place: int, time: int, price: float) -> bool:
-    """Whether a price that `needs_screening` is accepted. If not, it is now held."""
-    screened = screen(firm.market, firm.board, firm.event_time.now, place, time, price)
-    if screened is Screened.CONFIRMS:
-        # Taking a wild price out of a running sum would leave its rounding error as the figure.
-        firm.request_rebuild()
-    return screened is not Screened.HELD
+def take_prices(firm: Firm, places: Ints, prices: Floats, time: int, closes: bool) -> None:
+    """Screens a row and accepts what passes. An own price is judged at its underlying's new one."""
+    quotes, derived = firm.market.quotes, firm.market.quotes["derived"][places]
+    outdated, is_first = quotes["outdated"] & quotes["used"], False
+    for part in (~derived, derived):
+        if part.any():
+            some, theirs = places[part], prices[part]
+            accepted = passes(firm, some, theirs, time, closes=closes, afresh=True)
+            is_first |= firm.market.accept(some[accepted], theirs[accepted], time)
+    _follow(firm, places, np.flatnonzero(outdated & ~quotes["outdated"]), is_first, closes)
 
 
-def accept_prices(firm: Firm, places: Ints, prices: Floats, time: int, closes: bool) -> None:
+def accept_price(firm: Firm, place: int, price: float, time: int) -> None:
+    """One that has passed the screen."""
+    places, quotes = np.array([place]), firm.market.quotes
+    outdated = places[quotes["outdated"][places] & quotes["used"][places]]
+    _follow(firm, places, outdated, firm.market.accept(places, [price], time), closes=False)
+
+
+def _follow(firm: Firm, places: Ints, outdated: Ints, is_first: bool, closes: bool) -> None:
+    """`is_first` means that some symbol has had its first price, or its first since it was `outdated`."""
     market, event_time = firm.market, firm.event_time
-    outdated = places[market.quotes["outdated"][places] & market.quotes["used"][places]]
-    if market.accept(places, prices, time):
+    if not event_time.has_prices:
+        note_gap(firm, event_time.period)
+    if is_first:
         if market.quotes["derived"][places].any() or firm.books.securities.unpriced.any():
             firm.admit([])
         if len(outdated):
@@ -34,7 +50,8 @@ def accept_prices(firm: Firm, places: Ints, prices: Floats, time: int, closes: b
             firm.request_rebuild()
         settle_fills(firm)
     if closes:
-        market.cap_suspects()
+        market.closes.judge()
+        follow_amendments(firm)
         settle_fills(firm, closes=True)
     if closes or not event_time.has_prices:
         event_time.note_price()

@@ -11,10 +11,9 @@ from ...base.errors import Refused
 from ...base.times import iso
 from ...desk.clock import OnDate
 from ...firm.firm import Firm
-from ...market.jumps import corroborated, needs_screening, release
 from ..actions.spinoff import value_spinoffs
 from ..base import Rank, Timed
-from .marking import accept_prices, check_period, passes_screen
+from .marking import check_period, take_prices
 
 
 class Prices(Timed, frozen=True, kw_only=True, tag="prices"):
@@ -50,17 +49,11 @@ class Prices(Timed, frozen=True, kw_only=True, tag="prices"):
 
     def apply(self, firm: Firm, time: int) -> None:
         """Closing prices are booked as given."""
-        market, now = firm.market, firm.event_time.now
+        market = firm.market
         places = np.array([market.place(symbol) for symbol in self.prices], dtype=np.int64)
         prices = np.array(list(self.prices.values()), dtype=np.float64)
         value_spinoffs(firm, places, prices)
-        if self.dated:
-            for place in places[~np.isnan(market.quotes["held"][places])].tolist():
-                release(market, firm.board, now, place, "its closing price replaces the held one")
-        else:
-            accepted = ~needs_screening(market, places, prices) | corroborated(market, places, prices)
-            for at in np.flatnonzero(~accepted):
-                accepted[at] = passes_screen(firm, int(places[at]), time, float(prices[at]))
-            places, prices = places[accepted], prices[accepted]
-        accept_prices(firm, places, prices, time, closes=self.dated)
+        if self.adjusted:
+            market.closes.note_adjusted(market.places(self.adjusted))
+        take_prices(firm, places, prices, time, closes=self.dated)
         firm.request_rebuild()

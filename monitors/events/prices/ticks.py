@@ -7,12 +7,12 @@ import numpy as np
 from ....models.arrays import Floats, Ints
 from ...base.times import NEVER
 from ...firm.firm import Firm
+from ...firm.screening import passes
 from ...kernel.ticks import run_ticks, swamps
-from ...market.jumps import needs_screening
 from ..actions.spinoff import value_spinoffs
 from ..base import Rank, Timed
 from ..fields import Name
-from .marking import accept_prices, check_period, passes_screen
+from .marking import accept_price, check_period
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,11 +57,11 @@ class Tick(Timed, frozen=True, kw_only=True, tag="tick"):
         places, prices = np.array([place]), np.array([self.price])
         value_spinoffs(firm, places, prices)
         quote = market.quotes[place]
-        if needs_screening(market, places, prices)[0] and not passes_screen(firm, place, time, self.price):
+        if not passes(firm, places, prices, time, closes=False, afresh=False)[0]:
             return
         is_first = np.isnan(quote["price"]) or quote["outdated"] or not firm.event_time.has_prices
         if firm.needs_rebuild or is_first or (quote["used"] and swamps(float(quote["price"]), self.price)):
-            accept_prices(firm, places, prices, time, closes=False)
+            accept_price(firm, place, self.price, time)
             if quote["used"]:
                 firm.request_rebuild()
             return

@@ -1,10 +1,11 @@
 """An acknowledgement."""
 
 from ...base.errors import Refused
+from ...firm.corrections import vouch
 from ...firm.firm import Firm
 from ...limits.monitor import LimitMonitor
 from ...outputs.alert_board import Key
-from ...outputs.names import ENDED_BY_ACKNOWLEDGING
+from ...outputs.names import CLOSE_RULES, ENDED_BY_ACKNOWLEDGING
 from ..base import Timed
 from ..fields import Name, NameOrEmpty, Text
 from .signature import check_signed
@@ -17,6 +18,8 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
     by: Text
     reason: Text
     book: NameOrEmpty | None = None
+    subject: NameOrEmpty | None = None
+    """Only the alert about that symbol, say. By default, all of the rule's."""
 
     moves_clock = begins_feed = False
 
@@ -34,6 +37,8 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
         has_begun = firm.event_time.first_period is not None
         for key in self._keys(firm):
             firm.board.acknowledge(firm.event_time.now if has_begun else self.time, key, self.by, self.reason)
+            if self.rule in CLOSE_RULES:
+                vouch(firm, key.subject, self.rule)
         if self.rule in ENDED_BY_ACKNOWLEDGING and has_begun:
             firm.review()  # The limits that it kept from easing.
 
@@ -44,4 +49,5 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
 
     def _keys(self, firm: Firm) -> list[Key]:
         book = self._book(firm.limits)
-        return [key for key in firm.board.keys_of(self.rule) if book in (None, key.book)]
+        keys = firm.board.keys_of(self.rule)
+        return [key for key in keys if book in (None, key.book) and self.subject in (None, "", key.subject)]

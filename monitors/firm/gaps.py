@@ -1,0 +1,38 @@
+"""Trading days that passed with no close, so that the next move spans them all."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from ..base.times import DAY, NEVER
+from ..desk.clock import Period
+from .firm import Firm
+
+_LONGEST_HOLIDAY = 4
+"""Weekdays in a row on which a market with no calendar is taken to have been shut."""
+_RECENT = 20
+
+
+def note_gap(firm: Firm, period: Period) -> None:
+    """Before the period's prices are judged."""
+    firm.market.closes.note_skipped(_skipped(firm, period), firm.clock.daily)
+
+
+def _skipped(firm: Firm, period: Period) -> int:
+    clock, last = firm.clock, firm.event_time.closed_through
+    if last == NEVER or last >= period.start or period.end - last < 2 * DAY - DAY // 2:
+        return 0
+    first, end = (
+        date.fromisoformat(clock.day_of(last)) + timedelta(1),
+        date.fromisoformat(clock.day_of(period.end)),
+    )
+    if clock.calendar:
+        days = (first + timedelta(days) for days in range((end - first).days))
+        return sum(clock.day_of(clock.day_close(day)) == day.isoformat() for day in days)
+    missed = int(np.busday_count(first, end, holidays=list(firm.desk.clock.closures)))
+    if missed <= _LONGEST_HOLIDAY:
+        return 0
+    # Prices that come weekly or monthly are each one period.
+    recent = np.array([label[:10] for label in firm.market.history.labels[-_RECENT:]], dtype="datetime64[D]")
+    usual = max(np.median(np.diff(recent).astype(int)), 1) if len(recent) > 1 else np.inf
+    return missed if usual < _LONGEST_HOLIDAY else 0
