@@ -6,7 +6,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import harmonic_mean
 
@@ -16,7 +17,7 @@ RELEASE = "1f46ae8"
 ROUNDS = 40
 TICKS = {"small": 600_000, "large": 150_000}
 
-_ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[1]
 _WORKER = """
 import sys, tailwatch.cli
 from benchmarks import desks, engine
@@ -29,15 +30,25 @@ for start, _ in zip(range(0, len(ticks), count), sys.stdin):
 """It runs in either tree, on that tree's own copy of the same seeded desks."""
 
 
-def figures() -> list[Figure]:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, capture_output=True, check=False)
+@contextmanager
+def released_tree() -> Iterator[Path | None]:
+    """A copy of the release's source, if this checkout's history has it."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
     if archive.returncode:
-        return [Figure(f"not run: this checkout's history lacks {RELEASE}", 0, "")]
-    found = []
+        yield None
+        return
     with tempfile.TemporaryDirectory() as folder:
         released = Path(folder) / "tailwatch"
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(released, filter="data")
+        yield released
+
+
+def figures() -> list[Figure]:
+    found = []
+    with released_tree() as released:
+        if released is None:
+            return [Figure(f"not run: this checkout's history lacks {RELEASE}", 0, "")]
         for desk, count in TICKS.items():
             now, then = _rates(desk, count, released)
             what = f"engine, {desk} desk, beside {RELEASE}"
@@ -48,7 +59,7 @@ def figures() -> list[Figure]:
 def _rates(desk: str, count: int, released: Path) -> tuple[float, float]:
     """The ticks a second of this tree, and of the released one, over all their turns."""
     command = [sys.executable, "-c", _WORKER, desk, str(count), str(ROUNDS)]
-    trees = (_ROOT, os.environ), (released, os.environ | {"PYTHONPATH": str(released.parent)})
+    trees = (ROOT, os.environ), (released, os.environ | {"PYTHONPATH": str(released.parent)})
     rates: list[list[float]] = [[], []]
     with ExitStack() as stack:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -10,8 +10,10 @@ from ..base.packing import as_builtins
 
 PATIENCE = 20
 """Periods, after which a close that nobody has explained is no longer doubted."""
-_NEARLY_ALL = 0.2
-"""A move is undone if at most this share of it is left."""
+_LEFT, _LEFT_IF_ORDINARY = 0.12, 0.2
+"""A move is undone if at most such a share of it is left. Oil's real fall below zero in 2020 left 15%."""
+_ORDINARY = 1 / 3
+"""Of the bound: as far as two days' real moves commonly go."""
 
 
 class Doubted(NamedTuple):
@@ -48,12 +50,12 @@ def start_of(price: float, move: float, absolute: bool) -> float:
     return price - move if absolute else price / max(1 + move, 1e-16)
 
 
-def undoes(move: float, back: float, absolute: bool) -> bool:
+def undoes(move: float, back: float, bound: float, absolute: bool) -> bool:
     if not absolute:
         if not min(move, back) > -1:
             return False
         move, back = math.log1p(move), math.log1p(back)
-    return abs(move + back) <= _NEARLY_ALL * abs(move)
+    return abs(move + back) <= max(_LEFT * abs(move), min(_LEFT_IF_ORDINARY * abs(move), _ORDINARY * bound))
 
 
 class DoubtedCloses:
@@ -75,7 +77,7 @@ class DoubtedCloses:
         own, total = self.of(place), 0.0
         for count, one in enumerate(reversed(own), start=1):
             total = combined(total, one.move, absolute)
-            if undoes(total, move, absolute):
+            if undoes(total, move, one.bound, absolute):
                 return own[-count:]
         return []
 

@@ -127,6 +127,8 @@ def test_oil_below_zero_flows_through(reference_data, tmp_path):
     assert float(rows["2020-04-21"]["pnl_actual"]) == pytest.approx(47_640, abs=0.01)
     assert rows["2020-04-20"]["exception"] == "1"
     assert float(rows["2020-04-20"]["var_next"]) > float(rows["2020-04-20"]["var"]) > 0
+    # The rebound took back 85% of the fall, which was real all the same.
+    assert float(rows["2020-04-21"]["var_next"]) > 5 * float(rows["2020-04-20"]["var"])
     assert {entry["reason"] for entry in json_lines(tmp_path / "rejected.jsonl")} == {"missing-price"}
 
 

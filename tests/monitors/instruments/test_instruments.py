@@ -295,6 +295,6 @@ def test_a_yield_ten_times_too_large_is_suspect_and_is_no_gain():
 @pytest.mark.parametrize("price", [500, 0.5])
 def test_an_option_price_that_no_volatility_gives_alerts(price):
     run = holding({"C": 1}, {"A": 110}, C=option())(
-        prices("10:00", C=7), prices("10:01", C=price), prices("10:02", C=7)
+        *(prices(f"10:0{minute}", C=quote) for minute, quote in enumerate((7, price, price, 7, 7)))
     )
     assert run.states("option-quote") == ["warning", "resolved"]

@@ -70,7 +70,7 @@ def test_a_suspect_close_is_booked_named_and_capped_in_the_model(close, cause):
     first = run.rows()[0]
     assert first.pnl_hypothetical == pytest.approx(100 * (close - 100))
     assert cause in run.alerts("suspect-close")[0].message
-    assert run.states("suspect-close") == ["warning", "resolved"]
+    assert run.states("suspect-close") == ["warning"]
     # The cap is 8σ, which lifts an EWMA's σ by √(0.94 + 0.06·64).
     assert first.var_next / close == pytest.approx(first.var / 100 * math.sqrt(0.94 + 0.06 * 64), rel=1e-3)
 
@@ -172,10 +172,13 @@ def test_a_new_instrument_takes_a_cautious_default_until_it_has_a_history():
     assert 10 < run.book().var < 40
 
 
-def test_a_declared_proxy_lends_its_risk_times_beta():
-    proxied = holding({}, {"A": 100}, instruments={"NEW": {"proxy": "A", "proxy_beta": 1.5}})
-    direct = holding({"A": 15})
-    assert proxied(fill("10:00", "main", "NEW", 100, 10)).book().var == pytest.approx(direct.book().var)
+@pytest.mark.parametrize(
+    ("keys", "own"), [({}, 0.05), ({"own_volatility": 0.02}, 0.02), ({"own_volatility": 0}, 0)]
+)
+def test_a_declared_proxy_lends_its_risk_times_beta_and_the_symbol_adds_its_own(keys, own):
+    proxied = holding({}, {"A": 100}, instruments={"NEW": {"proxy": "A", "proxy_beta": 1.5} | keys})
+    expected = holding({"A": 15}).book().var + 2.326348 * own * 1000
+    assert proxied(fill("10:00", "main", "NEW", 100, 10)).book().var == pytest.approx(expected)
 
 
 def test_a_late_listing_and_a_delisting_leave_the_others_figures_alone():
