@@ -106,6 +106,12 @@ class Securities:
         found[quote[instruments[instrument]]] = True
         return found
 
+    def on_quotes(self, places: list[int] | Ints) -> Bools:
+        """(instruments,) whether each one's value moves with any of those quotes."""
+        found = np.zeros(len(self.symbols), dtype=np.bool_)
+        found[self._reads[1][np.isin(self._reads[0], places)]] = True
+        return found
+
     def mostly_on(self, quotes: Bools, quantities: Floats, share: float) -> Bools:
         """(books,) whether over that share of the gross of those quantities rests on flagged quotes."""
         gross = self._valued.unit[:, GROSS]

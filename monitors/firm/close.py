@@ -26,7 +26,7 @@ def close_period(firm: Firm, time: int, partial: bool = False, on_the_way_to: in
     follow_amendments(firm)
     books.mark(frozen_at)
     result = period_result(market, books.securities, books.ledger, books.hypothetical_pnl(), counts_sessions)
-    verdicts = models.judge(result, counts_sessions)
+    verdicts = models.judge(result, moves, counts_sessions)
 
     priced = bool(market.quotes["seen"].any())
     note_holders(firm)

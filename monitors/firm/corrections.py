@@ -21,9 +21,8 @@ def follow_amendments(firm: Firm, forecasts_again: bool = False) -> None:
     if not amendments:
         return
     firm.books.mark(firm.event_time.now)
-    mismarked = np.isin(
-        np.arange(len(firm.market.quotes)), [one.place for one in amendments if one.mismarked]
-    )
+    mismarked = np.zeros(len(firm.market.quotes), dtype=np.bool_)
+    mismarked[[one.place for one in amendments if one.mismarked]] = True
     firm.totals.forget_false_peaks(firm.quality.books_on(mismarked))
     firm.models.relearn(before, amendments, forecasts_again)
     firm.measure_backtests()

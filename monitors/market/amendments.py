@@ -23,8 +23,8 @@ class Amendment(NamedTuple):
     """The periods at whose close its price was materially wrong."""
     is_large: bool
     """A fit that has seen the old moves is not to be trusted."""
-    shortfalls: dict[int, float]
-    """By period, how much greater its move really was than the one that the P&L was booked on."""
+    shares: dict[int, float]
+    """By period, the real move over the one that the history had."""
 
 
 class Amendments:
@@ -61,7 +61,7 @@ class Amendments:
             return
         if not self._made:
             self._before = self.history
-        quote, first, is_large, shortfalls = self._quotes()[place], mismarked.start, False, {}
+        quote, first, is_large, shares = self._quotes()[place], mismarked.start, False, {mismarked.start: 0.0}
         if cells:
             first, places = cells[0].period, np.array([place])
             rows = np.array([cell.period - self.history.dropped for cell in cells])
@@ -71,8 +71,9 @@ class Amendments:
             quote["moves"] += np.isnan(old).sum() - np.isnan(new).sum()
             self._learn_again(place, self.history.learned(places)[:, 0])
             is_large = bool(2 * np.abs(np.nan_to_num(new) - np.nan_to_num(old)).max() > quote["bound"])
-            shortfalls = dict(zip(map(int, periods), (np.nan_to_num(raw) - booked).tolist(), strict=True))
-        self._made.append(Amendment(place, first, mismarked, is_large, shortfalls))
+            moves = zip(periods.tolist(), np.nan_to_num(raw).tolist(), booked.tolist(), strict=True)
+            shares = {int(period): real / then for period, real, then in moves if abs(then) > 0}
+        self._made.append(Amendment(place, first, mismarked, is_large, shares))
 
     def take_back(self, undone: list[Doubted]) -> None:
         """The open period's closing price has undone those closes, which therefore never were."""

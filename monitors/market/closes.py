@@ -167,7 +167,8 @@ class Closes:
         quotes["gapped"] &= ~np.isnan(raw)
         learned = np.minimum(np.maximum(raw * quotes["scale"], -quotes["cap"]), quotes["cap"])
         suspects = {place: one.cause for place, one in self.doubted.pending.items() if one.cause}
-        return Moves(raw, learned, suspects, [*suspects, *self.past.carried])
+        returns = {at: float(np.nan_to_num(raw[at]) / (_move(quotes[at]) or 1.0)) for at in self.past.carried}
+        return Moves(raw, learned, suspects, returns, list(self.doubted.pending))
 
     def commit(self, label: str, moves: Moves) -> None:
         """Makes the latest prices the previous closes. A period with no price at all enters no history."""

@@ -59,5 +59,7 @@ class Moves(NamedTuple):
     """As the models see them: a suspect close is capped, and a move over a long silence scaled down."""
     suspects: dict[int, str]
     """The likely cause of each suspect close."""
-    unsound: list[int]
-    """The symbols whose move is no test of its forecast: it is suspect, or undoes a false close."""
+    returns: dict[int, float]
+    """For each close that undoes a false one, the share of its booked move that was real."""
+    doubted: list[int]
+    """The symbols whose close is wild or suspect."""

@@ -24,6 +24,7 @@ from .factors import ready_for_a_model, used_quotes
 from .forecast import RiskForecast
 from .forecaster import Fitter, Forecaster
 from .relearning import Change, relearn
+from .stakes import Stake, Stakes
 from .stressed_var import Stressed, stressed_var
 
 NO_MODEL = Provisional(np.zeros(0, COEFFICIENTS), np.zeros((0, 0, 0)), np.zeros((0, 0)), np.zeros(0))
@@ -56,6 +57,7 @@ class RiskModels:
         self._calibrated_exposures: Floats = np.zeros((len(desk.books), 0))
         """Those that each book had when it was last calibrated."""
         self.stressed: dict[str, Stressed] = {}
+        self._stakes = Stakes()
         self.recalibrated: set[str] = set()
         """The books whose make-up has changed in this period."""
         self.revision = 0
@@ -114,32 +116,44 @@ class RiskModels:
             self._shares = np.where(steps[self._factors], time.share, 0.0)
         self._set_form()
 
-    def judge(self, result: PeriodResult, counts_sessions: bool) -> Verdicts:
+    def judge(self, result: PeriodResult, moves: Moves, counts_sessions: bool) -> Verdicts:
         """Adds the period to the backtest of every model that forecast it."""
-        verdicts = {}
-        for forecaster in self.forecasters.values():
+        verdicts, stakes, period = {}, [], self._market.history.periods
+        significance, on_quotes = self._desk.backtest.significance, self._books.securities.on_quotes
+        at_stake = {
+            at: result.position_pnl[on_quotes([at])].sum(axis=0) for at in {*moves.doubted, *moves.returns}
+        }
+        for model, forecaster in self.forecasters.items():
             for book, (name, record) in enumerate(forecaster.records.items()):
                 forecast, exception = record.forecast, False
                 if forecast is None:
                     continue
                 if result.counted[book] and (counts_sessions or not math.isnan(forecast.var)):
                     exception = record.judge(forecast, *result.judged(book), float(result.noise[book]))
-                    record.test(self._desk.backtest.significance)
+                    record.test(significance)
+                    stakes += [
+                        Stake(period, place, model, name, record.days, forecast.var_99, float(pnl[book]))
+                        for place, pnl in sorted(at_stake.items())
+                        if pnl[book]
+                    ]
                 if forecaster is self.own:
                     verdicts[name] = forecast, exception
+        self._stakes.note(stakes, period)
+        for place, share in moves.returns.items():
+            self._stakes.settle(place, {period: share}, self.forecasters, significance)
         for record in self.own.records.values():
             record.close()
         return verdicts
 
     def learn(self, moves: Moves, priced: Bools) -> None:
-        """A book learns from its loss on the modelled exposures, unless an unsound move is part of it."""
+        """A book learns from its loss on the modelled exposures, unless a close is suspect or undoes one."""
         if not self.modelled:
             return
         exposures, learned = self._opening_exposures, moves.learned[self._factors]
         moved = ~np.isnan(learned)
         usable = priced & exposures[:, moved].any(axis=1)
-        if moves.unsound:
-            usable &= ~exposures[:, np.isin(self._factors, moves.unsound)].any(axis=1)
+        if unsound := [*moves.suspects, *moves.returns]:
+            usable &= ~exposures[:, np.isin(self._factors, unsound)].any(axis=1)
         losses = -(exposures @ np.where(moved, learned, 0.0))
         for forecaster in self.forecasters.values():
             forecaster.learn(losses, usable)
@@ -218,22 +232,21 @@ class RiskModels:
         self.revision += 1
         if not self.modelled:
             return
-        history, now = self._market.history, self.holdings()
+        now, places = self.holdings(), [one.place for one in amendments]
         opening = now.with_quantities(self._books.ledger.opening.copy())
-        moved = np.isin(np.arange(len(self._market.quotes)), [one.place for one in amendments])
-        concerned = np.asarray(
-            (now.quantities != 0)[self._books.securities.needing(moved, optional=True)].any(axis=0)
-            | opening.quantities[self._books.securities.needing(moved, optional=True)].any(axis=0)
-        )
+        resting = self._books.securities.on_quotes(places)
+        books = np.flatnonzero(now.quantities[resting].any(axis=0) | opening.quantities[resting].any(axis=0))
+        change = Change(before, self._market.history, self._factors, amendments, self._event_time.now)
         for forecaster in self.forecasters.values():
             if forecaster.model is not None:
-                change = Change(before, history, self._factors, amendments, self._event_time.now)
-                relearn(forecaster, change, now, opening, np.flatnonzero(concerned), forecaster is self.own)
+                relearn(forecaster, change, now, opening, books)
+        for one in amendments:
+            self._stakes.settle(one.place, one.shares, self.forecasters, self._desk.backtest.significance)
         self._set_form()
-        if forecasts_again:
-            self.forecast_again(np.arange(len(concerned)))
-        else:
-            self._restress(opening.select(np.flatnonzero(concerned)))
+        if len(books):
+            self._restress(opening.select(books), np.ones(len(books), dtype=np.bool_))
+            if forecasts_again:
+                self.forecast_again(books)
 
     def reconfigured(self, desk: Desk, sources: Ints) -> None:
         """After the books have been. A new book has no forecast until the next close."""
@@ -285,9 +298,8 @@ class RiskModels:
                     if forecaster is self.own and name in self.stressed:
                         record.charge("stressed", self.stressed[name].var)
 
-    def _restress(self, holdings: Holdings, changed: Bools | None = None) -> None:
-        changed = np.ones(len(holdings.names), dtype=np.bool_) if changed is None else changed
-        found = stressed_var(holdings, self.committed(), self.stressed, changed) if len(changed) else {}
+    def _restress(self, holdings: Holdings, changed: Bools) -> None:
+        found = stressed_var(holdings, self.committed(), self.stressed, changed)
         for name, blind in zip(holdings.names, holdings.blind, strict=True):
             self.stressed.pop(name, None)
             if name in found and not blind:
@@ -335,6 +347,7 @@ class RiskModels:
             "opening_exposures": sparse(self._opening_exposures),
             "calibrated_exposures": sparse(self._calibrated_exposures),
             "stressed": {name: list(stressed) for name, stressed in self.stressed.items()},
+            "stakes": self._stakes.state(),
         }
 
     def intraday_state(self) -> State:
@@ -351,6 +364,7 @@ class RiskModels:
         self._opening_exposures = dense(period["opening_exposures"])
         self._calibrated_exposures = dense(period.get("calibrated_exposures", period["opening_exposures"]))
         self.stressed = {name: Stressed(*stressed) for name, stressed in period["stressed"].items()}
+        self._stakes.restore(period.get("stakes", []))
         self._shares, self.revision = np.array(intraday["shares"]), intraday["revision"]
         self.recalibrated = set(intraday["recalibrated"])
         self._set_form()

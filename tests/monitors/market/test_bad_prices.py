@@ -116,7 +116,7 @@ def test_a_fault_resolves_no_breach_and_leaves_the_figures_right_or_flagged(symb
     trial.spoil(fault)
     run = trial.run()
     states = {name: run.states(name) for name in MEASURES}
-    assert states == dict.fromkeys(MEASURES, ["breach"]), trial.described
+    assert states == {name: ["breach"] for name in MEASURES}, trial.described
     clean = {row.date: row for row in trial.clean.rows()}
     # After one false price the figures are right again within days. Lost days take as long to matter no more.
     since = DAYS[trial.start + 2] if fault in ("print", "last print", "close") else DAYS[-1]
