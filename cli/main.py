@@ -1,6 +1,8 @@
 """The entry point: finds each command lazily and turns bad input into one message and exit 2."""
 
 import importlib
+import io
+import os
 import sys
 from typing import Any
 
@@ -26,7 +28,23 @@ COMMANDS = {
 """Each is `command` in its module of `commands`. The summaries are here so that `--help` imports none."""
 
 
+def _restart_if_names_are_unreadable() -> None:
+    """Under an ASCII locale, a file or a book with an accent reaches Python as bytes that name nothing."""
+    if sys.getfilesystemencoding() == "ascii" and not all(map(str.isascii, sys.argv[1:])):
+        same_output = os.environ | {"PYTHONIOENCODING": sys.stdout.encoding}
+        os.execve(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]], same_output)
+
+
 class _LazyGroup(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        if not args and options.get("args") is None:
+            _restart_if_names_are_unreadable()
+        # Names come from files, and the locale may have no way to write them.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="replace")
+        return super().main(*args, **options)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -44,6 +62,11 @@ class _LazyGroup(click.Group):
             return super().invoke(ctx)
         except BrokenPipeError:
             raise
+        except UnicodeEncodeError as error:
+            if error.encoding == "utf-8":
+                raise
+            click.echo(f"Error: this locale cannot write {error.object!a}; set PYTHONUTF8=1", err=True)
+            sys.exit(2)
         except (ValueError, OSError) as error:
             from ..models.errors import InputError
 
