@@ -1,5 +1,6 @@
 """Reads a table of what books hold: a desk's opening positions, or a broker's statement of them."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC
@@ -26,7 +27,13 @@ from .names import Spellings
 Holdings = dict[str, dict[str, float]]
 """Quantities by book and symbol."""
 
-_AS_OF = ("date", "asof", "asofdate", "businessdate", "reportdate", "positiondate", "statementdate", "datum")
+_AS_OF = re.compile(
+    r"(?:asof|asat|cob)(?:date)?|date|datum|(?:bewertungs)?stichtag"
+    r"|(?:business|report|reporting|positions?|holdings?|statement|valuation|snapshot|balance|eod)(?:date|dt|day)"
+)
+_OF_A_LOT = re.compile(r"trade|transact|exec|fill|open|exd")
+_NUMBERED_DAY = re.compile(r"(?:19|20)\d{6}|[2-6]\d{4}")
+_TIME_OF_DAY = re.compile(r"(?:[T;_]|,? +)(?:\d\d?:\d\d|\d{6}).*")
 
 
 @dataclass
@@ -43,8 +50,8 @@ class Statement:
     def day(self) -> str | None:
         """The date that it is stated for, as YYYY-MM-DD, from the first row of a column such as `As of`."""
         table = self.table
-        for column in (at for at, heading in enumerate(table.header) if plain(heading) in _AS_OF):
-            if cells := [cell for cell in table.sample(column) if looks_like_date(cell) and ":" not in cell]:
+        for column in _day_columns(table):
+            if cells := [cell for cell in table.sample(column) if _is_day(cell) and ":" not in cell]:
                 with suppress(Refused):
                     return TimeColumn(table, UTC, [column]).day(cells[0])
         return None
@@ -122,16 +129,27 @@ def _is_all_one_books(columns: Columns) -> bool:
     return True
 
 
+def _day_columns(table: Table) -> list[int]:
+    """Those that say when the positions were held: not when a lot was traded, or when it expires."""
+    named = [at for at, heading in enumerate(table.header) if _AS_OF.fullmatch(plain(heading))]
+    timed = [at for at in find(table.header, "time") if not _OF_A_LOT.match(plain(table.header[at]))]
+    return [column for column in named or timed[:1] if any(map(_is_day, table.sample(column)))]
+
+
+def _is_day(cell: str) -> bool:
+    return looks_like_date(cell) or _NUMBERED_DAY.fullmatch(cell.strip()) is not None
+
+
 def _check_one_day(table: Table) -> None:
     """Adding up several days' snapshots would multiply the book."""
-    for column in find(table.header, "time")[:1]:
+    for column in _day_columns(table):
         days = {
-            cell.split()[0].split("T")[0]
+            _TIME_OF_DAY.sub("", cell.strip())
             for block in table.blocks()
             for cell in block.columns[column]
-            if looks_like_date(cell)
+            if _is_day(cell)
         }
-        if len(days) > 1 and "trade" not in table.header[column].lower():
+        if len(days) > 1:
             raise InputError(
                 f"{table.path} holds positions of several dates; keep one date, or give the file as a feed"
             )

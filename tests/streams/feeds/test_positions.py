@@ -93,3 +93,19 @@ def test_a_balance_in_the_desks_currency_is_cash_and_a_fund_of_that_name_is_not(
     assert held(tmp_path, "symbol,qty\nA,5\nUSD,900") == {"eq": {"A": 5}}
     assert held(tmp_path, "symbol,qty,price\nA,5,2\nUSD,900,1.00") == {"eq": {"A": 5}}
     assert held(tmp_path, "symbol,qty,price\nA,5,2\nUSD,900,61.5") == {"eq": {"A": 5, "USD": 900}}
+
+
+@pytest.mark.parametrize(
+    "heading", ["Date", "Report Date", "As of", "Position Date", "Valuation Date", "Time"]
+)
+@pytest.mark.parametrize("day", ["2024-03-1{}", "2024031{}", "Mar 1{} 2024", "2024-03-1{} 16:00"])
+def test_positions_of_several_dates_are_not_added_up(tmp_path, heading, day):
+    text = f"{heading},symbol,qty\n{day.format(3)},A,5\n{{}},A,5"
+    assert held(tmp_path, text.format(day.format(3))) == {"eq": {"A": 10}}
+    with pytest.raises(InputError, match="several dates"):
+        held(tmp_path, text.format(day.format(4)))
+
+
+def test_lots_of_several_trade_dates_are_added_up(tmp_path):
+    text = "Trade Date,Report Date,symbol,qty\n2024-03-01,2024-03-13,A,5\n2024-03-04,2024-03-13,A,5"
+    assert held(tmp_path, text) == {"eq": {"A": 10}}
