@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import click
 import msgspec
@@ -34,7 +34,19 @@ _TESTS = {
 @click.option("--pnl", metavar="HEADING", help="The column of signed P&L, if it is not recognised.")
 @click.option("--var", metavar="HEADING", help="The column of VaR.")
 @click.option("--es", metavar="HEADING", help="The column of ES.")
-@click.option("--fail-on", type=click.Choice(["red"]), help="Exit with 3 in the red zone.")
+@click.option(
+    "--pnl-is",
+    type=click.Choice(["profit", "loss", "cumulative"], case_sensitive=False),
+    help="Whether that column has each day's profit, each day's loss, or the profit so far.",
+)
+@click.option("--var-scale", type=float, metavar="X", help="Multiply VaR and ES by X, as 1000 for thousands.")
+@click.option("--next-day", is_flag=True, help="Each row's VaR and ES are for the next row's day.")
+@click.option(
+    "--fail-on",
+    type=click.Choice(["red"]),
+    help="Exit with 3 in the red zone, and otherwise with 2 if the file seems to be misread.",
+)
+@click.option("--as-is", is_flag=True, help="The file is read rightly, however odd its figures are.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @reading_options("dates", "decimal", "encoding", "sheet")
 def command(
@@ -44,7 +56,11 @@ def command(
     significance: float,
     last: int | None,
     book: str | None,
+    pnl_is: Literal["profit", "loss", "cumulative"] | None,
+    var_scale: float | None,
+    next_day: bool,
     fail_on: str | None,
+    as_is: bool,
     as_json: bool,
     reading: "Reading",
     **headings: str | None,
@@ -54,24 +70,35 @@ def command(
     FILE has the columns date,pnl,var and perhaps es: each day's signed P&L and the forecasts made for it.
     """
     from ...models.backtests.series import backtest
-    from ...streams.feeds.backtest_file import Choices, read_series
+    from ...streams.feeds.backtest_file import Choices, read_record
 
     if not 0.5 < confidence <= 0.999999:
         raise InputError(f"--confidence {confidence:g} is not between 0.5 and 1; 99% is 0.99")
     if not 0 < significance < 0.5:
         raise InputError(f"--significance {significance:g} is not between 0 and 0.5; 5% is 0.05")
+    if var_scale is not None and not 1e-12 <= var_scale <= 1e12:
+        raise InputError(f"--var-scale {var_scale:g} is not between 1e-12 and 1e12; thousands are 1000")
     columns = {name: heading for name, heading in headings.items() if heading is not None}
-    series, notes = read_series(file, reading, Choices(confidence, columns, book, last))
-    report = backtest(series, confidence, significance, notes)
+    choices = Choices(confidence, columns, book, last, pnl_is, var_scale, next_day)
+    series, notes, doubts = read_record(file, reading, choices)
+    report = backtest(series, confidence, significance, [*doubts, *notes])
+    in_doubt = bool(doubts) and not as_is
     if as_json:
-        click.echo(msgspec.json.format(msgspec.json.encode(report)))
+        click.echo(
+            msgspec.json.format(msgspec.json.encode(msgspec.to_builtins(report) | {"in_doubt": in_doubt}))
+        )
     else:
-        _show(report)
+        _show(report, in_doubt)
     if fail_on == report.zone:
         sys.exit(3)
+    if fail_on and in_doubt:
+        raise InputError(
+            f"{file} may be misread, and so does not pass. {doubts[0]} If it is right, use --as-is."
+        )
 
 
-def _show(report: "Report") -> None:
+def _show(report: "Report", in_doubt: bool) -> None:
+    from ...models.basel import WINDOW
     from ..output.tables import styled
     from ..output.terminal import UNKNOWN, console, new_table, plain
 
@@ -81,7 +108,12 @@ def _show(report: "Report") -> None:
     screen.print(f"Exceptions: {report.exceptions:,}, where {report.expected_exceptions:,.1f} are expected")
     multiplier = "" if report.multiplier is None else f", multiplier {report.multiplier:.2f}"
     recent = plain(f"In the last {report.window_days} days: {report.exceptions_250}, ")
-    screen.print(recent + styled(report.zone) + f" zone{multiplier}\n")
+    caveats = ["in doubt, see the notes"] if in_doubt else []
+    if report.window_days < WINDOW and report.zone != "red":
+        caveats.append(f"the record is short, {report.window_days} of {WINDOW} days")
+    zone = plain(report.zone) if caveats and report.zone == "green" else styled(report.zone)
+    caveat = plain(f" ({'; '.join(caveats)})" if caveats else "", "yellow")
+    screen.print(recent + zone + f" zone{multiplier}" + caveat + "\n")
 
     table = new_table("", left=("Test",), right=("Statistic", "p-value", "Exact p"), last="Verdict")
     for name, title in _TESTS.items():

@@ -1,10 +1,12 @@
 """Reads a user's own `date,pnl,var[,es]`. A row that is dropped could hide an exception, so none is."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,8 @@ from ..tables.numbers import is_missing, read_numbers
 from ..tables.table import Table
 from ..tables.time_column import TimeColumn
 from ..wire.refusal import shown, suggestion
+from .backtests.figures import Sign, in_figures, of_the_other_tail
+from .backtests.labels import LOSS_WORDS, Label, unlike
 
 _PNL = "(?:pnl|pl|pandl|profitandloss|profitloss|profit|returns?|guv)"
 _KINDS = "(?:daily|total|net|actual|hypothetical|hypo|clean)?"
@@ -33,6 +37,7 @@ _HEADINGS = {
     "es_975": "es975",
 }
 """Patterns for a heading's letters and digits. LEVEL is the confidence, so `VaR 95` never passes for 99%."""
+_LOSS = re.compile(f"{_KINDS}(?:{LOSS_WORDS}){_KINDS}")
 _UNIT = re.compile(r"[(\[]\D*[)\]]\s*$|[ _](?:usd|eur|gbp|jpy|chf)$")
 
 
@@ -45,10 +50,31 @@ class Choices:
     """The heading of `pnl`, `var` or `es`, where it is given."""
     book: str | None = None
     last: int | None = None
+    pnl_is: Literal["profit", "loss", "cumulative"] | None = None
+    """What the column of P&L holds: each day's profit, each day's loss, or the profit so far."""
+    var_scale: float | None = None
+    """What VaR and ES are multiplied by to be in the units of the P&L."""
+    next_day: bool = False
+    """Each row's VaR and ES are for the row after it."""
+
+
+class Record(NamedTuple):
+    series: Series
+    """The days in order."""
+    notes: list[str]
+    """How they were read, and what is odd about them."""
+    doubts: list[str]
+    """The signs that they were misread, so that no pass can be trusted."""
 
 
 def read_series(path: Path, reading: Reading, choices: Choices) -> tuple[Series, list[str]]:
-    """The days in order, and notes on how they were read. Raises `InputError`, naming the line."""
+    """`read_record`, with the doubts first among the notes."""
+    series, notes, doubts = read_record(path, reading, choices)
+    return series, [*doubts, *notes]
+
+
+def read_record(path: Path, reading: Reading, choices: Choices) -> Record:
+    """Raises `InputError`, naming the line."""
     table = Table(path, reading)
     clock = TimeColumn(table, UTC)
     columns = _columns(table, clock, choices)
@@ -68,8 +94,60 @@ def read_series(path: Path, reading: Reading, choices: Choices) -> tuple[Series,
     figures = {name: _numbers(table, block, column, mark)[order] for name, column in columns.items()}
     notes = [f"{path.name}: {notice}." for notice in table.notices]
     notes += _make_positive(path, figures, lines)
+    labels = {name: Label.of(table, columns[name]) for name in ("pnl", "var")}
+    notes += _as_daily_profit(figures, labels["pnl"], choices)
+    _restate_forecasts(figures, choices)
     kept = _forecast_days(path, figures, notes)[-(choices.last or 0) :]
-    return Series([dates[day] for day in kept], **{name: each[kept] for name, each in figures.items()}), notes
+    series = Series([dates[day] for day in kept], **{name: each[kept] for name, each in figures.items()})
+    signs = [
+        *_in_headings(labels["pnl"], labels["var"], choices),
+        *in_figures(series, choices.confidence),
+    ]
+    if choices.pnl_is is None:
+        signs += of_the_other_tail(series, choices.confidence, says_profit=labels["pnl"].says_profit)
+    notes += [sign.text for sign in signs if not sign.is_likely]
+    return Record(series, notes, [sign.text for sign in signs if sign.is_likely])
+
+
+def _in_headings(pnl: Label, var: Label, choices: Choices) -> Iterator[Sign]:
+    """Those that the user has not settled."""
+    if pnl.says_total and choices.pnl_is is None:
+        yield Sign(f"{pnl.name} is headed as a running total; if it is one, use --pnl-is cumulative.")
+    if var.says_next and not choices.next_day:
+        yield Sign(f"{var.name} is headed as the next day's VaR; if it is, use --next-day.")
+    if var.level is not None and not math.isclose(var.level, choices.confidence):
+        tested = f"is tested at {100 * choices.confidence:g}%"
+        yield Sign(f"{var.name} {tested}; state its own level with --confidence {var.level:g}.")
+    if choices.var_scale is None and (mismatch := unlike(pnl, var)):
+        yield Sign(f"{pnl.name} and {var.name} seem to differ in {mismatch}; convert VaR with --var-scale.")
+
+
+def _as_daily_profit(figures: dict[str, Floats], label: Label, choices: Choices) -> list[str]:
+    pnl = figures["pnl"]
+    if choices.pnl_is == "cumulative":
+        figures["pnl"] = np.diff(pnl, prepend=np.nan)
+        return ["Each day's P&L is the change in its column, so the first row has none."]
+    if choices.pnl_is == "loss":
+        figures["pnl"] = -pnl
+    elif choices.pnl_is is None and label.says_loss:
+        if not (pnl > 0).any():
+            return [f"{label.name} is never positive, so its losses were taken to be the negative numbers."]
+        figures["pnl"] = -pnl
+        return [
+            f"A positive number in {label.name} was read as a loss; if it is a gain, use --pnl-is profit."
+        ]
+    return []
+
+
+def _restate_forecasts(figures: dict[str, Floats], choices: Choices) -> None:
+    """Puts them in the P&L's units, and on the day that they are for."""
+    for name in figures.keys() - {"pnl"}:
+        forecasts = figures[name] * (choices.var_scale or 1.0)
+        if choices.next_day:
+            forecasts = np.concatenate([[np.nan], forecasts[:-1]])
+        if choices.pnl_is == "cumulative":
+            forecasts[0] = np.nan
+        figures[name] = forecasts
 
 
 def _columns(table: Table, clock: TimeColumn, choices: Choices) -> dict[str, int]:
@@ -97,6 +175,11 @@ def _columns(table: Table, clock: TimeColumn, choices: Choices) -> dict[str, int
                 f"{table.path}: {name} could be {headings}; choose with --{name.split('_')[0]} NAME"
             )
         columns[name] = found[0]
+    losses = [at for at in others if at not in columns.values() and _LOSS.fullmatch(plain[at])]
+    if "pnl" not in columns and len(losses) == 1:
+        columns["pnl"] = losses[0]
+    if len(set(columns.values())) < len(columns):
+        raise InputError(f"{table.path}: one column is named for two of pnl, var and es")
     for name in ("pnl", "var"):
         if name not in columns:
             advice = f"name it with --{name}" + (", and its level with --confidence" if name == "var" else "")
@@ -158,7 +241,10 @@ def _make_positive(path: Path, figures: dict[str, Floats], lines: Ints) -> list[
             continue
         if above.any():
             odd = lines[below if below.sum() < above.sum() else above][0]
-            raise InputError(f"{path}:{odd}: {name} has the other sign here; write it as a positive amount")
+            advice = "write it as a positive amount"
+            if not ((figures["pnl"] < 0).any() and (figures["pnl"] > 0).any()):
+                advice += ", or if the columns are swapped, name them with --pnl and --var"
+            raise InputError(f"{path}:{odd}: {name} has the other sign here; {advice}")
         figures[name] = -figures[name]
         notes.append(f"{name} is negative throughout, and was read as a signed quantile.")
     for es, var in (("es", "var"), ("es_975", "var_975")):
