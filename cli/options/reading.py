@@ -18,6 +18,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "Whether 01/02/2024 has the day or the month first.",
     },
     "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark, where 1,234 leaves it open."},
+    "fractions": {
+        "type": click.Choice(["32nds", "none"], case_sensitive=False),
+        "help": "Whether prices such as 109'315 or 109-31+ are in 32nds of a point.",
+    },
     "encoding": {"metavar": "NAME", "help": "The encoding of a file that is not Unicode, such as cp1251."},
     "sheet": {"metavar": "NAME", "help": "The sheet of an Excel workbook, or the section of a statement."},
     "kind": {

@@ -23,9 +23,9 @@ class Adjustments:
         for item in items:
             if isinstance(item, Written) and isinstance(item.record, Dividend | Split | Spinoff):
                 self._actions.append((item.record, path))
-            elif isinstance(item, PriceBatch) and item.adjusted is not None:
+            elif isinstance(item, PriceBatch) and item.restated is not None:
                 firsts, lasts = np.full(len(item.symbols), LATEST), np.full(len(item.symbols), NEVER)
-                np.minimum.at(firsts, item.index[item.adjusted], item.time[item.adjusted])
+                np.minimum.at(firsts, item.index[item.restated], item.time[item.restated])
                 np.maximum.at(lasts, item.index, item.time)
                 for symbol, first, last in zip(item.symbols, firsts.tolist(), lasts.tolist(), strict=True):
                     spans = self._spans.setdefault(symbol, {})

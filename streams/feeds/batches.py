@@ -13,6 +13,14 @@ from ...monitors.events.trades.doubt import Doubt
 from ...monitors.outputs.records import Rejection
 
 
+class Quotes(NamedTuple):
+    """The elements of a batch that are to become `BidAsk` events."""
+
+    places: Ints
+    terms: Floats
+    """(k, 3): the bid, the ask, and the last price or NaN."""
+
+
 @dataclass(frozen=True)
 class PriceBatch:
     """Prices, one to each element of the arrays."""
@@ -26,7 +34,10 @@ class PriceBatch:
     atomic: bool = False
     """The prices of one line move together."""
     adjusted: Bools | None = None
+    """Which are said to be adjusted closes."""
+    restated: Bools | None = None
     """Which differ from the price at the time, where adjusted closes were read without being asked for."""
+    quotes: Quotes | None = None
 
 
 class Written(NamedTuple):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...monitors.base.times import iso
+from ...monitors.events.prices.bid_ask import BidAsk
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Ticks
 from ...monitors.events.trades.doubt import Doubt
@@ -31,7 +32,7 @@ class Extent:
 class Coverage:
     symbols: dict[str, Extent] = field(default_factory=dict)
     events: Counter[str] = field(default_factory=Counter)
-    """Those that are not prices, by type."""
+    """Those that are not prices, by type. A quote with an empty side and no last price is one."""
     rejected: Counter[str] = field(default_factory=Counter)
     examples: list[Rejection] = field(default_factory=list)
     """The first few rejections."""
@@ -52,6 +53,10 @@ class Coverage:
             when = _written(item.time, dated=item.dated)
             for symbol, price in item.prices.items():
                 self._extend(symbol, Extent(1, when, price, when, price))
+        elif isinstance(item, BidAsk) and (item.price is not None or 0 not in (item.bid, item.ask)):
+            when = _written(item.time, dated=item.dated)
+            price = (item.bid + item.ask) / 2 if item.price is None else item.price
+            self._extend(item.symbol, Extent(1, when, price, when, price))
         elif isinstance(item, Rejection):
             self.rejected[item.reason] += 1
             if len(self.examples) < _EXAMPLES:

@@ -1,6 +1,7 @@
 """Reads a file of JSON events: one a line, or one array or indented object."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from ...models.errors import InputError
 from ...monitors.base.errors import Refused
 from ...monitors.base.times import EARLIEST
+from ...monitors.events.prices.bid_ask import BidAsk
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Ticks
 from ...monitors.events.trades.doubt import Doubt
@@ -19,7 +21,7 @@ from ..wire.decoder import Decoded, Decoder, Faulty, as_ticks, in_runs
 from ..wire.events import TimedPrice
 from ..wire.pieces import parse_object, pieces_of
 from ..wire.stamps import read_time
-from .batches import Batch, PriceBatch, Written
+from .batches import Batch, PriceBatch, Quotes, Written
 
 
 def holds_json(path: Path, encoding: str | None) -> bool:
@@ -92,7 +94,11 @@ class EventLines:
                 closes = as_ticks(
                     [TimedPrice(event.time, symbol, price) for symbol, price in event.prices.items()]
                 )
-                items.append(_batch_of(closes, [line] * len(closes), dated=True))
+                named = set(event.adjusted)
+                adjusted = np.array([symbol in named for symbol in event.prices], np.bool_)
+                items.append(replace(_batch_of(closes, [line] * len(closes), dated=True), adjusted=adjusted))
+            elif isinstance(event, BidAsk) and not self.is_journal:
+                items.append(_batch_of_quote(event, line))
             else:
                 items.append(Written(event, line))
         return items
@@ -107,6 +113,14 @@ class EventLines:
 
 def _batch_of(run: Ticks, lines: list[int], *, dated: bool) -> PriceBatch:
     return PriceBatch(run.symbols, run.index, run.time, np.full(len(run), dated), run.price, np.array(lines))
+
+
+def _batch_of_quote(quote: BidAsk, line: int) -> PriceBatch:
+    """So that it is ordered, and merged with its day's closes, as any other price is."""
+    price = (quote.bid + quote.ask) / 2 if quote.price is None else quote.price
+    batch = _batch_of(as_ticks([TimedPrice(quote.time, quote.symbol, price)]), [line], dated=quote.dated)
+    terms = np.array([[quote.bid, quote.ask, quote.price]], np.float64)
+    return replace(batch, quotes=Quotes(np.zeros(1, np.int64), terms))
 
 
 def _is_journal_header(line: str, path: Path) -> bool:

@@ -100,7 +100,7 @@ class Feeds:
                 orders.append(order)
             self.symbols.update(spool.symbols)
             names = [path.name for path in self._paths]
-            events = Events(spool, names, [order is Order.TABLE for order in orders])
+            events = Events(spool, self._paths, [order is Order.TABLE for order in orders])
             yield from map(Notice, self._spellings.notices())
             total, played = sum(stop - start for start, stop in spans), 0
             for rows in merged_rows(spool, [span for span in spans if span.stop > span.start], names):

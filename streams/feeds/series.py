@@ -20,9 +20,9 @@ class Series:
     price: int | None
     quote: tuple[int, int] | None = None
     is_adjusted: bool = False
-    """The price is an adjusted close that nobody asked for."""
+    """The price's heading says that it allows for corporate actions."""
     close: int | None = None
-    """The plain close beside such a price."""
+    """The plain close beside such a price, unless the user chose the column."""
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -35,7 +35,8 @@ def series_in(table: Table, columns: list[int], symbol: str | None) -> Series | 
 
 def series_among(table: Table, headings: dict[int, str], symbol: str | None) -> Series | None:
     if table.reading.column is not None:
-        return Series(symbol, _chosen_column(table, headings, table.reading.column))
+        chosen = _chosen_column(table, headings, table.reading.column)
+        return Series(symbol, chosen, is_adjusted=is_adjusted(headings[chosen]))
     columns, names = list(headings), list(headings.values())
 
     def best(*meanings: str) -> int | None:
@@ -61,7 +62,7 @@ def unnamed_series(table: Table, columns: list[int], symbol: str | None) -> Seri
         if table.sample(at) and meaning_of(table.header[at]) is None
     ]
     if len(numeric) == 1:
-        return Series(symbol, numeric[0])
+        return Series(symbol, numeric[0], is_adjusted=is_adjusted(table.header[numeric[0]]))
     if table.has_header or not numeric:
         return None
     block = next(table.blocks())

@@ -7,9 +7,10 @@ from functools import cached_property
 from ...monitors.base.errors import Refused
 from ...monitors.desk.symbols import kind_of
 from ..tables.decimals import decimal_mark
+from ..tables.fractions import Fractions
 from ..tables.grid import Row
 from ..tables.numbers import either_number, is_missing
-from ..wire.fields import read_name, signed
+from ..wire.fields import not_a_number, read_name, signed
 from ..wire.refusal import shown
 from ..wire.sides import is_stance
 from .cells import apart, currency_in, number_in
@@ -18,6 +19,7 @@ from .side_column import Sides, effect_column
 from .words import CLOSING
 
 _NUMBERS = ("quantity", "sold", "price", "ratio", "amount", "old_price", "value")
+_PRICES = ("price", "old_price")
 _PLAIN = re.compile(r"-?[0-9]{1,17}(?:\.[0-9]+)?")
 _RIGHTS = ("C", "P", "CALL", "PUT")
 _OPTION = re.compile(
@@ -36,6 +38,8 @@ class Holdings:
         self._effect = effect_column(columns, sides) if sides else None
         self._labels = columns.headed("label")
         self.mark = decimal_mark(columns.table, numbers, counts=True)
+        prices = [columns.at[field] for field in _PRICES if field in columns]
+        self._fractions = Fractions(columns.table, prices, columns.at.get("symbol"))
 
     def cell(self, row: Row, field: str) -> str:
         """Empty if the table has no such column, or the cell no number where one belongs."""
@@ -89,9 +93,20 @@ class Holdings:
         cell = self.cell(row, field)
         if self.mark == "." and _PLAIN.fullmatch(cell):
             return float(cell)
+        if (price := self.fraction(row, field)) is not None:
+            return price
         digits, unit = apart(cell)
         is_own = unit is not None and (field == "price" or unit in self.cell(row, "symbol").upper())
         return number_in(digits if is_own else cell, self.mark, "quantity" if field == "sold" else field)
+
+    def fraction(self, row: Row, field: str) -> float | None:
+        """The field's price, if it is one in 32nds."""
+        if field not in _PRICES or field not in self._columns:
+            return None
+        price = self._fractions.of_cell(row, self._columns.at[field])
+        if price is not None and math.isnan(price):
+            raise not_a_number(self.cell(row, field), field)
+        return price
 
     def has_quantity(self, row: Row) -> bool:
         cells = (self.cell(row, "quantity"), self.cell(row, "sold"))

@@ -227,7 +227,8 @@ class Rows:
             if term == _TERMS[name][0] and term not in self._columns and not self.types.is_activity:
                 sources = ["value", "amount", "ratio"]  # One column serves every kind of corporate action.
             for source in [source for source in sources if self.holdings.cell(row, source)][:1]:
-                fields[term] = number_in(self.holdings.cell(row, source), self.holdings.mark, term)
+                cell, price = self.holdings.cell(row, source), self.holdings.fraction(row, source)
+                fields[term] = number_in(cell, self.holdings.mark, term) if price is None else price
                 self.used.add(self._columns.at[source])
         is_reverse = any("reverse" in row.cells[column].lower() for column in self.types.columns)
         if is_reverse and fields.get("ratio", 0) > 1:

@@ -69,3 +69,11 @@ def padded(block: Block) -> Block:
         for line, cells in rows
     )
     return block_of(filled, width, block.done)
+
+
+def cut_off(block: Block, end: int) -> Block:
+    """The block without the cells from column `end` on, which made their rows too long."""
+    if not block.ragged:
+        return block
+    rows = [*map(block.row, range(len(block))), *(Row(line, cells[:end]) for line, cells in block.ragged)]
+    return block_of(sorted(rows), len(block.columns), block.done)

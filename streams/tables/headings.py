@@ -10,16 +10,18 @@ _WORDS = {
         "timestamp datetime time tsevent eventtime tradetime transacttime executiontime exectime filltime "
         "quotetime exchangetime ts timeutc gmttime utc opentime exdate exdividenddate effectivedate date "
         "tradedate tradingday pricedate observationdate businessdate asof asofdate day dates dt period "
-        "timeperiod unix epoch datum zeit uhrzeit fecha hora data heure tarih дата время 日付 日期 时间"
+        "traddt timeperiod unix epoch "
+        "datum zeit uhrzeit fecha hora data heure tarih дата время 日付 日期 时间"
     ),
     "symbol": (
-        "symbol symbols ticker tickers sym symb tic instrument instrumentid instrumentname ric security "
-        "securityid contract pair currencypair ccypair asset stock code stockcode product productid market "
-        "series seriesid isin cusip sedol figi permno wkn secid symbole simbolo тикер 代码 name"
+        "symbol symbols ticker tickers tckrsymb sym symb tic instrument instrumentid instrumentname ric "
+        "security securityid contract pair currencypair ccypair asset stock code stockcode product productid "
+        "market series seriesid isin cusip sedol figi permno wkn secid symbole simbolo тикер 代码 name"
     ),
     "price": (
         "adjclose adjustedclose closeadj adjcloseprice adjustedcloseprice adjustedprice adjprice "
-        "close closelast closeprice closingprice closing pxlast settle settlement settlementprice pxsettle "
+        "close closelast closeprice closingprice closing clspric pxlast settle settlement settlementprice "
+        "pxsettle sttlmpric lastpric "
         "price tradeprice fillprice executionprice execprice lastpx last lastprice lasttrade midprice "
         "markprice avgprice averageprice avgpx tprice newprice prc obsvalue schlusskurs schluss kurs preis "
         "zuletzt cloture dernier prix cours cierre ultimo precio chiusura prezzo fechamento preco slotkoers "
@@ -30,6 +32,7 @@ _WORDS = {
     "ask": "ask askprice bestask bestaskprice askpx pxask askclose askpx00 offer offerprice bestoffer brief",
     "bar": (
         "open high low openprice highprice lowprice pxopen pxhigh pxlow adjopen adjhigh adjlow vwap "
+        "opnpric hghpric lwpric "
         "eroffnung erster hoch tief ouverture apertura maximo minimo otwarcie najwyzszy najnizszy "
         "始値 高値 安値 开盘 最高 最低"
     ),
@@ -59,6 +62,10 @@ _MEANINGS = {
 }
 _UNITS = re.compile(r"\s*[(\[].*[)\]]\s*$|[ _](?:usd|eur|gbp|jpy|chf|utc|ms|us|ns)$|^\d\. ", re.IGNORECASE)
 _JOINTS = re.compile(r"[ ._:|/,-]+")
+_ADJUSTED = re.compile("adj|ajust|bereinigt|rettificat|复权|調整")
+_UNADJUSTED = re.compile(
+    "(?:un|non|not|no|nicht|sin|nao)(?:split)?(?:adj|ajust|bereinigt|rettificat)|[不未](?:复权|調整)"
+)
 
 FIELDS = ("price", "value", "bid", "ask", "bar", "other")
 """The meanings of the columns that one symbol's row may have."""
@@ -78,7 +85,7 @@ def find(headings: Sequence[str], *meanings: str) -> list[int]:
 
 def is_adjusted(heading: str) -> bool:
     """Whether a price's heading says that it allows for corporate actions."""
-    return "adj" in plain(heading)
+    return bool(_ADJUSTED.search(plain(heading))) and not _UNADJUSTED.search(plain(heading))
 
 
 def spelled_out(header: list[str]) -> list[str]:

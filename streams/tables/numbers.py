@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...monitors.base.capacity import MAX_AMOUNT
+from .thirty_seconds import in_32nds
 
 MISSING = frozenset(
     ["", ".", "-", "--", "—", "–", "na", "n/a", "#n/a", "#n/a n/a", "nd", "null", "none", "\\n"]
@@ -36,7 +37,9 @@ def is_missing(cell: str) -> bool:
 
 
 def looks_like_number(cell: str) -> bool:
-    return len(cell) < 64 and any(read_cell(cell, mark) is not None for mark in ".,")
+    return len(cell) < 64 and (
+        any(read_cell(cell, mark) is not None for mark in ".,") or in_32nds(cell) is not None
+    )
 
 
 def read_cell(cell: str, mark: str) -> float | None:
@@ -59,6 +62,7 @@ def read_cell(cell: str, mark: str) -> float | None:
 def either_number(cell: str) -> float:
     """A rough reading for telling columns apart before the decimal mark is known; NaN if there is none."""
     number = read_cell(cell, "," if cell.rfind(",") > cell.rfind(".") else ".")
+    number = in_32nds(cell) if number is None else number
     return number if number is not None and abs(number) <= MAX_AMOUNT else np.nan
 
 

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from ...models.errors import InputError
@@ -14,8 +14,8 @@ from ...monitors.desk.tables import Reading
 from ...monitors.outputs.records import Rejection
 from ..wire.refusal import rejection_of, suggestion
 from .delimited import Delimited
-from .grid import Block, Grid, Row, padded
-from .headings import meaning_of, spelled_out
+from .grid import Block, Grid, Row, cut_off, padded
+from .headings import FIELDS, meaning_of, spelled_out
 from .numbers import is_missing, looks_like_number
 from .sections import Section, has_sections
 from .source import first_bytes, is_legacy
@@ -52,6 +52,10 @@ class Table:
         head = [Row(row.line, [cell.strip() for cell in row.cells]) for row in self._grid.head()]
         if not head:
             raise InputError(f"{path} is empty")
+        self._notes_from = _notes_beside_header(head)
+        if self._notes_from is not None:
+            head = [Row(line, cells[: self._notes_from]) for line, cells in head]
+            self.notices.append(f"from column {self._notes_from + 1} on it was taken for notes")
         at, first_data = _find_header(head)
         self.has_header = at is not None
         self.width = _width_of(None if at is None else head[at], head[first_data:])
@@ -184,6 +188,8 @@ class Table:
     def _blocks(self) -> Iterator[Block]:
         previous = None
         for block in self._grid.blocks(self._start, self.width):
+            if self._notes_from is not None:
+                block = cut_off(block, self._notes_from)
             if previous is not None:
                 yield previous
             previous = padded(block) if self._pads and block.ragged else block
@@ -238,6 +244,27 @@ def _find_header(head: list[Row]) -> tuple[int | None, int]:
     while first_data < (timed or 0) and _continues_header(head[first_data].cells):
         first_data += 1
     return at, first_data
+
+
+def _notes_beside_header(head: list[Row]) -> int | None:
+    """The column at which a sheet's notes begin, where one of them puts a date in the header's row."""
+    for at, (row, below) in enumerate(pairwise(head)):
+        times = [place for place, cell in enumerate(below.cells[:_LOOKED_AT]) if looks_like_time(cell)]
+        if not times or times[0] >= len(row.cells) or meaning_of(row.cells[times[0]]) != "time":
+            continue
+        start = next((place for place, cell in enumerate(row.cells) if looks_like_date(cell)), 0)
+        if not start or any(meaning_of(cell) in FIELDS for cell in row.cells[start:]):
+            return None
+        beneath = (cell for other in head[at + 1 :] for cell in other.cells[start - 1 : start])
+        is_label = not any(map(looks_like_number, beneath)) and meaning_of(row.cells[start - 1]) in (
+            None,
+            "time",
+        )
+        start -= is_label
+        is_header = start > times[0] and sum(map(bool, row.cells[:start])) > 1
+        score = _header_score(row.cells[:start])
+        return start if is_header and all(_header_score(one.cells) < score for one in head[:at]) else None
+    return None
 
 
 def _continues_header(cells: list[str]) -> bool:

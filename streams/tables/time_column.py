@@ -1,8 +1,9 @@
 """A table's times: which columns hold them, the order of day and month, and their zone."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from .wall_times import Digits, WallTimes, by_shape, read_wall_times
 _UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]|\s*[-+]\d)", re.IGNORECASE)
 _SERIAL = re.compile(r"\s*[2-6]\d{4}(?:[.,]\d+)?\s*")
 _PACKED_CLOCK = re.compile(r"\s*\d{1,6}\s*")
+_STEPS_AROUND = 6
 
 
 class Times(NamedTuple):
@@ -61,11 +63,15 @@ class TimeColumn:
         time = written.wall - np.where(dated, 0, written.offset)
         local = np.flatnonzero(written.valid & ~written.zoned & ~dated)
         first, second = self._offsets(time[local])
+        owners = np.zeros(len(local), np.int32) if series is None else series[local]
+        bar_length = cache(partial(_bar_length, time[local], first > second, owners))
         for at in np.flatnonzero(first != second).tolist():
             place = int(local[at])
             if first[at] < second[at]:
                 refused[place] = skipped_by_clocks(cells[place].strip(), self._zone)
-            elif self._is_second_pass(int(time[place]), 0 if series is None else int(series[place])):
+            elif self._is_second_pass(
+                int(time[place]), int(owners[at]), int(first[at] - second[at]), bar_length
+            ):
                 first[at] = second[at]
         time[local] -= first
         for place in np.flatnonzero(written.valid & ((time < EARLIEST) | (time > LATEST))).tolist():
@@ -104,14 +110,18 @@ class TimeColumn:
         offsets = np.array([utc_offsets(moment, self._zone) for moment in moments], np.int64).reshape(-1, 2)
         return offsets[which, 0], offsets[which, 1]
 
-    def _is_second_pass(self, wall: int, series: int) -> bool:
-        """Whether a time in the hour that comes twice is the later one: the file has been through it once."""
+    def _is_second_pass(
+        self, wall: int, series: int, shift: int, bar_length: Callable[[int, int], int]
+    ) -> bool:
+        """Whether a time in the hour that comes twice is the later one: the file has been through it once.
+
+        It has if its times turn well back, or if the clocks' `shift` would put this row one bar on.
+        """
         key = (wall // DAY, series)
         last, again = self._repeated_hours.get(key, (None, False))
-        if last is not None:
-            same_hourly_bar = wall == last and wall % (60 * MINUTE) == 0
-            turned_back = (wall - last if self._newest_first else last - wall) >= 30 * MINUTE
-            again = again or same_hourly_bar or turned_back
+        if last is not None and not again:
+            back = wall - last if self._newest_first else last - wall
+            again = back >= 30 * MINUTE or (back >= 0 and shift - back == bar_length(series, wall))
         self._repeated_hours[key] = (wall, again)
         return again != self._newest_first
 
@@ -170,6 +180,17 @@ class TimeColumn:
                     "write all four digits, or state --dates if the year is last"
                 )
             yield places, first, second
+
+
+def _bar_length(walls: Ints, repeated: Bools, owners: Ints, series: int, wall: int) -> int:
+    """The usual step of one series' rows around a time in the hour that comes twice."""
+    walls, repeated = walls[owners == series], repeated[owners == series]
+    plain = ~(repeated[1:] & repeated[:-1])
+    steps, distances = np.abs(np.diff(walls))[plain], np.abs(walls[1:] - wall)[plain]
+    nearest = np.sort(steps[np.argsort(distances, kind="stable")[:_STEPS_AROUND]])
+    if not len(nearest):
+        return 0 if wall % (60 * MINUTE) else 60 * MINUTE
+    return int(nearest[(len(nearest) - 1) // 2])
 
 
 def _proofs(day: Ints, month: Ints) -> int:

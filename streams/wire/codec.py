@@ -10,6 +10,7 @@ from ...models.errors import InputError
 from ...monitors.base.errors import Refused
 from ...monitors.base.times import iso
 from ...monitors.events.fields import time_fields
+from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Ticks
 from ...monitors.events.registry import Event
 from ...monitors.outputs.records import Rejection
@@ -82,6 +83,8 @@ def encode(event: Event) -> bytes:
             [{"time": stamp, "symbol": event.symbols[index], "price": price} for stamp, index, price in ticks]
         )
     fields = msgspec.to_builtins(event)
+    if isinstance(event, Prices) and event.adjusted and event.adjusted == tuple(event.prices):
+        fields["adjusted"] = True
     for name, dated in time_fields(type(event)).items():
         fields[name] = _written(fields[name], fields.pop(dated, False))
     return _ENCODER.encode_lines([fields])

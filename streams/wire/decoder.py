@@ -20,6 +20,7 @@ from .events import TYPES, TimedPrice, read_event
 from .fields import is_name
 from .lost_trades import Lost, lost_with_fields, lost_with_text
 from .pieces import all_plain, parse_object, pieces_of, within_bounds
+from .quotes import lies_outside
 from .refusal import MAX_EXCERPT, rejection_of
 from .stamps import read_instants
 
@@ -109,7 +110,7 @@ class Decoder:
         named = np.array([_is_name(symbol) for symbol in symbols], np.bool_)[numbers]
         ticks.time[is_tick] = np.where(named, read_instants([tick.time for tick in found], self._zone), NEVER)
         ticks.price[is_tick] = [
-            tick.price if tick.bid is None and tick.ask is None else _ordinary_mid(tick) for tick in found
+            tick.price if tick.bid is None and tick.ask is None else _ordinary_price(tick) for tick in found
         ]
         return ticks, (ticks.time != NEVER) & (np.abs(ticks.price) <= MAX_AMOUNT)
 
@@ -127,9 +128,15 @@ class Decoder:
 _is_name = lru_cache(maxsize=2**14)(is_name)
 
 
-def _ordinary_mid(tick: Any) -> float | None:
-    if tick.price is None and tick.bid and tick.ask and 0 < tick.bid <= tick.ask <= MAX_AMOUNT:
-        return (tick.bid + tick.ask) / 2
+def _ordinary_price(tick: Any) -> float | None:
+    """Of a tick with a quote. None leaves it to the full rules."""
+    price, bid, ask = tick.price, tick.bid, tick.ask
+    if bid is None or ask is None:
+        return price
+    if price is None:
+        return (bid + ask) / 2 if 0 < bid <= ask <= MAX_AMOUNT else None
+    if 0 <= bid <= ask <= MAX_AMOUNT and (bid <= price <= ask or not lies_outside(price, bid, ask)):
+        return price
     return None
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import tzinfo
-from functools import cache
+from functools import cache, lru_cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
@@ -13,11 +13,13 @@ from ...monitors.base.errors import Refused
 from ...monitors.base.times import iso
 from ...monitors.events.base import Timed
 from ...monitors.events.fields import Between, Day, Instant, NameOrEmpty, ReadAs, time_fields
+from ...monitors.events.prices.bid_ask import BidAsk
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Tick
 from ...monitors.events.registry import EVENTS, Record
 from ...monitors.events.trades.fill import Fill
-from .fields import crossed, is_placeholder, one_sided, read_name, read_number, read_text, signed
+from .fields import is_placeholder, read_name, read_number, read_text, signed
+from .quotes import crossed, has_no_mid, is_crossed, lies_outside
 from .refusal import shown, suggestion
 from .stamps import read_time
 
@@ -52,6 +54,8 @@ def read_event(
     time, dated = when or read_time(values.get("time"), zone)
     if tag not in EVENTS:
         return _tick(values, time, dated)
+    if tag == BidAsk.tag():
+        _sides(values)
     found: dict[str, Any] = {"time": time, "dated": dated}
     for name, shape, required in _fields_of(EVENTS[tag]):
         value = values.get(name)
@@ -63,6 +67,8 @@ def read_event(
             found[name], found[time_fields(EVENTS[tag])[name]] = read_time(value, zone)
         elif shape == Day and value not in (None, ""):
             found[name] = _day(value, name, zone)
+        elif name == "adjusted" and tag == Prices.tag() and value not in (None, ""):
+            found[name] = _adjusted(value, found["prices"])
         elif shape == NameOrEmpty and value == "":
             found[name] = value
         elif required or value not in (None, ""):
@@ -139,21 +145,42 @@ def _day(value: Any, name: str, zone: tzinfo) -> str:
     return iso(time)[:10]
 
 
-def _tick(values: Values, time: int, dated: bool) -> TimedPrice | Prices:
+def _adjusted(given: Any, prices: dict[str, float]) -> tuple[str, ...]:
+    """Some of a row's symbols, or with `true` all of them."""
+    if isinstance(given, bool):
+        return shared_symbols(tuple(prices)) if given else ()
+    if not isinstance(given, list) or len(given) > MAX_SYMBOLS:
+        raise Refused("malformed", "`adjusted` must be true, false or a list of symbols")
+    names = (read_name(symbol, "symbol") for symbol in given)
+    return shared_symbols(tuple(name for name in names if name in prices))
+
+
+@lru_cache(maxsize=64)
+def shared_symbols(symbols: tuple[str, ...]) -> tuple[str, ...]:
+    """The first such tuple that was seen, so that years of rows hold one between them."""
+    return symbols
+
+
+def _tick(values: Values, time: int, dated: bool) -> TimedPrice | Prices | BidAsk:
     if values.get("book") is not None and values.get("quantity") is not None:
         raise Refused("malformed", 'a tick has no book and quantity; for a trade, add "type": "fill"')
-    symbol, price = read_name(values.get("symbol"), "symbol"), _price_or_mid(values)
-    return Prices(time=time, dated=True, prices={symbol: price}) if dated else TimedPrice(time, symbol, price)
-
-
-def _price_or_mid(values: Values) -> float:
+    symbol = read_name(values.get("symbol"), "symbol")
     if values.get("bid") is None or values.get("ask") is None:
-        return read_number(values.get("price"), "price")
-    bid, ask = read_number(values["bid"], "bid"), read_number(values["ask"], "ask")
-    if bid > ask and bid != 0 != ask:
+        price = read_number(values.get("price"), "price")
+    else:
+        bid, ask = _sides(values)
+        last = None if values.get("price") is None else read_number(values["price"], "price")
+        if has_no_mid(bid, ask) if last is None else lies_outside(last, bid, ask):
+            return BidAsk(time=time, dated=dated, symbol=symbol, bid=bid, ask=ask, price=last)
+        price = (bid + ask) / 2 if last is None else last
+    if not dated:
+        return TimedPrice(time, symbol, price)
+    adjusted = (symbol,) if values.get("adjusted") is True else ()
+    return Prices(time=time, dated=True, prices={symbol: price}, adjusted=adjusted)
+
+
+def _sides(values: Values) -> tuple[float, float]:
+    bid, ask = read_number(values.get("bid"), "bid"), read_number(values.get("ask"), "ask")
+    if is_crossed(bid, ask):
         raise crossed(bid, ask)
-    if values.get("price") is not None:
-        return read_number(values["price"], "price")
-    if (bid == 0) != (ask == 0):
-        raise one_sided(bid, ask)
-    return (bid + ask) / 2
+    return bid, ask

@@ -57,16 +57,6 @@ def not_a_number(value: Any, what: str) -> Refused:
     return Refused("bad-number", f"the {what} {shown(value)} is not a number between -1e18 and 1e18")
 
 
-def crossed(bid: float, ask: float) -> Refused:
-    """The refusal of a quote whose bid is above its ask."""
-    return Refused("crossed-quote", f"the quote is crossed: the bid {bid} is above the ask {ask}")
-
-
-def one_sided(bid: float, ask: float) -> Refused:
-    """The refusal of a quote whose empty side is written as zero, which would halve its mid."""
-    return Refused("bad-number", f"the quote has only one side: the bid is {bid} and the ask {ask}")
-
-
 def signed(quantity: float, side: Any) -> float:
     """The quantity with the sign that a side such as "sell" gives it."""
     if side is None:

@@ -6,7 +6,8 @@ import io
 import lzma
 import sys
 import zipfile
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -143,6 +144,24 @@ def test_the_hour_that_comes_twice_is_read_twice(tmp_path, step):
     assert read.prices == [(time, "X", number + 0.5) for number, time in enumerate(utc)]
 
 
+@pytest.mark.parametrize(("first", "minutes"), [(0, 60), (15, 60), (59, 60), (0, 45), (10, 40), (5, 20)])
+@pytest.mark.parametrize("step", [1, -1])
+def test_bars_of_any_length_pass_through_the_hour_that_comes_twice(tmp_path, first, minutes, step):
+    times = [
+        datetime(2024, 11, 3, 3, first, tzinfo=UTC) + timedelta(minutes=minutes * at) for at in range(14)
+    ]
+    local = [time.astimezone(ZoneInfo("America/New_York")) for time in times]
+    rows = [f"{time:%Y-%m-%d %H:%M},{symbol},1.5" for time in local for symbol in "AB"]
+    read = Read(write(tmp_path, "\n".join(["time,symbol,price", *rows[::step]])), desk=NEW_YORK)
+    assert [time for time, *_ in read.prices[::2]] == [f"{time:%Y-%m-%dT%H:%M:%S}" for time in times]
+
+
+def test_two_ticks_of_one_time_in_that_hour_stay_together(tmp_path):
+    rows = [f"2024-11-03 {clock},1.5" for clock in ("00:59:58", "01:00:00", "01:00:00", "01:00:03")]
+    read = Read(write(tmp_path, "\n".join(["time,price", *rows])), desk=NEW_YORK)
+    assert [time[11:] for time, *_ in read.prices] == ["04:59:58", "05:00:00", "05:00:00", "05:00:03"]
+
+
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
@@ -171,9 +190,9 @@ def test_a_bad_row_is_refused_with_its_line_wherever_it_is(tmp_path, row, reason
     assert read.refused == [(f"X.csv:{place + 2}", reason)]
 
 
-def test_a_crossed_or_one_sided_quote_is_refused(tmp_path):
-    read = Read(write(tmp_path, "time,bid,ask\n1710340200,2.5,1.5\n1710340201,0,1.5\n1710340202,1.5,1.5"))
-    assert read.refused == [("X.csv:2", "crossed-quote"), ("X.csv:3", "bad-number")]
+def test_a_crossed_quote_is_refused(tmp_path):
+    read = Read(write(tmp_path, "time,bid,ask\n1710340200,2.5,1.5\n1710340202,1.5,1.5"))
+    assert read.refused == [("X.csv:2", "crossed-quote")]
     assert len(read.prices) == 1
 
 
