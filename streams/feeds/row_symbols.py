@@ -14,13 +14,13 @@ from ...models.errors import InputError
 from ...monitors.base.wording import listed
 from ..tables.grid import Block
 from ..tables.headings import meaning_of, plain
-from ..tables.numbers import either_number, is_missing, looks_like_number
+from ..tables.numbers import either_number, looks_like_number
 from ..tables.spellings import looks_like_time, looks_like_time_of_day
 from ..tables.table import Table
 from ..tables.time_column import TimeColumn
 from .layout import Layout
 from .names import Spellings
-from .symbol_column import heads_blocks, holds_series
+from .symbol_column import heads_blocks, holds_series, series_code
 
 _OWN_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ", "IV", "RR", "MF", "GS", "GB", "SG", "TB")
 """The NSE's series in which a ticker is the security itself. Of two on one day, the earlier is."""
@@ -83,7 +83,11 @@ class RowSymbols:
         return [tickers[line] for line in block.lines]
 
     def _keys(self, block: Block) -> Iterator[tuple[str, _Tags]]:
-        tags = zip(*(map(str.strip, block.columns[column]) for column in self._tag_columns), strict=True)
+        columns = [
+            map(series_code if at == self._series_tag else str.strip, block.columns[column])
+            for at, column in enumerate(self._tag_columns)
+        ]
+        tags = zip(*columns, strict=True)
         return zip(map(str.strip, self._tickers(block)), tags, strict=True)
 
     def _is_term(self, column: int) -> bool:
@@ -122,7 +126,7 @@ class RowSymbols:
                 if series is not None and (is_nse or series in places):
                     is_own = tags[series] in _OWN_SERIES and (ticker, tags[series]) not in self._outranked
                     named = named - {series} if is_own else named | {series}
-                if added := [tags[at] for at in sorted(named) if not is_missing(tags[at])]:
+                if added := [tags[at] for at in sorted(named) if tags[at].strip("-")]:
                     names[ticker, tags] = ".".join([ticker, *added])
             if places and all((ticker, tags) in names for tags in variants[ticker]):
                 self._check_not_held(ticker, [names[ticker, tags] for tags in variants[ticker]], places)
@@ -153,7 +157,7 @@ class RowSymbols:
         """Closes are compared across the file, and ticks only within a block, which bounds the memory."""
         seen: defaultdict[tuple[str, tuple[str, ...]], list[_Seen]] = defaultdict(list)
         for block in self._table.blocks():
-            times = zip(*(block.columns[column] for column in self._times.columns), strict=True)
+            times = zip(*(map(str.strip, block.columns[at]) for at in self._times.columns), strict=True)
             prices = block.columns[self._series.columns[0]]
             for (ticker, tags), time, price in zip(self._keys(block), times, prices, strict=True):
                 if ticker in tickers:

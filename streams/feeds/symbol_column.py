@@ -1,6 +1,7 @@
 """Which column of a long table names each row's symbol."""
 
 import re
+import unicodedata
 from itertools import islice, pairwise
 
 import numpy as np
@@ -51,8 +52,12 @@ def holds_series(table: Table, column: int) -> bool:
     """Whether it has an Indian exchange's codes for kinds of security, where a `series` is no symbol."""
     heading = plain(table.header[column])
     return heading == "sctysrs" or (
-        heading == "series" and not {"EQ", "BE"}.isdisjoint(_words(table, column))
+        heading == "series" and not {"EQ", "BE"}.isdisjoint(map(series_code, _words(table, column)))
     )
+
+
+def series_code(cell: str) -> str:
+    return plain(cell).upper()
 
 
 def heads_blocks(table: Table, column: int) -> bool:
@@ -109,6 +114,6 @@ def _separates_prices(table: Table, column: int, price_column: int) -> bool:
 
 def _looks_like_symbol(cell: str) -> bool:
     is_flag = cell.lower() in ("true", "false", "buy", "sell")
-    return bool(_SYMBOL.fullmatch(cell)) and not (
+    return bool(_SYMBOL.fullmatch(unicodedata.normalize("NFKC", cell))) and not (
         is_flag or looks_like_date(cell) or looks_like_time_of_day(cell)
     )

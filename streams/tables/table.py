@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
-from itertools import islice, pairwise
+from itertools import islice
 from pathlib import Path
 
 from ...models.errors import InputError
@@ -52,9 +52,8 @@ class Table:
         head = [Row(row.line, [cell.strip() for cell in row.cells]) for row in self._grid.head()]
         if not head:
             raise InputError(f"{path} is empty")
-        self._notes_from = _notes_beside_header(head)
+        head, self._notes_from = _without_notes(head)
         if self._notes_from is not None:
-            head = [Row(line, cells[: self._notes_from]) for line, cells in head]
             self.notices.append(f"from column {self._notes_from + 1} on it was taken for notes")
         at, first_data = _find_header(head)
         self.has_header = at is not None
@@ -246,25 +245,35 @@ def _find_header(head: list[Row]) -> tuple[int | None, int]:
     return at, first_data
 
 
-def _notes_beside_header(head: list[Row]) -> int | None:
-    """The column at which a sheet's notes begin, where one of them puts a date in the header's row."""
-    for at, (row, below) in enumerate(pairwise(head)):
-        times = [place for place, cell in enumerate(below.cells[:_LOOKED_AT]) if looks_like_time(cell)]
-        if not times or times[0] >= len(row.cells) or meaning_of(row.cells[times[0]]) != "time":
+def _without_notes(head: list[Row]) -> tuple[list[Row], int | None]:
+    """Where a sheet's notes put a date in the header's row: the rows without them, and their first column.
+
+    Notes among the table's own columns stay, and only their date is taken out of the header.
+    """
+    for at, row in enumerate(head):
+        times = [place for place, cell in enumerate(row.cells[:_LOOKED_AT]) if meaning_of(cell) == "time"]
+        if not any(
+            looks_like_time(cell) for place in times for cell in _column(head[at + 1 : at + 3], place)
+        ):
             continue
-        start = next((place for place, cell in enumerate(row.cells) if looks_like_date(cell)), 0)
-        if not start or any(meaning_of(cell) in FIELDS for cell in row.cells[start:]):
-            return None
-        beneath = (cell for other in head[at + 1 :] for cell in other.cells[start - 1 : start])
-        is_label = not any(map(looks_like_number, beneath)) and meaning_of(row.cells[start - 1]) in (
-            None,
-            "time",
-        )
-        start -= is_label
-        is_header = start > times[0] and sum(map(bool, row.cells[:start])) > 1
-        score = _header_score(row.cells[:start])
-        return start if is_header and all(_header_score(one.cells) < score for one in head[:at]) else None
-    return None
+        start = next((place for place, cell in enumerate(row.cells) if looks_like_date(cell)), None)
+        if start is None:
+            break
+        end = None
+        if start > times[0] and not any(meaning_of(cell) in (*FIELDS, "time") for cell in row.cells[start:]):
+            has_numbers = any(map(looks_like_number, _column(head[at + 1 :], start - 1)))
+            end = start - (not has_numbers and meaning_of(row.cells[start - 1]) in (None, "time"))
+        header = ["" if looks_like_date(cell) else cell for cell in row.cells[:end]]
+        # A title such as `Date, 2024-03-01, Account, 7` has no more headings than values.
+        is_header = sum(map(bool, header)) > 1 + sum(map(_is_value, row.cells[:end]))
+        score = _header_score(header) if is_header else 0
+        if score and all(_header_score(other.cells) < score for other in head[:at]):
+            return [Row(line, header if line == row.line else cells[:end]) for line, cells in head], end
+    return head, None
+
+
+def _column(rows: list[Row], place: int) -> list[str]:
+    return [row.cells[place] for row in rows if place < len(row.cells)]
 
 
 def _continues_header(cells: list[str]) -> bool:

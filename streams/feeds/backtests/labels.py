@@ -16,7 +16,8 @@ _PROFIT = re.compile(
 )
 _NEGATED = re.compile(r"\b(?:neg|negative|negated|minus)\b|\bloss(?:es)? (?:are |is |as )?positive")
 _LOSS_IS_NEGATIVE = re.compile(r"\bloss(?:es)? (?:are |is |as )?neg|\bneg\w* (?:is |for )?(?:a )?loss")
-_TOTAL = re.compile(r"\b(?:cum\w*|kum\w*|running|[ymqwil]td|nav|balance|price|close|aum)\b")
+_TOTAL = re.compile(r"\b(?:cum\w*|kum\w*|running|[ymqwil]td)\b")
+_WORTH = re.compile(r"\b(?:nav|balance|price|close|aum)\b")
 _SCALES = {
     "thousands": r"\b(?:k|000s?|thousands?|tsd|tausend|[kt](?:usd|eur|gbp|chf))\b",
     "millions": r"\b(?:m|mm|mn|mln|mio|millions?|m(?:usd|eur|gbp|chf))\b",
@@ -69,7 +70,8 @@ class Label:
 
     @property
     def says_total(self) -> bool:
-        return bool(_TOTAL.search(self.words)) and not re.search("change|chg|return|daily|diff", self.words)
+        is_worth = _WORTH.search(self.words) and not (self.says_profit or self.says_loss)
+        return bool(is_worth or _TOTAL.search(self.words)) and not re.search("change|chg|diff", self.words)
 
     @property
     def says_next(self) -> bool:

@@ -101,7 +101,7 @@ def test_headings_that_do_not_fit_are_in_doubt(backtest, header, options, said):
 
 
 @pytest.mark.parametrize(
-    "header", [("P&L ($k)", "1-day 99% VaR ($k)"), ("return", "VaR 1%"), ("pnl", "VaR_0.99")]
+    "header", [("P&L ($k)", "1-day 99% VaR ($k)"), ("return", "VaR 1%"), ("Close-to-close P&L", "VaR_0.99")]
 )
 @pytest.mark.parametrize("var", [EWMA, HISTORICAL, 1.6 * EWMA], ids=["ewma", "historical", "cautious"])
 def test_a_sound_file_has_no_note(backtest, header, var):

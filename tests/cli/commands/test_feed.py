@@ -1,5 +1,6 @@
 """`feed` into the embedded service, and `whatif` on what it was fed."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -66,3 +67,17 @@ def test_whatif_asks_the_service_that_the_environment_names(monitor, monkeypatch
     feed(monitor, "ticks.csv", "time,symbol,price\n2024-03-04 10:00,A,100.5\n")
     monkeypatch.setenv("TAILWATCH_URL", monitor.url)
     assert "at 2024-03-04 15:00:00 UTC" in run("whatif", "--trade", "equities", "A", "10").stdout
+
+
+def test_odd_quotes_and_adjusted_closes_reach_the_journal(monitor):
+    rows = ("2024-03-04 10:00,A,100.5,95.9,96.1", "2024-03-04 10:01,B,,0,50.5")
+    assert (
+        "1 bad-number" in feed(monitor, "quotes.csv", "\n".join(["time,symbol,last,bid,ask", *rows])).stderr
+    )
+    feed(monitor, "A.csv", "date,adj close\n2024-03-04,100.75")
+    _, outside, one_sided, closes = map(json.loads, run("export", "--state", "state").stdout.splitlines())
+    assert [(one["type"], one["bid"], one.get("price")) for one in (outside, one_sided)] == [
+        ("bid-ask", 95.9, 100.5),
+        ("bid-ask", 0, None),
+    ]
+    assert (closes["prices"], closes["adjusted"]) == ({"A": 100.75}, True)

@@ -3,6 +3,7 @@
 import json
 from datetime import UTC
 
+import numpy as np
 import pytest
 
 from tailwatch.monitors.desk.tables import Desk
@@ -10,6 +11,7 @@ from tailwatch.monitors.events.prices.bid_ask import BidAsk
 from tailwatch.streams.feeds.coverage import Coverage
 from tailwatch.streams.feeds.files import read_feeds
 from tailwatch.streams.kafka.messages import to_message
+from tailwatch.streams.kafka.sources import Waiting, interleave
 from tailwatch.streams.live.frames import POSTED, Frame, decode_entry, pack, unpack
 from tailwatch.streams.wire import codec, decoder
 from tests.streams.feeds.samples import Read, prices_of, write
@@ -79,6 +81,12 @@ def test_they_survive_the_journal_and_its_export(tmp_path):
     exported = b"".join(map(codec.encode, stored))
     assert flat(codec.decode(exported, UTC)) == EXPECTED
     assert flat(Read(write(tmp_path, codec.JOURNAL_HEADER + exported)).events) == EXPECTED
+
+
+def test_partitions_keep_each_in_its_place_in_time():
+    partitions = [codec.decode_messages(LINES[start::2], UTC) for start in (0, 1)]
+    queues = [[Waiting(event, np.atleast_1d(event.time)) for event in events] for events in partitions]
+    assert flat(interleave(queues)) == EXPECTED
 
 
 def test_a_dated_one_follows_its_days_other_closes(tmp_path):

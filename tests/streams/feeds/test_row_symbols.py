@@ -31,7 +31,7 @@ TABLES = {
         [("AAA", 40.5), ("BBB", 7.5)],
     ),
     "one company's history": (
-        "Date,series,close\n2024-03-01,EQ,40.5\n2024-03-01,N1,1040.5",
+        "Date,series,close\n2024-03-01,eq,40.5\n2024-03-01,N1,1040.5",
         [("X", 40.5), ("X.N1", 1040.5)],
     ),
     "expiries": (EXPIRIES, [("F.2024-06-21", 100.5), ("F.2024-09-20", 100.75)]),
@@ -43,6 +43,14 @@ TABLES = {
     "tickers above their blocks": (
         "ticker,date,close\nA,2024-03-01,1.5\n,2024-03-04,1.75\nB,2024-03-01,20.5\n,2024-03-04,21",
         [("A", 1.5), ("B", 20.5), ("A", 1.75), ("B", 21)],
+    ),
+    "notes among the columns": (
+        ",start date,2024-03-01,date,close\nA,end date,2024-03-04,2024-03-01,1.5\n,,,2024-03-04,1.75",
+        [("A", 1.5), ("A", 1.75)],
+    ),
+    "a title with a date is no header": (
+        "Date,2024-03-04,Account,main\ndate,close\n2024-03-01,1.5",
+        [("X", 1.5)],
     ),
     "notes on short rows, under a title": (
         "Prices,of A\n,date,close,start date,2024-03-01\nA,2024-03-01,1.5,end date,2024-03-05\n"
