@@ -14,8 +14,8 @@ from ...monitors.desk.tables import Reading
 from ...monitors.outputs.records import Rejection
 from ..wire.refusal import rejection_of, suggestion
 from .delimited import Delimited
-from .grid import Block, Grid, Row, padded
-from .headings import meaning_of, spelled_out
+from .grid import Block, Grid, Row, cut_off, padded
+from .headings import FIELDS, meaning_of, spelled_out
 from .numbers import is_missing, looks_like_number
 from .sections import Section, has_sections
 from .source import first_bytes, is_legacy
@@ -52,6 +52,9 @@ class Table:
         head = [Row(row.line, [cell.strip() for cell in row.cells]) for row in self._grid.head()]
         if not head:
             raise InputError(f"{path} is empty")
+        head, self._notes_from = _without_notes(head)
+        if self._notes_from is not None:
+            self.notices.append(f"from column {self._notes_from + 1} on it was taken for notes")
         at, first_data = _find_header(head)
         self.has_header = at is not None
         self.width = _width_of(None if at is None else head[at], head[first_data:])
@@ -184,6 +187,8 @@ class Table:
     def _blocks(self) -> Iterator[Block]:
         previous = None
         for block in self._grid.blocks(self._start, self.width):
+            if self._notes_from is not None:
+                block = cut_off(block, self._notes_from)
             if previous is not None:
                 yield previous
             previous = padded(block) if self._pads and block.ragged else block
@@ -238,6 +243,37 @@ def _find_header(head: list[Row]) -> tuple[int | None, int]:
     while first_data < (timed or 0) and _continues_header(head[first_data].cells):
         first_data += 1
     return at, first_data
+
+
+def _without_notes(head: list[Row]) -> tuple[list[Row], int | None]:
+    """Where a sheet's notes put a date in the header's row: the rows without them, and their first column.
+
+    Notes among the table's own columns stay, and only their date is taken out of the header.
+    """
+    for at, row in enumerate(head):
+        times = [place for place, cell in enumerate(row.cells[:_LOOKED_AT]) if meaning_of(cell) == "time"]
+        if not any(
+            looks_like_time(cell) for place in times for cell in _column(head[at + 1 : at + 3], place)
+        ):
+            continue
+        start = next((place for place, cell in enumerate(row.cells) if looks_like_date(cell)), None)
+        if start is None:
+            break
+        end = None
+        if start > times[0] and not any(meaning_of(cell) in (*FIELDS, "time") for cell in row.cells[start:]):
+            has_numbers = any(map(looks_like_number, _column(head[at + 1 :], start - 1)))
+            end = start - (not has_numbers and meaning_of(row.cells[start - 1]) in (None, "time"))
+        header = ["" if looks_like_date(cell) else cell for cell in row.cells[:end]]
+        # A title such as `Date, 2024-03-01, Account, 7` has no more headings than values.
+        is_header = sum(map(bool, header)) > 1 + sum(map(_is_value, row.cells[:end]))
+        score = _header_score(header) if is_header else 0
+        if score and all(_header_score(other.cells) < score for other in head[:at]):
+            return [Row(line, header if line == row.line else cells[:end]) for line, cells in head], end
+    return head, None
+
+
+def _column(rows: list[Row], place: int) -> list[str]:
+    return [row.cells[place] for row in rows if place < len(row.cells)]
 
 
 def _continues_header(cells: list[str]) -> bool:
