@@ -14,7 +14,7 @@ from rich.table import Table
 importlib.import_module("tailwatch.cli")
 
 SPEED = ("engine", "release", "replay", "live", "fitting", "scale")
-ON_REQUEST = ("largest", "calibration", "twins", "splits", "alarms", "likelihood", "backtests")
+ON_REQUEST = ("largest", "calibration", "twins", "splits", "alarms", "likelihood", "backtests", "misreadings")
 
 
 @click.command()

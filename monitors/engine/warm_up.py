@@ -80,8 +80,8 @@ def _by_period(
     for event in history:
         if isinstance(event, Prices):
             yield event.instant(clock), event.prices, tuple(event.adjusted)
-        elif isinstance(event, BidAsk) and event.price is not None:
-            yield event.instant(clock), {event.symbol: event.price}, ()
+        elif isinstance(event, BidAsk) and (price := event.plain_price) is not None:
+            yield event.instant(clock), {event.symbol: price}, ()
         elif isinstance(event, Action):
             yield event.instant(clock), event, ()
         elif isinstance(event, Ticks) and len(event):

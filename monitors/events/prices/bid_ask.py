@@ -10,6 +10,7 @@ from ...desk.clock import OnDate
 from ...firm.firm import Firm
 from ..base import Rank, Timed
 from ..fields import Name
+from .marking import check_period
 from .row import Prices
 from .ticks import Tick
 
@@ -30,30 +31,40 @@ class BidAsk(Timed, frozen=True, kw_only=True, tag="bid-ask"):
     rank = Rank.TICK
     on_date = OnDate.CLOSE
 
+    @property
+    def plain_price(self) -> float | None:
+        """What can be made of it with no desk to ask, as in a history."""
+        return self.price or ((self.bid + self.ask) / 2 if self.bid * self.ask else self.price)
+
     def check(self, firm: Firm, time: int) -> None:
         if not (abs(self.bid) <= MAX_AMOUNT and abs(self.ask) <= MAX_AMOUNT):
             raise Refused("bad-number", f"the bid or the ask of {self.symbol} is not a usable number")
-        if self.price is None and not self._has_a_mid(firm):
+        if self._last(firm) is None and not self._has_a_mid(firm):
             sides = f"the bid is {self.bid:g} and the ask {self.ask:g}"
             raise Refused("bad-number", f"{self.symbol} has no quote on both sides: {sides}")
-        Tick(time=time, symbol=self.symbol, price=self._mark).check(firm, time)
+        check_period(firm.event_time, time, self.dated)
+        Tick(time=time, symbol=self.symbol, price=self._mark(firm)).check(firm, time)
 
     def apply(self, firm: Firm, time: int) -> None:
-        market, place = firm.market, firm.market.place(self.symbol)
-        if is_old := self._is_old(market.quotes[place]):
-            market.note_belied(place, time, self._mark)
-        elif self.price is None and self.bid == 0:
-            market.note_bidless(place, self._mark)
+        market, place, mark = firm.market, firm.market.place(self.symbol), self._mark(firm)
+        if is_old := self._is_old(market.quotes[place], mark):
+            market.note_belied(place, time, mark)
+        elif self._last(firm) is None and self.bid == 0:
+            market.note_bidless(place, mark)
         if self.dated:
-            Prices(time=self.time, dated=True, prices={self.symbol: self._mark}).apply(firm, time)
+            Prices(time=self.time, dated=True, prices={self.symbol: mark}).apply(firm, time)
         else:
-            Tick(time=time, symbol=self.symbol, price=self._mark).apply(firm, time)
+            Tick(time=time, symbol=self.symbol, price=mark).apply(firm, time)
         if is_old:
             market.await_next(market.belied())
 
-    @property
-    def _mark(self) -> float:
-        return (self.bid + self.ask) / 2 if self.price is None else self.price
+    def _last(self, firm: Firm) -> float | None:
+        """Feeds send a last price of zero for something that has not traded."""
+        return self.price if self.price or firm.market.is_absolute(self.symbol) else None
+
+    def _mark(self, firm: Firm) -> float:
+        last = self._last(firm)
+        return (self.bid + self.ask) / 2 if last is None else last
 
     def _has_a_mid(self, firm: Firm) -> bool:
         """A nearly worthless option has no bid. One that has only lost its bid still has its old ask."""
@@ -67,8 +78,7 @@ class BidAsk(Timed, frozen=True, kw_only=True, tag="bid-ask"):
             mark = securities.fair_quote(securities.index[symbol])
         return self.ask < mark or (market.is_bidless(symbol) and self.ask <= _WIDENING * mark)
 
-    def _is_old(self, quote: np.void) -> bool:
-        if self.price is None or not 0 < self.bid <= self.ask:
-            return False
-        reach = quote["bound"] / _STEPS * (1.0 if quote["absolute"] else self.price)
-        return bool(max(self.bid - self.price, self.price - self.ask) > max(reach, self.ask - self.bid))
+    def _is_old(self, quote: np.void, mark: float) -> bool:
+        reach = quote["bound"] / _STEPS * (1.0 if quote["absolute"] else mark)
+        outside = max(self.bid - mark, mark - self.ask)
+        return 0 < self.bid <= self.ask and bool(outside > max(reach, self.ask - self.bid))

@@ -39,10 +39,14 @@ def test_an_option_may_go_as_far_as_its_underlying_takes_it_but_may_not_stay_beh
 
 @pytest.mark.parametrize(
     ("events", "flag"),
-    [([ticks(("10:01", "C", 0)), Close(**when("16:00"))], "held"), ([prices("2024-03-04", A=100, C=0)], "held"),
-     ([ticks(*[("10:01", "C", 0)] * 3)], "suspect"), ([ticks(*[("10:01", "C", 0)] * 2), Close(**when("16:00"))], "suspect"),
-     ([prices("2024-03-04", A=100, C=0.01)], "wild")],
-)  # fmt: skip
+    [
+        ([ticks(("10:01", "C", 0)), Close(**when("16:00"))], "held"),
+        ([prices("2024-03-04", A=100, C=0)], "held"),
+        ([ticks(*[("10:01", "C", 0)] * 3)], "suspect"),
+        ([ticks(*[("10:01", "C", 0)] * 2), Close(**when("16:00"))], "suspect"),
+        ([prices("2024-03-04", A=100, C=0.01)], "wild"),
+    ],
+)
 def test_no_zero_resolves_a_breach_and_the_next_real_price_ends_the_doubt(events, flag):
     run = short_calls()(*events)
     assert flag in run.book().flags

@@ -207,10 +207,14 @@ def test_a_close_is_restated_in_its_own_days_units():
 
 @pytest.mark.parametrize(
     ("event", "reason"),
-    [(restate(3, 3), "bad-action"), (restate(3, 1, 5, "UNKNOWN"), "bad-action"), (restate(3, 1, -1), "bad-price"),
-     (Restate(**when(DAYS[3]), symbol="A", date="2019-01-07", price=1), "bad-action"),
-     (Restate(**when(DAYS[3]), symbol="A", date="soon", price=1), "bad-time")],
-)  # fmt: skip
+    [
+        (restate(3, 3), "bad-action"),
+        (restate(3, 1, 5, "UNKNOWN"), "bad-action"),
+        (restate(3, 1, -1), "bad-price"),
+        (Restate(**when(DAYS[3]), symbol="A", date="2019-01-07", price=1), "bad-action"),
+        (Restate(**when(DAYS[3]), symbol="A", date="soon", price=1), "bad-time"),
+    ],
+)
 def test_a_close_that_cannot_be_restated_is_refused(event, reason):
     run = started()(*closes(0, 3), event)
     assert (run.reasons, run.of(Audit)) == ([reason], [])
