@@ -92,6 +92,14 @@ def _check_clock(clock: ClockSpec) -> None:
                 time_of_day(text)
         except ValueError:
             raise DeskError(f"clock.{key}", f'{text!r} is not a time of day such as "16:00"') from None
+    if clock.sessions and not clock.calendar:
+        raise DeskError(
+            "clock.sessions", "adds to a `calendar`; without one, any day with prices is a period"
+        )
+    for day in clock.sessions:
+        _check_date("clock.sessions", day)
+        if day in clock.closures:
+            raise DeskError("clock.sessions", f"{day} is also among the `closures`; take it out of one")
     _check_duration("clock.period", clock.period)
     if duration(clock.period) > DAY:
         raise DeskError("clock.period", 'a period is at most a day: write "1d", or such as "1h" or "5m"')

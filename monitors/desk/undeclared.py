@@ -3,14 +3,11 @@
 import re
 from collections.abc import Iterator
 
+from .pairs import CURRENCIES
 from .symbols import instruments_of
 from .tables import Desk
 
-_CURRENCIES = (
-    "USD|EUR|JPY|GBP|CHF|CAD|AUD|NZD|SEK|NOK|DKK|CNY|CNH|HKD|SGD|INR|KRW|TWD|MXN|BRL|ZAR|TRY|PLN|CZK|HUF|"
-    "ILS|THB"
-)
-_PAIR = re.compile(rf"({_CURRENCIES})[/._-]?({_CURRENCIES})(=X)?")
+_PAIR = re.compile(rf"({CURRENCIES})[/._-]?({CURRENCIES})(=X)?")
 _CONTRACT_MONTH = re.compile(r"(.+?) ?[FGHJKMNQUVXZ]\d{1,2}(\W.*)?")
 _OCC_OPTION = re.compile(r"(O:)?[A-Z.\d]{1,6} *\d{6}[CP]\d{8}")
 

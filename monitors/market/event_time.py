@@ -30,6 +30,8 @@ class EventTime(msgspec.Struct, kw_only=True):
     """Of this session."""
     listening_since: int | None = None
     """The first heartbeat. With heartbeats, silence means a dead feed rather than a gap in a file."""
+    unlisted: tuple[int, ...] = ()
+    """The closes of the last few days on which prices moved, though the calendar has no session."""
 
     @property
     def has_prices(self) -> bool:
@@ -76,6 +78,13 @@ class EventTime(msgspec.Struct, kw_only=True):
         self.minute_end = min(self.minute_end, self.now - 1)
         if new_session:
             self.session_open, self.first_price = period.open, None
+
+    def note_unlisted(self, closes: tuple[int, ...]) -> None:
+        self.unlisted = closes
+
+    def shorten(self, period: Period) -> None:
+        """What has come since the last close turns out to be a period of its own, which is about to close."""
+        self.period = period
 
     def close(self) -> None:
         self.is_open, self.share = False, None
