@@ -40,7 +40,8 @@ def bayesian_fit(portfolio: Portfolio, scenario: Scenario, beliefs: Beliefs) -> 
                 observations=int(regressions.observations[at]),
             )
             for at, name in enumerate(portfolio.factors)
-            if name not in scenario.factors and not np.isnan(regressions.intercepts[at])
+            if name not in scenario.factors
+            and not np.isnan(regressions.intercepts[at] + regressions.r_squared[at])
         },
         checks=beliefs.autoregression.checks(beliefs.steps),
     )

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.errors import InputError
-from ..base.wording import unknown
 from ..measures.registry import MEASURES
 from ..stress.historical import compounded
 from ..stress.outcome import Outcome
 from ..stress.portfolio import Portfolio
+from ..stress.rates import as_held
 from ..stress.shocks import covariance_of
 from .report import Round, Spiral
 from .request import Liquidity
@@ -109,11 +109,9 @@ class _Seller:
 
     def _depths_of(self, liquidity: Liquidity) -> Floats:
         portfolio = self._portfolio
-        for symbol in liquidity.by_symbol:
-            if symbol not in portfolio.symbols:
-                raise InputError(f"depth: {unknown('instrument', symbol, portfolio.symbols)}")
+        by_symbol = as_held(portfolio, liquidity.by_symbol, portfolio.symbols, "depth", "instrument")
         default = liquidity.depth or np.inf
-        depths = np.array([liquidity.by_symbol.get(name, default) for name in portfolio.symbols])
+        depths = np.array([by_symbol.get(name, default) for name in portfolio.symbols])
         lacking = np.isinf(depths) & (self._quantities * _driver_exposures(portfolio) != 0)
         if lacking.any():
             symbol = portfolio.symbols[lacking.argmax()]

@@ -9,9 +9,9 @@ from ...models.simulation import scenario_moves
 from ...models.stress.covariance import Covariance
 from ...models.stress.weights import least_es, least_var, least_variance
 from ...models.tails import empirical_tails
-from ..base.wording import unknown
 from ..stress.outcome import Outcome
 from ..stress.portfolio import Portfolio
+from ..stress.rates import as_held
 from ..stress.shocks import covariance_of, related_factors
 from .report import Allocation, Optimum
 from .request import WeightBounds
@@ -57,7 +57,7 @@ def optimum(outcome: Outcome, scenario: str | None, book: int, bounds: WeightBou
             es=gross * float(empirical_tails(-returns @ weights, [level])[1][0]),
         )
 
-    lower, upper = _bounds(bounds, symbols)
+    lower, upper = _bounds(portfolio, bounds, symbols)
     weights = {
         "current": quantities / units / gross,
         "min-variance": least_variance(today, lower, upper),
@@ -98,11 +98,7 @@ def _filtered_pnl(portfolio: Portfolio, which: Ints) -> Floats:
     return portfolio.marks.unit_pnl(moves, which, delta_gamma=False)
 
 
-def _bounds(bounds: WeightBounds, symbols: list[str]) -> tuple[Floats, Floats]:
-    for symbol in bounds.by_symbol:
-        if symbol not in symbols:
-            raise InputError(f"bounds: {unknown('weighted position', symbol, symbols)}")
-    lower, upper = np.array(
-        [bounds.by_symbol.get(name, (bounds.min, bounds.max)) for name in symbols], float
-    ).T
+def _bounds(portfolio: Portfolio, bounds: WeightBounds, symbols: list[str]) -> tuple[Floats, Floats]:
+    by_symbol = as_held(portfolio, bounds.by_symbol, symbols, "bounds", "weighted position")
+    lower, upper = np.array([by_symbol.get(name, (bounds.min, bounds.max)) for name in symbols], float).T
     return lower, upper

@@ -10,6 +10,7 @@ from ...models.stress.covariance import Plausibility, chi2_plausibility, plausib
 from ..base.wording import known
 from ..desk.scenarios import Scenario
 from ..stress.outcome import Outcome
+from ..stress.rates import Rates
 from ..stress.shocks import covariance_of, places
 from .bayesian_report import bayesian_figures, bayesian_fit
 from .contributions import parts
@@ -22,7 +23,7 @@ def scenario_report(outcome: Outcome, scenario: Scenario, books: list[int]) -> S
     portfolio, shock = outcome.portfolio, outcome.shock
     usual = covariance_of(portfolio).sigmas(outcome.exposures_before) * math.sqrt(shock.periods)
     fit = bayesian_fit(portfolio, scenario, shock.beliefs) if shock.beliefs else None
-    notes = [*shock.notes, *_units(outcome, scenario)]
+    notes = [*shock.notes, *_units(outcome, scenario), *_other_quotes(outcome, scenario)]
     if fit and (failed := sorted({check.test for check in fit.checks if check.passed is False})):
         notes.append(f"the autoregression fails its checks of {', '.join(failed)}")
     return ScenarioReport(
@@ -43,11 +44,22 @@ def _units(outcome: Outcome, scenario: Scenario) -> Iterator[str]:
     """Spells out each stated move that could be taken for a return, and is not one."""
     portfolio = outcome.portfolio
     stated = {view.factor: view.move for view in scenario.views if view.factor} | scenario.shocks
-    for (symbol, move), factor in zip(stated.items(), places(portfolio, stated), strict=True):
-        level = portfolio.levels[factor]
-        if portfolio.absolute[factor] and not np.isnan(level):
+    for factor in np.flatnonzero(portfolio.absolute & ~np.isnan(portfolio.levels)):
+        symbol, level = portfolio.factors[factor], portfolio.levels[factor]
+        if (move := stated.get(symbol)) is not None:
             change = f"{move:+g} takes it from {level:g} to {level + move:g}"
             yield f"{symbol} moves in the units of its price: {change}"
+
+
+def _other_quotes(outcome: Outcome, scenario: Scenario) -> Iterator[str]:
+    """Says which other symbols a stated move of an exchange rate has reached."""
+    portfolio, moves, rates = outcome.portfolio, outcome.shock.moves, Rates(outcome.portfolio)
+    for symbol in (*scenario.shocks, *scenario.factors):
+        for factor, inverse in rates.quotes(symbol):
+            name, move = portfolio.factors[factor], moves[factor]
+            if name not in scenario.symbols and not np.isnan(move + portfolio.levels[factor]):
+                shown = f"{move:+g}" if portfolio.absolute[factor] else f"{move:+.2%}"
+                yield f"{name} is {symbol}{' the other way round' * inverse}, and moves by {shown}"
 
 
 def _book(outcome: Outcome, scenario: Scenario, book: int, usual_sigma: float) -> BookStress:

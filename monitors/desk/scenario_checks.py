@@ -1,8 +1,11 @@
 """The rules of a scenario that span several keys."""
 
+from itertools import combinations
+
 from ..base.capacity import MAX_NAME
 from ..base.errors import DeskError
 from ..base.wording import listed
+from .pairs import Pairs, agree, conflict
 from .scenarios import Scenario
 from .symbols import absolute_symbols, inputs_of, kind_of
 from .tables import Desk
@@ -34,6 +37,7 @@ def _fault(scenario: Scenario, desk: Desk) -> Fault | None:
         or _book_fault(scenario, desk)
         or _symbol_fault(scenario, desk)
         or _view_fault(scenario)
+        or _rate_fault(scenario, desk)
     )
 
 
@@ -91,6 +95,24 @@ def _symbol_fault(scenario: Scenario, desk: Desk) -> Fault | None:
     for key, (symbol, move) in moves.items():
         if symbol and move < -1 and symbol not in absolute:
             return key, f"a price cannot fall by {-move:.0%}; a fall of {-move:g}% is {move / 100:g}"
+    return None
+
+
+def _rate_fault(scenario: Scenario, desk: Desk) -> Fault | None:
+    """Absolute shocks can be compared only once there are prices."""
+    if len(scenario.symbols) < 2:
+        return None
+    pairs, absolute, shocks = Pairs(desk), absolute_symbols(desk), scenario.shocks
+    scales = scenario.volatility_scale if isinstance(scenario.volatility_scale, dict) else {}
+    for one, other in combinations(filter(pairs.of, scenario.symbols), 2):
+        for _, inverse in pairs.spellings(one, [other]):
+            both = {one, other}
+            if both <= shocks.keys() - absolute and not agree(1 + shocks[one], 1 + shocks[other], inverse):
+                return "shocks", conflict(one, other, "their shocks disagree")
+            if both <= scales.keys() and scales[one] != scales[other]:
+                return "volatility_scale", conflict(one, other, "their scales differ")
+            if both <= set(scenario.factors):
+                return "factors", conflict(one, other, "cannot be two factors")
     return None
 
 

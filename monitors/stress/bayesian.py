@@ -1,6 +1,6 @@
 """The Bayesian stress test on a desk's history: from views on a few factors to moments for all of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import msgspec
@@ -15,6 +15,7 @@ from ..desk.scenarios import Scenario
 from .cache import remembered
 from .historical import compounded
 from .portfolio import Portfolio
+from .rates import Quoted, Rates
 
 _HOLIDAY_PERIODS = 5
 
@@ -39,19 +40,53 @@ class Beliefs:
         return self.regressions.covariance(self.posterior, self.steps)
 
 
-def beliefs(portfolio: Portfolio, scenario: Scenario, drivers: Ints) -> Beliefs | str:
-    """The fitted test, or why there can be none."""
-    window = portfolio.desk.model.window
-    key = (msgspec.json.encode(scenario), window, portfolio.factors, portfolio.absolute.tobytes())
-    return remembered(portfolio.forecast.history, key, lambda: _fit(portfolio, scenario, drivers, window))
+def beliefs(portfolio: Portfolio, scenario: Scenario) -> Beliefs | str:
+    """The fitted test, or why there can be none. Raises `InputError` for factors that cannot drive it."""
+    window, rates = portfolio.desk.model.window, Rates(portfolio)
+    drivers = _drivers(portfolio, rates, scenario.factors)
+    key = (msgspec.json.encode(scenario), window, portfolio.factors, portfolio.absolute.tobytes(), drivers)
+    found = remembered(portfolio.forecast.history, key, lambda: _fit(portfolio, scenario, drivers, window))
+    return found if isinstance(found, str) else _with_other_quotes(portfolio, rates, scenario.factors, found)
 
 
-def _fit(portfolio: Portfolio, scenario: Scenario, drivers: Ints, window: int) -> Beliefs | str:
+def _drivers(portfolio: Portfolio, rates: Rates, symbols: tuple[str, ...]) -> tuple[Quoted, ...]:
+    """The factor whose history is each symbol's."""
+    drivers = []
+    for symbol in symbols:
+        drivers.append(driver := rates.quotes(symbol)[0])
+        name = portfolio.factors[driver.factor]
+        in_units = portfolio.absolute[[one.factor for one in rates.quotes(symbol)]].any()
+        if name != symbol and in_units:
+            raise InputError(f"factors: {symbol} has absolute shocks, and its history is {name}'s; name that")
+    return tuple(drivers)
+
+
+def _with_other_quotes(
+    portfolio: Portfolio, rates: Rates, symbols: tuple[str, ...], found: Beliefs
+) -> Beliefs:
+    """Another quote of a driver needs no regression: its line is the tangent at the posterior mean."""
+    fit = found.regressions
+    intercepts, betas, residuals = fit.intercepts.copy(), fit.betas.copy(), fit.residual_variances.copy()
+    for column, (symbol, mean) in enumerate(zip(symbols, found.posterior.mean.tolist(), strict=True)):
+        others = [one for one in rates.quotes(symbol) if portfolio.factors[one.factor] != symbol]
+        for quoted in others:
+            at, move = quoted.factor, rates.moves({symbol: mean})[quoted.factor]
+            betas[at], residuals[at] = 0.0, 0.0
+            betas[at, column] = rates.slope(symbol, mean, quoted)
+            intercepts[at] = (move - betas[at, column] * mean) / found.steps
+    exact = replace(fit, intercepts=intercepts, betas=betas, residual_variances=residuals)
+    return replace(found, regressions=exact)
+
+
+def _fit(portfolio: Portfolio, scenario: Scenario, drivers: tuple[Quoted, ...], window: int) -> Beliefs | str:
     step = scenario.step or 1
     steps = (scenario.horizon or step) // step
-    observations = _observations(portfolio, drivers, step, window)
+    columns, inverse = [one.factor for one in drivers], [one.inverse for one in drivers]
+    observations = _observations(portfolio, np.array(columns), step, window)
+    driving = observations[:, columns]
+    driving[:, inverse] = 1 / (1 + driving[:, inverse]) - 1
     try:
-        autoregression = Autoregression(observations[:, drivers], scenario.factors)
+        autoregression = Autoregression(driving, scenario.factors)
         prior = autoregression.prior(steps)
     except InputError as error:
         return str(error)
@@ -65,7 +100,7 @@ def _fit(portfolio: Portfolio, scenario: Scenario, drivers: Ints, window: int) -
     found = posterior(prior, *views, tau=1 / len(observations))
     if len(missed := unmet(found, *views)):
         return f"the views held with confidence 1 cannot all be true; lower that of views[{missed[0]}]"
-    return Beliefs(autoregression, regress(observations, observations[:, drivers]), prior, found, steps)
+    return Beliefs(autoregression, regress(observations, driving), prior, found, steps)
 
 
 def _observations(portfolio: Portfolio, drivers: Ints, step: int, window: int) -> Floats:

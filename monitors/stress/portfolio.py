@@ -103,6 +103,10 @@ class Portfolio:
         """(instruments,) the factor that drives each one's own price; −1 for none."""
         return np.append(self.input_factors, -1)[self.marks.drivers]
 
+    def has_price(self, symbol: str) -> bool:
+        """Of any of `quote_names`, factor or not."""
+        return not np.isnan(self.marks.quotes["price"][self.quote_names.index(symbol)])
+
     def resting_on(self, factors: Bools) -> Bools:
         """(instruments,) whether any input of each is one of the (factors,) flagged."""
         return self.marks.by_instrument(factors[self.input_factors]) > 0

@@ -13,6 +13,7 @@ from ..desk.scenarios import Scenario, ScenarioKind
 from .bayesian import Beliefs, beliefs
 from .historical import window_moves
 from .portfolio import Portfolio
+from .rates import Rates
 
 _REVERSE_SCALES = np.geomspace(1e-6, 1e3, 271)
 
@@ -42,7 +43,12 @@ def shock_of(portfolio: Portfolio, scenario: Scenario) -> Shock:
     shock = Shock(np.zeros(len(portfolio.factors)), scenario.horizon or 1)
     if scenario.stresses_covariance:
         shock = _with_stressed_covariance(portfolio, scenario, shock)
-    return _MOVERS[scenario.kind](portfolio, scenario, shock)
+    shock = _MOVERS[scenario.kind](portfolio, scenario, shock)
+    return (
+        replace(shock, moves=Rates(portfolio).completed(shock.moves))
+        if np.isnan(shock.moves).any()
+        else shock
+    )
 
 
 def no_figure(portfolio: Portfolio, problem: str) -> Shock:
@@ -50,7 +56,10 @@ def no_figure(portfolio: Portfolio, problem: str) -> Shock:
 
 
 def places(portfolio: Portfolio, symbols: Iterable[str]) -> Ints:
-    return np.array([portfolio.factors.index(symbol) for symbol in symbols], dtype=np.int64)
+    """The factor that speaks for each symbol, and only once for a rate that several of them spell."""
+    rates = Rates(portfolio)
+    quotes = {frozenset(one.factor for one in each): each[0].factor for each in map(rates.quotes, symbols)}
+    return np.array(list(quotes.values()), dtype=np.int64)
 
 
 def related_factors(portfolio: Portfolio) -> Bools:
@@ -65,9 +74,16 @@ def _check_symbols(portfolio: Portfolio, scenario: Scenario) -> None:
     real = ~np.isnan(portfolio.levels)
     real[portfolio.input_factors[portfolio.own[:, portfolio.marks.owners].any(axis=0)]] = True
     known = {portfolio.factors[factor] for factor in np.flatnonzero(real)}
+    rates = Rates(portfolio)
     for symbol, key in scenario.symbols.items():
-        if symbol in known:
+        if any(real[one.factor] for one in rates.quotes(symbol)):
             continue
+        for other, _ in rates.pairs.spellings(symbol, portfolio.quote_names):
+            if other not in portfolio.factors and portfolio.has_price(other):
+                raise InputError(
+                    f"{key}: {symbol} is quoted as {other}, which is not modelled, as no book holds it; "
+                    f"name {other} in the desk file"
+                )
         if symbol in portfolio.quote_names and symbol not in portfolio.factors:
             raise InputError(
                 f"{key}: {symbol} is not modelled, as no book holds it; name it in the desk file"
@@ -78,7 +94,9 @@ def _check_symbols(portfolio: Portfolio, scenario: Scenario) -> None:
 def _with_stressed_covariance(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock:
     scales = np.ones(len(portfolio.factors))
     if isinstance(scenario.volatility_scale, dict):
-        scales[places(portfolio, scenario.volatility_scale)] = list(scenario.volatility_scale.values())
+        rates = Rates(portfolio)
+        for symbol, scale in scenario.volatility_scale.items():
+            scales[[one.factor for one in rates.quotes(symbol)]] = scale
     else:
         scales *= scenario.volatility_scale or 1.0
     return replace(
@@ -104,18 +122,19 @@ def _historical(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock
 
 
 def _hypothetical(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock:
-    shocked, shocks = places(portfolio, scenario.shocks), np.array(list(scenario.shocks.values()))
+    stated, shocked = Rates(portfolio).moves(scenario.shocks), places(portfolio, scenario.shocks)
     moves = shock.moves.copy()
-    moves[shocked] = shocks
+    moves[list(stated)] = list(stated.values())
+    shocks = moves[shocked]
     if not scenario.propagate:
         return replace(shock, moves=moves)
     related = related_factors(portfolio)
-    sources = related[shocked]
+    sources = related[shocked] & ~np.isnan(shocks)
     if sources.any():
         covariance = shock.covariance or covariance_of(portfolio)
         moves = _possible(portfolio, propagate(covariance, shocked[sources], shocks[sources]))
     moves[~(related & sources.any())] = np.nan
-    moves[shocked] = shocks
+    moves[list(stated)] = list(stated.values())
     notes = tuple(
         f"{portfolio.factors[factor]} has too little history for its shock to propagate"
         for factor in shocked[~sources]
@@ -159,7 +178,7 @@ def _nearest_root(shortfall: Callable[[Floats], Floats], tolerance: float, *, cu
 
 
 def _bayesian(portfolio: Portfolio, scenario: Scenario, shock: Shock) -> Shock:
-    found = beliefs(portfolio, scenario, places(portfolio, scenario.factors))
+    found = beliefs(portfolio, scenario)
     if isinstance(found, str):
         return no_figure(portfolio, found)
     periods = found.steps * (scenario.step or 1)
