@@ -13,10 +13,13 @@ from .model import Fit, Portfolios, check_size, fit_model, past_sigmas, start_mo
 from .simulation import horizon_moves, scenario_moves
 from .spec import ModelSpec
 from .summary import FitSummary, summarise
-from .tails import empirical_tails, multiples
+from .tails import empirical_tails, has_tail, multiples, student_tail, too_few_scenarios
 
 _SCENARIO_METHODS = ("historical", "filtered", "monte-carlo")
 _LONGEST_HORIZON = 250
+_FEWEST_TO_JUDGE = 5
+_ANOTHER_UNIT = 40
+"""Percent is 100 times a fraction. One day can be this many times the usual, but not most days of a week."""
 
 
 class Risk(NamedTuple):
@@ -26,7 +29,7 @@ class Risk(NamedTuple):
     es: float
     sigma: float
     note: str
-    """Empty, unless a simpler method stood in for the one that was asked for."""
+    """Empty, unless a simpler method stood in for the one that was asked for, or the units are in doubt."""
 
 
 def fit(returns: Any, **keys: Any) -> "RiskModel":
@@ -75,6 +78,7 @@ class RiskModel:
     def step(self, returns: Any) -> None:
         """Commits one period's returns, or several rows of them. A column left out has no observation."""
         rows = np.atleast_2d(self._aligned(returns, "returns", absent=np.nan))
+        _check_units(rows, self._window)
         for row in rows:
             self._model.step(row)
         self._window = np.vstack([self._window, rows])[-self.spec.window :]
@@ -94,6 +98,7 @@ class RiskModel:
         if not 0 <= share <= 1:
             raise InputError(f"share is {share}; give the part of the period that has gone, from 0 to 1")
         returns = self._vector(so_far, "so_far", absent=np.nan)
+        _check_units(returns[None], self._window)
         form = self._model.provisional(np.where(np.isnan(returns), 0.0, share))
         return self._matrix(form.covariance(np.nan_to_num(returns)))
 
@@ -101,6 +106,21 @@ class RiskModel:
         """VaR and ES, by the spec's method and confidence, of a book whose P&L is `exposures · returns`."""
         _check_horizon(horizon)
         book = self._book(exposures)
+        risk = self._risk(book, horizon)
+        return risk._replace(note="; ".join(filter(None, [risk.note, self._doubt_of_units(book)])))
+
+    def _doubt_of_units(self, book: Portfolios) -> str:
+        """Percent and changes in price are as good as fractions, but not with exposures in money."""
+        held = np.flatnonzero(book.exposures[0])
+        beyond = held[(self._window[:, held] < -1).any(axis=0)]
+        if not len(beyond):
+            return ""
+        return (
+            f"column {self._names[beyond[0]]!r} has returns below -1, so they are not fractions; exposures "
+            "must be the P&L of one point, and if they are money and the returns percent, divide these by 100"
+        )
+
+    def _risk(self, book: Portfolios, horizon: int) -> Risk:
         spec, levels, unmoved = self.spec, [self.spec.confidence], np.zeros(len(self._names))
         held, fit, model = book.exposures, self._fit, self._model
         if spec.covariance == "portfolio":
@@ -115,6 +135,11 @@ class RiskModel:
                 moves = scenario_moves(spec, model, self._window, model.forecast(), unmoved)
             else:
                 moves = horizon_moves(spec, model, self._window, horizon)
+            if not has_tail(len(moves), spec.confidence):
+                var, es = student_tail(spec.confidence, spec.dof)
+                drawn = spec.method == "monte-carlo" or (spec.method == "filtered" and horizon > 1)
+                note = too_few_scenarios(len(moves), spec.confidence, spec.dof, drawn)
+                return Risk(sigma * var, sigma * es, sigma, note)
             var, es = empirical_tails(-moves @ held.T, levels)
             return Risk(var.item(), es.item(), sigma, "")
         losses = -np.nan_to_num(self._window) @ held.T / past_sigmas(spec, fit, self._window, book)
@@ -180,8 +205,34 @@ def _numbers(values: Any, what: str) -> Floats:
 
 
 def _looks_like_prices(column: Floats) -> bool:
+    """Always above zero, and either wandering or close to one level, as 1 + r is."""
     seen = column[~np.isnan(column)]
-    return len(seen) >= 50 and bool((seen > 0).all()) and bool(0 < np.diff(seen).std() < seen.std() / 2)
+    if len(seen) < _FEWEST_TO_JUDGE or not (seen > 0).all():
+        return False
+    steps, level = np.diff(seen).std(), np.median(seen)
+    wanders = len(seen) >= 50 and 0 < steps < seen.std() / 2
+    return bool(wanders or (steps < level / 5 and level > (0.005 if steps else 0.5)))
+
+
+def _check_units(rows: Floats, window: Floats) -> None:
+    """Raises `InputError` for rows that are plainly not in the units of those that were fitted.
+
+    One column alone can make any move, so it takes several values, or one that no return could be.
+    """
+    moved = (np.abs(rows) > 0).any(axis=0) & ((np.abs(window) > 0).sum(axis=0) >= _FEWEST_TO_JUDGE)
+    rows, sizes = rows[:, moved], np.abs(window[:, moved])
+    ratios = np.abs(rows) / np.nanmedian(np.where(sizes > 0, sizes, np.nan), axis=0)
+    values, ratios = rows[ratios > 0], ratios[ratios > 0]
+    if not len(values):
+        return
+    if values.min() > (0.5 if len(values) > 1 else 10) and ratios.min() > 2 * _ANOTHER_UNIT:
+        raise InputError("the values look like prices; give returns or changes, as the model was fitted on")
+    several = min(len(rows), len(values)) >= _FEWEST_TO_JUDGE
+    if several and not 1 / _ANOTHER_UNIT < np.median(ratios) < _ANOTHER_UNIT:
+        raise InputError(
+            f"the returns are typically {np.median(ratios):.3g} times those that the model was fitted on; "
+            "give both as fractions, or both in percent"
+        )
 
 
 def _check_horizon(horizon: int) -> None:

@@ -12,8 +12,8 @@ from .arrays import Floats
 from .quantiles import empirical_tails, sorted_tail, tail_rank, tail_weights, worst_window
 
 __all__ = [
-    "FROM_LOSSES", "Multiples", "empirical_tails", "multiples", "normal_tail", "student_tail", "tail_weights",
-    "worst_window",
+    "FROM_LOSSES", "Multiples", "empirical_tails", "has_tail", "multiples", "normal_tail", "student_tail",
+    "tail_weights", "too_few_scenarios", "worst_window",
 ]  # fmt: skip
 
 MIN_LOSSES = 100
@@ -58,9 +58,22 @@ def student_tail(level: float, dof: float) -> Tail:
     return scale * t, scale * density * (dof + t * t) / ((dof - 1) * (1 - level))
 
 
+def has_tail(count: int, level: float) -> bool:
+    """Whether so many losses put two in the tail. With one, ES would be that loss and hardly above VaR."""
+    return tail_rank(count, level) >= 2
+
+
+def too_few_scenarios(count: int, level: float, dof: float, drawn: bool) -> str:
+    """Why a scenario method gives way at a level. Its scenarios are past periods, unless they are `drawn`."""
+    what, advice = ("paths", "raise `paths`") if drawn else ("past periods", "the window needs")
+    return (
+        f"{count} {what} say too little about the {100 * level:g}% tail, so a Student-t with {dof:g} degrees "
+        f"of freedom stands in; {advice}{' to' * drawn} {math.ceil(round(2 / (1 - level), 6)) - 1:,} or more"
+    )
+
+
 def _calibrated(worst_first: Floats, level: float) -> Tail | None:
-    # With one loss in the tail, ES would be that loss and no larger than VaR.
-    if tail_rank(len(worst_first), level) < 2:
+    if not has_tail(len(worst_first), level):
         return None
     var, es = sorted_tail(worst_first, len(worst_first), level)
     return float(var), float(es)

@@ -31,9 +31,7 @@ def book_flags(firm: Firm, holdings: Holdings, forecast: RiskForecast | None, ri
                 f"Warming up: {firm.market.history.periods} of {firm.desk.model.warmup} periods"
             )
             continue
-        if (fallback := forecast.calibration.fallbacks[holdings.places[at]]) and holdings.quantities[
-            :, at
-        ].any():
+        if (fallback := forecast.fallback(holdings.places[at])) and holdings.quantities[:, at].any():
             found["uncalibrated"] = partial(str, fallback)
         exposed = {-1, *firm.models.factors[holdings.exposures[at] != 0].tolist()} if failures else set()
         if own := {place: reason for place, reason in failures.items() if place in exposed}:

@@ -63,7 +63,7 @@ def compared(
 
 
 def multiples_of(spec: ModelSpec, losses: Floats) -> Multiples:
-    # A scenario method needs a multiple only for what has no history, so it takes a fat-tailed one.
+    # A scenario method needs a multiple only where history is lacking, so it takes a fat-tailed one.
     return multiples(
         "student" if spec.method in SCENARIO_METHODS else spec.method, losses, levels(spec), spec.dof
     )

@@ -10,9 +10,10 @@ from ...models.model import Model, Portfolios
 from ...models.provisional import Provisional
 from ...models.simulation import horizon_moves, scenario_moves
 from ...models.spec import ModelSpec
-from ...models.tails import empirical_tails, tail_weights
+from ...models.tails import empirical_tails, has_tail, tail_weights, too_few_scenarios
 from ..base.times import HORIZON
 from ..books.holdings import Holdings
+from ..books.marks import Marks
 from ..instruments.columns import UNMODELLED_SIGMA
 from ..market.history import History
 from .calibration import (
@@ -45,7 +46,7 @@ class Risk:
     """(2, levels, books): VaR, then ES; as is `fixed`."""
     fixed: Floats
     losses: Floats | None = None
-    """(paths, books) of a scenario method."""
+    """(paths, books) of a scenario method; only their curvature, if it has too few paths for a tail."""
 
     @cached_property
     def tails(self) -> Floats:
@@ -116,6 +117,30 @@ class RiskForecast:
         return scenario_moves(self.spec, self.model, self.window, self.form, self.so_far)
 
     @cached_property
+    def thin_levels(self) -> list[int]:
+        """The places in `levels` of those at which a scenario method has too few paths for a tail."""
+        if not (self.revalues and len(self.factors)):
+            return []
+        return [at for at, level in enumerate(levels(self.spec)) if not has_tail(self._path_count, level)]
+
+    @property
+    def stands_in(self) -> bool:
+        """Whether the desk's own level is thin. A Student-t then stands in at every level."""
+        return DESK_LEVEL in self.thin_levels
+
+    def fallback(self, book: int) -> str:
+        """Why a book's figures are not all by the desk's method; empty if they are."""
+        if not self.thin_levels:
+            return self.calibration.fallbacks[book]
+        spec = self.spec
+        level = spec.confidence if self.stands_in else min(levels(spec)[at] for at in self.thin_levels)
+        return too_few_scenarios(self._path_count, level, spec.dof, spec.method == "monte-carlo")
+
+    @property
+    def _path_count(self) -> int:
+        return self.spec.paths if self.spec.method == "monte-carlo" else len(self.window)
+
+    @cached_property
     def long_form(self) -> Provisional:
         """The covariance over `HORIZON` periods."""
         return self.model.forecast(HORIZON)
@@ -132,15 +157,31 @@ class RiskForecast:
         unmodelled = holdings.sums[:, UNMODELLED_SIGMA]
         multiples = self.calibration.multiples[:, :, holdings.places]
         if self.revalues:
-            losses = holdings.losses(self.paths, self.delta_gamma)
-            return Risk(
-                variance, gradient, 0 * variance, unmodelled, multiples, self.tails_of(losses), losses
-            )
+            fixed, losses = self._revalued(holdings, multiples * np.sqrt(variance))
+            return Risk(variance, gradient, 0 * variance, unmodelled, multiples, fixed, losses)
         scale = np.ones(len(variance))
         own = self.model.book_variances(Portfolios(holdings.names, exposures), self.share, self.so_far)
         if own is not None:
             np.divide(own, variance, out=scale, where=variance > 0)
         return Risk(variance, gradient, scale, unmodelled, multiples, np.zeros(multiples.shape))
+
+    def _revalued(self, holdings: Holdings, student: Floats) -> tuple[Floats, Floats]:
+        """`Risk.fixed` and `Risk.losses`, given the (2, levels, books) figures of a Student-t.
+
+        σ sees only the slopes, so the stand-in is that figure plus the tail of what curvature loses.
+        """
+        losses = holdings.losses(self.paths, self.delta_gamma)
+        if not self.thin_levels:
+            return self.tails_of(losses), losses
+        curvature = losses + self.paths @ holdings.exposures.T
+        stand_in = student + self.tails_of(curvature)
+        if self.stands_in:
+            return stand_in, curvature
+        tails, thin = self.tails_of(losses), self.thin_levels
+        # A stand-in at one level must not undercut the figure for a lower one.
+        floor = np.delete(tails, thin, axis=1).max(axis=1, keepdims=True)
+        tails[:, thin] = np.maximum(stand_in[:, thin], floor)
+        return tails, losses
 
     def recalibrated(self, holdings: Holdings, calibrated_on: Floats) -> "RiskForecast":
         """As it would be once those books had traded to those holdings.
@@ -174,16 +215,25 @@ class RiskForecast:
         if marks.factors:
             factor, beta = marks.loads
             rows, inputs = marks.inputs_of(instruments)
-            weight = np.sqrt(
-                np.divide(risk.scale, risk.variance, out=0 * risk.scale, where=risk.variance > 0)
-            )
+            scale = np.ones(len(risk.scale)) if self.stands_in else risk.scale
+            weight = np.sqrt(np.divide(scale, risk.variance, out=0 * scale, where=risk.variance > 0))
             by_input = (beta * marks.exposures)[inputs] * risk.gradient[books[rows], factor[inputs]]
             sigma += quantity * np.bincount(rows, by_input, len(books)) * weight[books]
         shares = risk.multiples[:, DESK_LEVEL][:, books] * sigma
         for book, losses in enumerate(() if risk.losses is None else risk.losses.T):
             weights, own = np.array(tail_weights(losses, self.spec.confidence)), books == book
-            weights[risk.fixed[:, DESK_LEVEL, book] == 0] = 0.0
+            weights[weights @ losses <= 0] = 0.0
             tail = np.flatnonzero(weights.any(axis=0))
             pnl = marks.unit_pnl(self.paths[tail], instruments[own], self.delta_gamma)
+            if self.stands_in:
+                pnl -= _by_slopes(marks, self.paths[tail], instruments[own])
             shares[:, own] -= weights[:, tail] @ pnl * quantity[own]
         return shares
+
+
+def _by_slopes(marks: Marks, moves: Floats, instruments: Ints) -> Floats:
+    """(paths, instruments) the part of one unit's P&L on (paths, factors) moves that is linear in them."""
+    (factor, beta), (rows, inputs) = marks.loads, marks.inputs_of(instruments)
+    pnl = np.zeros((len(instruments), len(moves)))
+    np.add.at(pnl, rows, (moves[:, factor[inputs]] * (beta * marks.exposures)[inputs]).T)
+    return pnl.T
