@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -27,8 +27,12 @@ from ..risk.forecaster import Fitter, fit_in_place
 from ..stress.portfolio import Portfolio
 from . import warm_up, what_if
 from .dispatcher import Dispatcher
+from .given import Given
 from .snapshot import snapshot
 from .undo import Undo
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
 
 
 class Fault(NamedTuple):
@@ -45,31 +49,46 @@ class Engine:
 
     `history` warms the models; whatever of it lies in or after the feed's first period is ignored.
     `fitter` can run refits elsewhere. Shard (i, n) takes every event and reports on a part of the books.
+
+    Times, numbers and names are checked as the wire format checks them, unless `checked` says that every
+    event comes from a reader that has done so. Prices may also be a pandas frame, with a symbol to a column.
     """
 
     def __init__(
         self,
         desk: Desk,
-        history: Iterable[Event] = (),
+        history: "Iterable[Event] | DataFrame | Series" = (),
         *,
         fitter: Fitter | None = None,
         shard: tuple[int, int] = (0, 1),
+        checked: bool = False,
     ) -> None:
         check_desk(desk)
-        fitter = fitter or fit_in_place
-        self._dispatcher = Dispatcher(desk, warm_up.sample(history, Clock(desk.clock)), fitter, shard)
+        self._start(desk, history, fitter or fit_in_place, shard, checked)
+
+    def _start(self, desk: Desk, history: Any, fitter: Fitter, shard: tuple[int, int], checked: bool) -> None:
+        self._given = None if checked else Given(desk)
+        events = self._given.history(history) if self._given else history
+        self._dispatcher = Dispatcher(desk, warm_up.sample(events, Clock(desk.clock)), fitter, shard)
         self._undo = Undo(fitter, shard)
         self.faults: list[Fault] = []
         """Those of the latest `apply` or `finish`."""
 
-    def apply(self, event: Event) -> list[Output]:
+    def apply(self, event: "Event | DataFrame | Series") -> list[Output]:
         """What the event caused. One that raises is set aside, and the state before it stands.
 
-        Of a run of ticks, only the tick that raised is set aside.
+        Of a run of ticks, only the tick that raised is set aside. A frame of prices is applied row by row,
+        oldest first, and raises `InputError`, with nothing applied, if it is of the wrong shape.
         """
+        self.faults = []
+        if self._given:
+            return [output for one in self._given.events(event, self.now) for output in self._apply(one)]
         if not isinstance(event, Ticks | Timed):
             raise TypeError(f"{type(event).__name__} is not an event")
-        self.faults, outputs, done = [], [], 0
+        return self._apply(event)
+
+    def _apply(self, event: Event) -> list[Output]:
+        outputs, done = [], 0
         while True:
             self._undo.prepare(self._dispatcher)
             try:
@@ -162,10 +181,18 @@ class Engine:
 
     @classmethod
     def restore(
-        cls, period: State, intraday: State, *, fitter: Fitter | None = None, shard: tuple[int, int] = (0, 1)
+        cls,
+        period: State,
+        intraday: State,
+        *,
+        fitter: Fitter | None = None,
+        shard: tuple[int, int] = (0, 1),
+        checked: bool = False,
     ) -> "Engine":
         """From the two states saved at one revision. It goes on exactly as the saved engine would have."""
-        engine = cls(msgspec.convert(period["desk"], Desk), fitter=fitter, shard=shard)
+        # The desk passed the checks of its day, and must open even if a later release has more.
+        engine = cls.__new__(cls)
+        engine._start(msgspec.convert(period["desk"], Desk), (), fitter or fit_in_place, shard, checked)
         engine._dispatcher.restore(period, intraday)
         return engine
 

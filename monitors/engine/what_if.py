@@ -23,8 +23,22 @@ from ..risk.calibration import DESK_LEVEL
 from ..risk.forecast import Risk
 from ..risk.forecaster import fit_in_place
 from ..stress.portfolio import Portfolio
+from .given_fields import as_float, read_name
 
 MAX_TRADES = 100
+
+
+def _plain(trade: Trade) -> Trade:
+    """In the types that the wire would have given it."""
+    try:
+        return Trade(
+            book=read_name(trade.book, "book"),
+            symbol=read_name(trade.symbol, "symbol"),
+            quantity=as_float(trade.quantity),
+            price=None if trade.price is None else as_float(trade.price),
+        )
+    except Refused as refusal:
+        raise InputError(str(refusal)) from None
 
 
 def _check_trades(firm: Firm, trades: Sequence[Trade]) -> None:
@@ -82,7 +96,7 @@ def _copy_of(firm: Firm) -> Firm:
 
 def whatif(firm: Firm, trades: Sequence[Trade]) -> WhatIf:
     """Changes nothing. Raises `InputError` for a trade that cannot be valued."""
-    _check_trades(firm, trades)
+    _check_trades(firm, trades := [_plain(trade) for trade in trades])
     trades = [msgspec.structs.replace(one, symbol=current_name(firm, one.symbol, LATEST)) for one in trades]
     if not _is_ready(firm, trades):
         firm = _copy_of(firm)
