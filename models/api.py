@@ -211,7 +211,9 @@ def _looks_like_prices(column: Floats) -> bool:
         return False
     steps, level = np.diff(seen).std(), np.median(seen)
     wanders = len(seen) >= 50 and 0 < steps < seen.std() / 2
-    return bool(wanders or (steps < level / 5 and level > (0.005 if steps else 0.5)))
+    # A few returns in a row can be alike by chance, and a fixed rate of interest always is.
+    least = 0.005 if steps and len(seen) >= 3 * _FEWEST_TO_JUDGE else 0.5
+    return bool(wanders or (steps < level / 5 and level > least))
 
 
 def _check_units(rows: Floats, window: Floats) -> None:

@@ -16,7 +16,7 @@ from ..base.capacity import MAX_AMOUNT
 from ..base.errors import Reason, Refused
 from ..base.times import iso
 from ..events.base import Timed
-from ..events.fields import Between, ReadAs, time_fields
+from ..events.fields import MAX_TEXT, Between, ReadAs, is_placeholder, time_fields
 from .given_times import GivenTimes
 
 _REASONS: dict[str, Reason] = {
@@ -48,6 +48,7 @@ def read_fields(event: Timed, times: GivenTimes) -> tuple[Timed, Refused | None]
         value = getattr(event, name)
         # A frame has NaN for an id or a currency that a row lacks. A number that is NaN is refused.
         absent = value is None or (shape is not float and _is_missing(value))
+        absent |= name == "id" and is_placeholder(value)
         found[name] = None if optional and absent else _read(value, name, shape, times)
 
     for name, dated in time_fields(type(event)).items():
@@ -74,8 +75,8 @@ def _read(value: Any, name: str, rule: Any, times: GivenTimes) -> Any:
     if rule in _NAMES:
         return read_name(value, name)
     if rule is ReadAs.TEXT:
-        if _is_missing(value):
-            raise Refused("malformed", f"there is no `{name}`")
+        if _is_missing(value) or len(str(value)) > MAX_TEXT:
+            raise Refused("malformed", f"`{name}` must be text of 1 to {MAX_TEXT:,} characters")
         return str(value)
     if rule is ReadAs.DAY:
         return iso(times.read(value, dated=True)[0])[:10]

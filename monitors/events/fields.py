@@ -5,11 +5,21 @@ One that has a default may be left out.
 """
 
 import math
+import re
 from enum import Enum
 from functools import cache
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
+
+MAX_TEXT = 2000
+"""Characters of a reason, a person's name or a fill's id."""
+
+_NO_ID = re.compile(
+    r"[\W_0]*|#?n[./]?a\.?|nan|null|nil|none|\(?(?:blank|empty)\)?|unknown|undefined|tb[acd]|pending|\\n|-1"
+    r"|\d(?:[.,]\d+)?e\+\d+",  # A long number that a spreadsheet has rounded, so that many ids become one.
+    re.IGNORECASE,
+)
 
 
 class ReadAs(Enum):
@@ -37,6 +47,11 @@ Instant = Annotated[int, ReadAs.TIME]
 Day = Annotated[str, ReadAs.DAY]
 Holdings = Annotated[dict[str, float], ReadAs.HOLDINGS]
 NotNegative = Annotated[float, Between(0.0, math.inf, "must not be negative")]
+
+
+def is_placeholder(value: Any) -> bool:
+    """Whether an id only says that there is none. Trades that share it are not repeats of each other."""
+    return type(value) in (str, int) and _NO_ID.fullmatch(str(value).strip()) is not None
 
 
 @cache

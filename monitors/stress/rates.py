@@ -39,7 +39,8 @@ class Rates:
         portfolio = self._portfolio
         if (pair := self.pairs.of(symbol)) is None:
             return [Quoted(portfolio.factors.index(symbol))] if symbol in portfolio.factors else []
-        found = [Quoted(at, its != pair) for its in (pair, pair[::-1]) for at in self._by_pair.get(its, ())]
+        either_way = pair, (pair[1], pair[0])
+        found = [Quoted(at, its != pair) for its in either_way for at in self._by_pair.get(its, ())]
         return sorted(
             found,
             key=lambda one: (
