@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .events.actions.roll import Roll
     from .events.actions.spinoff import Spinoff
     from .events.actions.split import Split
+    from .events.prices.bid_ask import BidAsk
+    from .events.prices.restate import Restate
     from .events.prices.row import Prices
     from .events.prices.ticks import Ticks
     from .events.service.close import Close
@@ -29,9 +31,9 @@ if TYPE_CHECKING:
     from .outputs.snapshot import Snapshot, Trade
 
 __all__ = [
-    "Ack", "Alert", "Audit", "Cancel", "Close", "Correct", "DailyRow", "Desk", "Dividend", "Doubt", "Engine",
-    "Fill", "LimitChange", "Notice", "Position", "Prices", "Reconcile", "Rejection", "Rename", "Roll",
-    "Snapshot", "Spinoff", "Split", "Ticks", "Trade",
+    "Ack", "Alert", "Audit", "BidAsk", "Cancel", "Close", "Correct", "DailyRow", "Desk", "Dividend", "Doubt",
+    "Engine", "Fill", "LimitChange", "Notice", "Position", "Prices", "Reconcile", "Rejection", "Rename",
+    "Restate", "Roll", "Snapshot", "Spinoff", "Split", "Ticks", "Trade",
 ]  # fmt: skip
 
 

@@ -1,6 +1,7 @@
 """`tailwatch check`."""
 
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,7 @@ _MOST_SYMBOLS = 12
 @reading_options()
 def command(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading") -> None:
     """Validate a desk file, its positions and its history, and any feeds that are to be replayed."""
+    from ...monitors.desk.schedules import calendar_notices
     from ...monitors.desk.undeclared import undeclared_notices
     from ...monitors.engine.engine import Engine
     from ...streams.desk.loading import load_desk
@@ -35,7 +37,7 @@ def command(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading") -> Non
     desk = load_desk(desk_file, notices)
     history = Coverage()
     with progress_bar("Warming up") as advance:
-        snapshot = Engine(desk, _tallied(desk, history)).snapshot()
+        snapshot = Engine(desk, _tallied(desk, history), checked=True).snapshot()
         fed = Coverage.of(read_feeds(feeds, desk, reading, advance))
 
     screen = console()
@@ -56,6 +58,7 @@ def command(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading") -> Non
         *history.notices,
         *fed.notices,
         *undeclared_notices(desk),
+        *calendar_notices(desk, *_days_to_cover(history, fed)),
         *_gaps(desk, snapshot.periods_seen, {*history.symbols, *fed.symbols}),
     ):
         screen.print(plain(f"Note: {note}", "yellow"))
@@ -70,6 +73,13 @@ def _tallied(desk: "Desk", coverage: "Coverage") -> "Iterator[Event]":
     for event in read_history(desk, coverage.add):
         coverage.add(event)
         yield event
+
+
+def _days_to_cover(history: "Coverage", fed: "Coverage") -> tuple[date, date]:
+    """Those of the feeds. With none, the desk is to run live, from the history's end or today."""
+    ends = [date.fromisoformat(one.last_time[:10]) for one in (fed.symbols or history.symbols).values()]
+    starts = [date.fromisoformat(one.first_time[:10]) for one in fed.symbols.values()]
+    return (min(starts), max(ends)) if starts else (date.today(), max([date.today(), *ends]))
 
 
 def _gaps(desk: "Desk", periods: int, priced: set[str]) -> Iterator[str]:

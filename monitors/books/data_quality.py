@@ -218,7 +218,7 @@ class DataQuality:
         return Doubt(silent | self._market.belied(), _STALE)
 
     def _frozen(self) -> Doubt:
-        return Doubt(self._market.closes.frozen(), _FROZEN, optional=True)
+        return Doubt(self._market.frozen(), _FROZEN, optional=True)
 
     def _wild(self, measure: Measure) -> Bools:
         """A trade bears a wild close out too, and a later period's loss does not rest on it."""

@@ -24,7 +24,7 @@ from ..events.trades.position import Position
 from ..firm.close import close_period, forecast_restated
 from ..firm.desk_change import check_change
 from ..firm.firm import Firm, stored_renames
-from ..firm.periods import begin
+from ..firm.periods import begin, close_unlisted
 from ..kernel.ticks import run_ticks
 from ..outputs.alert_board import AlertBoard
 from ..outputs.records import Output
@@ -89,6 +89,8 @@ class Dispatcher:
         firm, now = self.firm, self.firm.event_time
         if self.started and now.is_open:
             _end_positions(firm)
+            close_unlisted(firm, now.period.open)
+        if self.started and now.is_open:
             traded = firm.books.locked_pnl().any() or firm.books.ledger.traded.any()
             if firm.market.latest_time() > now.closed_at or (traded and firm.models.modelled):
                 close_period(firm, now.now, partial=now.now < now.period.end)

@@ -114,7 +114,9 @@ class Engine:
             self._dispatcher = self._undo.state_before()
             return self._set_aside(Close(time=self.now or EARLIEST), error, 0)
         self._undo.forget()
-        if not any(record.days for record in self._firm.models.own.records.values()):
+        if not any(
+            record.days or record.closed_var_99 >= 0 for record in self._firm.models.own.records.values()
+        ):
             raise InputError(_why_no_rows(self._firm))
         return outputs
 

@@ -21,7 +21,7 @@ _AFRESH = "to change it, start again with empty state"
 def check_change(firm: Firm, desk: Desk, started: bool) -> None:
     """Raises `DeskError` if the state built under the running desk cannot serve the new one."""
     old = firm.desk
-    if replace(desk.clock, closures=()) != replace(old.clock, closures=()):
+    if replace(desk.clock, closures=(), sessions=()) != replace(old.clock, closures=(), sessions=()):
         raise DeskError("clock", f"the stored history was sampled by the old clock; {_AFRESH}")
     if not started:
         return

@@ -15,10 +15,11 @@ _RECENT = 20
 
 def note_gap(firm: Firm, period: Period) -> None:
     """Before the period's prices are judged."""
-    firm.market.closes.note_skipped(_skipped(firm, period), firm.clock.daily)
+    firm.market.closes.note_skipped(skipped_days(firm, period), firm.clock.daily)
 
 
-def _skipped(firm: Firm, period: Period) -> int:
+def skipped_days(firm: Firm, period: Period) -> int:
+    """Between the last close and that period."""
     clock, last = firm.clock, firm.event_time.closed_through
     if last == NEVER or last >= period.start or period.end - last < 2 * DAY - DAY // 2:
         return 0
@@ -28,7 +29,9 @@ def _skipped(firm: Firm, period: Period) -> int:
     )
     if clock.calendar:
         days = (first + timedelta(days) for days in range((end - first).days))
-        return sum(clock.day_of(clock.day_close(day)) == day.isoformat() for day in days)
+        sessions = [clock.session_of(day, last) for day in days if clock.trades(day)]
+        if all(map(clock.knows, sessions)):
+            return len(sessions)
     missed = int(np.busday_count(first, end, holidays=list(firm.desk.clock.closures)))
     if missed <= _LONGEST_HOLIDAY:
         return 0

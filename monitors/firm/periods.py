@@ -6,6 +6,7 @@ from ..desk.schedules import calendar_notices, notices_on_reaching
 from .close import close_period
 from .failed_fits import report_fits
 from .firm import Firm
+from .gaps import skipped_days
 from .trading import expired_at_open, settle_expired, settle_fills
 from .unlisted_sessions import unlisted_session
 
@@ -20,10 +21,10 @@ def begin(firm: Firm, period: Period, time: int) -> None:
             "P&L starts at each symbol's first new price, and the models know nothing of the gap"
         )
         firm.market.outdate()
-    elif has_history and firm.clock.counts_sessions and event_time.period.end < period.start:
+    elif has_history and skipped_days(firm, period):
         firm.board.notice(
             f"The history ends on {event_time.period.label} and lacks the sessions from then to "
-            f"{period.label}, whose P&L and backtest will therefore hold the moves of them all"
+            f"{period.label}, whose P&L will hold the moves of them all and is left out of the backtest"
         )
     if not firm.clock.daily:
         firm.board.notice(
@@ -54,6 +55,7 @@ def advance(firm: Firm, time: int, opens: bool = True) -> None:
     if now.is_open and time > now.minute_end and now.first_price is not None:
         # Judged as of the last event, so that bars which share a time stamp do not find each other late.
         firm.silence.flag_overdue()
+        firm.silence.watch_for_freezes()
         firm.report_quality(settled=True)
     close_unlisted(firm, time)
     while time > now.period.end or (opens and not now.is_open):

@@ -11,7 +11,7 @@ from ..base.capacity import MAX_AMOUNT, MAX_NAME, MAX_SYMBOLS
 from ..base.errors import Refused
 from ..base.ownership import Shown
 from ..base.packing import columns, records
-from ..base.times import NEVER, duration, iso
+from ..base.times import MINUTE, NEVER, duration, iso
 from ..desk.symbols import absolute_symbols, declared, kind_of
 from ..desk.tables import Desk
 from ..instruments.kind import Kind
@@ -19,6 +19,7 @@ from .bounds import FEWEST_FOR_A_BOUND
 from .closes import Closes
 from .history import History
 from .quotes import LARGEST_RATIO, QUOTE, Moves
+from .rests import FEWEST, Rests
 
 _LONGEST_HOLIDAY, _LONGEST_BY_A_CALENDAR = 4, 10
 """Days. The second is for a symbol whose own calendar would have made it stale."""
@@ -37,6 +38,7 @@ class Market:
         self._quotes = self._room[:0]
         self._belied: dict[int, tuple[int, float]] = {}
         self._bidless: dict[int, float] = {}
+        self._minutes = Rests()
         self.closes = Closes(lambda: self._quotes, desk)
         self.reconfigured(desk)
 
@@ -191,6 +193,15 @@ class Market:
         """Whether its latest price is such a one."""
         return self._bidless.get(self.index.get(symbol, -1)) == self.price_of(symbol)
 
+    def note_minute(self, ticked: Bools) -> None:
+        """Those (symbols,) have ticked in a minute of their session."""
+        quotes = self._quotes
+        self._minutes.observe(quotes["price"], ticked, np.maximum(quotes["stale_after"] // MINUTE, FEWEST))
+
+    def frozen(self) -> Bools:
+        """(symbols,) those whose closes or ticks used to move, and have stopped."""
+        return self.closes.frozen() | self._minutes.frozen(self._quotes["price"])
+
     def flag_stale(self, stale: Bools) -> None:
         """Those of the (symbols,) flagged that anything depends on."""
         stale = stale & self._quotes["used"]
@@ -315,6 +326,7 @@ class Market:
         for place in range(len(self.symbols)):
             self._describe(place)
         self._forget_impossible_prices()
+        self._minutes.excuse(self._quotes["may_rest"])
         self.closes.reconfigured(desk)
 
     def _forget_impossible_prices(self) -> None:
@@ -349,7 +361,8 @@ class Market:
     def intraday_state(self) -> State:
         quotes = {"symbols": list(self.symbols), "quotes": columns(self._quotes)}
         belied = [[place, *tick] for place, tick in self._belied.items()]
-        odd = {"belied": belied, "bidless": [list(pair) for pair in self._bidless.items()]}
+        odd: State = {"belied": belied, "bidless": [list(pair) for pair in self._bidless.items()]}
+        odd["minutes"] = self._minutes.state(len(self._quotes))
         return {
             "market": {
                 **quotes,
@@ -366,6 +379,8 @@ class Market:
         self._quotes = self._room = records(state["quotes"], QUOTE)
         self.closes.restore(History.restore(period["history"]), state["periods_a_day"], state.get("closes"))
         self._belied = {place: (time, price) for place, time, price in state.get("belied", ())}
+        if "minutes" in state:
+            self._minutes.restore(state["minutes"])
         self._bidless = dict(state.get("bidless", ()))
         if "closes" not in state:
             self.reconfigured(self._desk)  # Format 1 lacks some of what the desk says of each quote.

@@ -1,5 +1,6 @@
 """When a symbol's silence makes its price stale."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -52,6 +53,19 @@ class Silence:
 
     def flag_overdue(self) -> None:
         self._market.flag_stale(self.overdue())
+
+    def watch_for_freezes(self) -> None:
+        """Once in each minute of event time. Only a calendar can say that a price has reason to move."""
+        quotes, now, period = self._market.quotes, self._event_time.now, self._event_time.period
+        if not (self._clock.calendar or self._schedules):
+            return
+        in_session = bool(self._clock.calendar) and period.open <= now < period.end
+        trading = np.full(len(quotes), in_session and not _within(now, self._clock.breaks(period)))
+        for schedule, symbols in self._schedules:
+            _, session = schedule.under_way(now) or (None, None)
+            trading[self._places(symbols)] = session is not None and not _within(now, [session.lunch])
+        ticked = (quotes["time"] >= now - now % MINUTE) & quotes["used"]
+        self._market.note_minute(trading & ticked & ~(quotes["may_rest"] | quotes["unbounded"]))
 
     def flag_outage(self, time: int) -> None:
         """Flags what heartbeats would have in the open period, had a live service been up until a time."""
@@ -120,6 +134,10 @@ class Silence:
         """Of those that have a quote."""
         places = self._market.places(symbols)
         return places[places >= 0]
+
+
+def _within(time: int, spans: Sequence[Span | None]) -> bool:
+    return any(span[0] <= time < span[1] for span in spans if span)
 
 
 def _trading_time(since: Ints, now: int, breaks: list[Span]) -> Ints:

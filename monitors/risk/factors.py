@@ -6,6 +6,7 @@ from ...models.arrays import Ints
 from ...models.errors import InputError
 from ...models.model import check_size
 from ..books.securities import Securities
+from ..desk.pairs import Pairs
 from ..desk.symbols import scenario_symbols
 from ..desk.tables import Desk
 from ..market.market import Market
@@ -15,7 +16,19 @@ def used_quotes(desk: Desk, market: Market, securities: Securities) -> Ints:
     """The quotes that an instrument, a proxy or a scenario depends on."""
     proxies = [one.proxy for one in desk.instruments.values() if one.proxy]
     named = [market.place(symbol) for symbol in (*proxies, *scenario_symbols(desk))]
-    return np.concatenate([securities.quotes_read(), named]).astype(np.int64)
+    used = np.concatenate([securities.quotes_read(), named]).astype(np.int64)
+    return np.concatenate([used, _other_spellings(desk, market, used)])
+
+
+def _other_spellings(desk: Desk, market: Market, used: Ints) -> Ints:
+    """For each exchange rate that has no price under any name in use, one name under which it has."""
+    priced, found = ~np.isnan(market.quotes["price"]), []
+    if len(unpriced := np.unique(used[~priced[used]])) and priced.any():
+        pairs, names = Pairs(desk), market.names(np.flatnonzero(priced))
+        for symbol in market.names(unpriced):
+            others = market.places(other for other, _ in pairs.spellings(symbol, names))
+            found += [] if np.isin(others, used).any() else others[:1].tolist()
+    return np.array(found, dtype=np.int64)
 
 
 def ready_for_a_model(desk: Desk, market: Market, factors: int) -> Ints:

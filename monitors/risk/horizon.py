@@ -6,6 +6,7 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.model import Portfolios
+from ...models.tails import has_tail
 from ..base.times import HORIZON
 from ..books.holdings import Holdings
 from .calibration import DESK_LEVEL
@@ -20,7 +21,9 @@ def horizon_tails(committed: RiskForecast, holdings: Holdings, risk: Risk) -> Fl
     """
     if not len(committed.factors):
         return risk.tails[:, DESK_LEVEL] * math.sqrt(HORIZON)
-    short, long = _revalued(committed, holdings) if committed.revalues else _sigmas(committed, holdings)
+    revalues = committed.revalues and not committed.stands_in
+    revalues = revalues and has_tail(len(committed.long_paths), committed.spec.confidence)
+    short, long = _revalued(committed, holdings) if revalues else _sigmas(committed, holdings)
     ratio = np.divide(long, short, out=np.full(long.shape, math.sqrt(HORIZON)), where=short > 0)
     uncovered = risk.multiples[:, DESK_LEVEL] * risk.unmodelled
     return (risk.tails[:, DESK_LEVEL] - uncovered) * ratio + uncovered * math.sqrt(HORIZON)

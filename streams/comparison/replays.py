@@ -58,7 +58,7 @@ def replay(
 ) -> tuple[Engine, Replay]:
     """The engine after the desk's history and the feeds, and what it put out."""
     found = Replay()
-    engine = Engine(desk, read_history(desk, lambda item: found.take([item])))
+    engine = Engine(desk, read_history(desk, lambda item: found.take([item])), checked=True)
     for item in read_feeds(feeds, desk, reading, progress):
         found.take([item] if isinstance(item, Rejection | Notice) else engine.apply(item))
     found.take(engine.finish())
@@ -85,7 +85,7 @@ def warmed(
             else:
                 yield item
 
-    engine = Engine(desk, history())
+    engine = Engine(desk, history(), checked=True)
     return replay(desk, feeds, reading, progress) if trades else (engine, found)
 
 

@@ -53,9 +53,8 @@ class Coverage:
             when = _written(item.time, dated=item.dated)
             for symbol, price in item.prices.items():
                 self._extend(symbol, Extent(1, when, price, when, price))
-        elif isinstance(item, BidAsk) and (item.price is not None or 0 not in (item.bid, item.ask)):
+        elif isinstance(item, BidAsk) and (price := item.plain_price) is not None:
             when = _written(item.time, dated=item.dated)
-            price = (item.bid + item.ask) / 2 if item.price is None else item.price
             self._extend(item.symbol, Extent(1, when, price, when, price))
         elif isinstance(item, Rejection):
             self.rejected[item.reason] += 1

@@ -38,8 +38,8 @@ class Watermarks:
 
     def __init__(self, desk: Desk, state: State | None = None) -> None:
         state = state or {}
-        # A reload can change the closures, and a shard restored after it must keep the others' order.
-        self._clock = Clock(msgspec.structs.replace(desk.clock, closures=()))
+        # A reload can change the sessions, and a shard restored after it must keep the others' order.
+        self._clock = Clock(msgspec.structs.replace(desk.clock, closures=(), sessions=()))
         self._max_gap: int = state.get("max_gap") or duration(desk.data.max_gap)
         self._frames = AsJournalled(state.get("frames"))
         self._pulse = msgspec.convert(state.get("pulse"), Pulse | None)

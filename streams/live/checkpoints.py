@@ -39,7 +39,7 @@ def period_part(engine: Engine) -> tuple[str, bytes]:
 async def first_checkpoint(desk: Desk) -> dict[str, bytes]:
     """The parts for an engine that has seen the desk's history alone."""
     log.info("There is no stored state yet; making it from the desk file and its history")
-    engine = await asyncio.to_thread(lambda: Engine(desk, read_history(desk, _report_history)))
+    engine = await asyncio.to_thread(lambda: Engine(desk, read_history(desk, _report_history), checked=True))
     period, sealed = period_part(engine)
     return {period: sealed, str(Name(0, period)): seal({"engine": engine.save_intraday()})}
 

@@ -108,7 +108,7 @@ class Runner:
             missed = [one for one in decisions[intraday.get("decisions", 0) :] if one.position < position]
             if strict and (missed or intraday.get("bookmark", 0) < earliest):
                 raise Damaged("it holds an event that was set aside since, or the journal does not reach it")
-            engine = Engine.restore(period, intraday["engine"], fitter=refits, shard=shard)
+            engine = Engine.restore(period, intraday["engine"], fitter=refits, shard=shard, checked=True)
             order = ordering(engine.desk, intraday.get("ordering"))
             runner = cls(store, checkpoints, refits, engine, order)
             runner.position, runner.bookmark = position, int(intraday.get("bookmark", 0))

@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from functools import cached_property
 
+from ...monitors.events.fields import is_placeholder
 from ..tables import headings as general
 from ..tables.grid import Row
 from ..tables.numbers import either_number, is_missing, looks_like_number
 from ..tables.table import Table
-from ..wire.fields import is_placeholder
 from .context import Context
 from .headings import find, meaning_of
 from .words import CASH, INCOME, MOVEMENT, UNFILLED, Status, side_in, status_of, type_of

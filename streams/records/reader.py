@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from ...monitors.base.errors import Refused
 from ...monitors.base.times import DAY
+from ...monitors.events.fields import is_placeholder
 from ...monitors.events.registry import Record
 from ...monitors.events.trades.fill import Fill
 from ..tables.grid import Block, Row
 from ..wire.events import TimedPrice, read_event
-from ..wire.fields import is_placeholder
 from .amendments import WITHDRAWN, Amendments
 from .entries import Entry, Unread, When
 from .kinds import Records

@@ -6,12 +6,12 @@ from typing import Any
 
 from ...monitors.base.errors import Refused
 from ...monitors.desk.symbols import currency_of
+from ...monitors.events.fields import is_placeholder
 from ..tables import headings as general
 from ..tables.grid import Row
 from ..tables.numbers import is_missing
 from ..tables.spellings import looks_like_date
 from ..tables.time_column import TimeColumn
-from ..wire.fields import is_placeholder
 from .cells import number_in
 from .currencies import agrees, disagreement, is_the_asset
 from .entries import Entry, When

@@ -50,7 +50,7 @@ class Replay:
         earlier = msgspec.structs.replace(
             desk, history=tuple(name for name in desk.history if name not in fed)
         )
-        self.engine = Engine(desk, read_history(earlier, self.apply))
+        self.engine = Engine(desk, read_history(earlier, self.apply), checked=True)
 
     def apply(self, item: FeedItem) -> None:
         if isinstance(item, Rejection | Notice):

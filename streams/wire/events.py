@@ -12,13 +12,13 @@ from ...monitors.base.capacity import MAX_NAME, MAX_SYMBOLS
 from ...monitors.base.errors import Refused
 from ...monitors.base.times import iso
 from ...monitors.events.base import Timed
-from ...monitors.events.fields import Between, Day, Instant, NameOrEmpty, ReadAs, time_fields
+from ...monitors.events.fields import Between, Day, Instant, NameOrEmpty, ReadAs, is_placeholder, time_fields
 from ...monitors.events.prices.bid_ask import BidAsk
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Tick
 from ...monitors.events.registry import EVENTS, Record
 from ...monitors.events.trades.fill import Fill
-from .fields import is_placeholder, read_name, read_number, read_text, signed
+from .fields import read_name, read_number, read_text, signed
 from .quotes import crossed, has_no_mid, is_crossed, lies_outside
 from .refusal import shown, suggestion
 from .stamps import read_time

@@ -1,22 +1,13 @@
 """The rules for one field of an event: a name, a number, a text or a side."""
 
-import re
 import unicodedata
 from typing import Any
 
 from ...monitors.base.capacity import MAX_AMOUNT, MAX_NAME
 from ...monitors.base.errors import Refused
+from ...monitors.events.fields import MAX_TEXT
 from .refusal import shown
 from .sides import sign_of
-
-MAX_TEXT = 2000
-"""Characters of a reason, a person's name or a fill's id."""
-
-_NO_ID = re.compile(
-    r"[\W_0]*|#?n[./]?a\.?|nan|null|nil|none|\(?(?:blank|empty)\)?|unknown|undefined|tb[acd]|pending|\\n|-1"
-    r"|\d(?:[.,]\d+)?e\+\d+",  # A long number that a spreadsheet has rounded, so that many ids become one.
-    re.IGNORECASE,
-)
 
 
 def is_name(text: str) -> bool:
@@ -69,11 +60,6 @@ def signed(quantity: float, side: Any) -> float:
     if quantity < 0:
         raise Refused("malformed", f"the side {shown(side)} contradicts the quantity {quantity:g}")
     return quantity
-
-
-def is_placeholder(value: Any) -> bool:
-    """Whether an id only says that there is none. Trades that share it are not repeats of each other."""
-    return type(value) in (str, int) and _NO_ID.fullmatch(str(value).strip()) is not None
 
 
 def read_text(value: Any, what: str) -> str:

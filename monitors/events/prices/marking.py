@@ -12,10 +12,17 @@ from ...firm.screening import passes
 from ...firm.trading import settle_fills
 from ...market.event_time import EventTime
 
+_OFFICIAL_CLOSE = (
+    ". If official closes come after the bell, set a later `close` under [clock], "
+    'such as "16:15" for a market that shuts at 16:00'
+)
+
 
 def check_period(event_time: EventTime, time: int, dated: bool) -> None:
     if time <= (event_time.closed_through if dated else event_time.closed_at):
-        raise Refused("late", f"its period has closed; prices must be later than {iso(event_time.closed_at)}")
+        advice = _OFFICIAL_CLOSE if dated and time == event_time.closed_through else ""
+        problem = f"its period has closed; prices must be later than {iso(event_time.closed_at)}"
+        raise Refused("late", problem + advice)
 
 
 def take_prices(firm: Firm, places: Ints, prices: Floats, time: int, closes: bool) -> None:

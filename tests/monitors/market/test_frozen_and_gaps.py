@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from tailwatch.monitors import Engine
-from tests.monitors.desks import Run, desk, history, prices, ticks, walk, weekdays
+from tailwatch.monitors import Alert, Engine
+from tailwatch.monitors.base.times import MINUTE
+from tests.monitors.desks import Run, at, desk, history, prices, ticks, walk, weekdays
 
 DAYS = weekdays(40, before="2024-04-29")
 
@@ -87,3 +88,22 @@ def test_monthly_prices_have_no_gaps():
     rows = [prices(day, A=level) for day, [level] in zip(months, walk({"A": 100}, 110), strict=True)]
     run = holding(rows[:105], data={"max_gap": "60d"})(*rows[105:]).finish()
     assert [(row.flags, row.window_days) for row in run.rows()] == [("", days) for days in range(1, 6)]
+
+
+@pytest.mark.parametrize(("clock", "states"), [({"calendar": "XNYS"}, ["warning", "resolved"]), ({}, [])])
+def test_ticks_that_freeze_in_a_session_are_stale_within_the_day(clock, states):
+    levels = [100 + minute % 7 / 100 for minute in range(60)] + [100.5] * 30 + [100.4] * 3
+    run = holding(clock=clock)(
+        ticks(*((at("15:00") + k * MINUTE, "A", level) for k, level in enumerate(levels)))
+    )
+    assert run.states("stale-price") == states
+    assert [alert.time[11:16] for alert in run.alerts("stale-price")] == ["16:15", "16:30"][: len(states)]
+
+
+def test_a_quote_that_rests_overnight_has_not_frozen():
+    levels = [100 + minute % 7 / 100 for minute in range(60)] + [100.5] * 300
+    run = holding(clock={"calendar": "XNYS"})
+    assert (
+        run(ticks(*((at("20:00") + k * MINUTE, "A", level) for k, level in enumerate(levels)))).of(Alert)
+        == []
+    )

@@ -2,8 +2,7 @@
 
 import pytest
 
-from tailwatch.monitors import Close, Dividend
-from tailwatch.monitors.events.prices.bid_ask import BidAsk
+from tailwatch.monitors import BidAsk, Close, Dividend
 from tests.monitors.desks import Run, desk, history, prices, ticks, when
 
 CALL = {"kind": "option", "underlying": "A", "strike": 105, "expiry": "2024-03-15", "right": "call"}

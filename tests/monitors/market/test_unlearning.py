@@ -4,8 +4,7 @@ import math
 
 import pytest
 
-from tailwatch.monitors import Ack, Audit, Engine, Position, Prices, Split
-from tailwatch.monitors.events.prices.restate import Restate
+from tailwatch.monitors import Ack, Audit, Engine, Position, Prices, Restate, Split
 from tests.monitors.desks import Run, desk, fill, history, prices, ticks, walk, weekdays, when
 
 DAYS = weekdays(40, before="2024-04-29")
