@@ -1,8 +1,8 @@
-"""How often each test of the backtest fails a correct model over 250 days, at a significance of 5%."""
+"""How often the backtest fails a correct model over 250 days at a significance of 5%, and a wrong one."""
 
 import numpy as np
 
-from tailwatch.models.backtests import es_tests, var_tests
+from tailwatch.models.backtests import Outcomes, es_tests, rolling_tests, var_tests, worth_an_alert
 from tailwatch.models.tails import normal_tail, student_tail
 
 from .figure import Figure
@@ -13,6 +13,60 @@ DOF = 5
 
 
 def figures() -> list[Figure]:
+    return [*_each_test(), *_together()]
+
+
+def alert_shares(
+    losses: np.ndarray, dof: float | None = None, significance: float = 0.05
+) -> tuple[float, float]:
+    """Of (years, days) losses whose forecast σ is 1: the percentage with a failed test, and with an alert."""
+    (var_99, _), (var, es) = (
+        student_tail(level, dof) if dof else normal_tail(level) for level in (0.99, 0.975)
+    )
+    forecasts = np.full(losses.shape[1], var), np.full(losses.shape[1], es)
+    years = [
+        rolling_tests(Outcomes(year > var_99, year > var, year, *forecasts), significance) for year in losses
+    ]
+    failed = [any(test.failed for test in year.values()) for year in years]
+    alerted = [bool(worth_an_alert(year, significance)) for year in years]
+    return 100 * float(np.mean(failed)), 100 * float(np.mean(alerted))
+
+
+def clustered(generator: np.random.Generator, years: int) -> np.ndarray:
+    """GARCH(1, 1) losses with α = 0.15, β = 0.8 and a variance of 1, after a year's run-in."""
+    losses, variance = generator.standard_normal((years, 2 * DAYS)), np.ones(years)
+    for day in losses.T:
+        day *= np.sqrt(variance)
+        variance = 0.05 + 0.15 * day**2 + 0.8 * variance
+    return losses[:, DAYS:]
+
+
+def _together() -> list[Figure]:
+    """The share of windows with some alert, with the share in which some test fails as the baseline."""
+    generator = np.random.default_rng(1)
+    normal = generator.standard_normal((YEARS, DAYS))
+    student = generator.standard_t(DOF, (YEARS, DAYS)) * np.sqrt((DOF - 2) / DOF)
+    sound = {
+        "normal losses": alert_shares(normal),
+        "t losses": alert_shares(student, DOF),
+        "100 days": alert_shares(normal[:, :100]),
+    }
+    wrong = {
+        "VaR 10% too low": alert_shares(normal / 0.9),
+        "VaR 20% too low": alert_shares(normal / 0.8),
+        "VaR 30% too low": alert_shares(normal / 0.7),
+        "constant VaR, GARCH losses": alert_shares(clustered(generator, YEARS)),
+    }
+    return [
+        *(
+            Figure(f"false alerts: {name}", now, "%", any_, "at most 5", now <= 5)
+            for name, (any_, now) in sound.items()
+        ),
+        *(Figure(f"true alerts: {name}", now, "%", any_) for name, (any_, now) in wrong.items()),
+    ]
+
+
+def _each_test() -> list[Figure]:
     """By the exact p-value, with the textbook one as the baseline."""
     generator = np.random.default_rng(0)
     normal = generator.standard_normal((YEARS, DAYS))

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..monitors.outputs.records import DailyRow
 
-DAILY_COLUMNS = tuple(name for name in DailyRow.__struct_fields__ if name not in ("drivers", "fees"))
+DAILY_COLUMNS = DailyRow.__struct_fields__[: DailyRow.__struct_fields__.index("drivers")]
 
 
 def daily_csv(rows: Iterable[DailyRow], *, header: bool = True) -> str:

@@ -1,5 +1,6 @@
 """The statistical tests of a backtest, and the set of them that the engine runs at each close."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,9 @@ MIN_DAYS = 30
 """A younger window gets no verdict: one unlucky first day would otherwise fail it."""
 FRTB_MOST = {0.99: 12, 0.975: 30}
 """The exceptions in 250 days that a desk may have at each level."""
+EFFECTIVE_TESTS = 4
+"""The six tests with a p-value overlap, and three move in steps: together they err as often as three or four
+exact and independent ones would. Dividing by six would give away power for nothing."""
 
 _VAR_TESTS = ("kupiec", "independence", "conditional_coverage", "duration")
 _ES_TESTS = ("es_residuals", "es_z2")
@@ -74,6 +78,16 @@ def rolling_tests(outcomes: Outcomes, significance: float) -> dict[str, TestResu
     counts = {0.99: int(np.count_nonzero(hits)), 0.975: int(np.count_nonzero(outcomes.hits_975))}
     results["frtb"] = desk_test(counts) if len(hits) else TestResult()
     return results
+
+
+def worth_an_alert(results: Mapping[str, TestResult], significance: float) -> list[str]:
+    """The failed tests, once min p < significance / EFFECTIVE_TESTS shows that they are not mere chance.
+
+    The FRTB rule always counts, and takes no share: a correct model fails it in two years of a million.
+    """
+    least = min((test.p_value for test in results.values() if test.p_value is not None), default=1.0)
+    is_wrong = least < significance / EFFECTIVE_TESTS
+    return [name for name, test in results.items() if test.failed and (is_wrong or test.p_value is None)]
 
 
 def _verdict(evidence: Evidence | None, significance: float) -> TestResult:

@@ -1,4 +1,4 @@
-"""Alerts about the backtest: the Basel zone, and each test that fails."""
+"""Alerts about the backtest: the Basel zone, and each test whose failure is worth one."""
 
 from collections.abc import Mapping
 
@@ -23,19 +23,23 @@ def report_backtest(
     for book, record in records.items():
         whose = f"{book} under the challenger {challenger}" if challenger else book
         count, zone = record.exceptions_250, basel.zone(record.exceptions_250)
+        window = f"the last {record.window_days} periods"
+        window += f" ({record.simulated_days} simulated)" if record.simulated_days else ""
         key, (state, most) = Key(book, "basel-zone", challenger), _ZONES[zone]
         if state != board.state_of(key):
             message = (
-                f"{whose}: {count} exceptions in the last {record.window_days} periods put it in the {zone} "
-                f"zone, with a multiplier of {basel.multiplier(count):.2f}"
+                f"{whose}: {count} exceptions in {window} put it in the {zone} zone, "
+                f"with a multiplier of {basel.multiplier(count):.2f}"
             )
             board.set(time, key, "backtest", state, message, value=count, threshold=most)
-        for name, test in record.tests.items():
-            key = Key(book, rule_of(name), challenger)
-            if test.failed != (key in board.open):
+        for name in _TITLES:
+            key, test = Key(book, rule_of(name), challenger), record.tests.get(name, TestResult())
+            if (alerts := name in record.alerting) != (key in board.open):
                 value, threshold = (test.statistic, 1.0) if name == "frtb" else (test.p_value, significance)
-                message = f"{whose}: {_verdict(name, test)} over the last {record.window_days} periods"
-                state = "warning" if test.failed else "resolved"
+                message = f"{whose}: {_verdict(name, test)} over {window}"
+                if test.failed and not alerts:
+                    message += ", but among six tests that may be chance"
+                state = "warning" if alerts else "resolved"
                 board.set(time, key, "backtest", state, message, value=value, threshold=threshold)
 
 
@@ -44,7 +48,7 @@ def rule_of(test: str) -> str:
 
 
 def _verdict(name: str, test: TestResult) -> str:
-    title = _TITLES.get(name, name)
+    title = _TITLES[name]
     if test.statistic is None:
         return f"there are too few exceptions for {title}"
     evidence = "" if test.p_value is None else f" (p = {test.p_value:.2g})"

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models import basel
 from ...models.arrays import Floats, State
-from ...models.backtests import Outcomes, TestResult, rolling_tests
+from ...models.backtests import Outcomes, TestResult, rolling_tests, worth_an_alert
 from ..base.times import HORIZON
 from ..outputs.snapshot import BacktestView, TestView
 
@@ -29,6 +29,25 @@ class Forecast(NamedTuple):
     """Of the exposures that the model covers; zero if they carry no risk."""
 
 
+class Seed(NamedTuple):
+    """The periods before the feed, from which a backtest starts."""
+
+    outcomes: Floats
+    """(periods, 8) oldest first, each as `outcome` gives it."""
+    charges: dict[str, list[float]]
+    """The ten-period figures that capital averages, the last being for the feed's first period."""
+    recorded_until: str = ""
+    """The last date of the desk's own record; empty if the periods are simulated."""
+
+
+def outcome(forecast: Forecast, hypothetical: float, actual: float, noise: float) -> list[float]:
+    """With no VaR at 97.5%, the exceptions at 99% are those known to be beyond it."""
+    losses = -hypothetical, -actual
+    levels = forecast.var_99, forecast.var_99 if math.isnan(forecast.var_975) else forecast.var_975
+    hits = [not loss <= var + noise for var in levels for loss in losses]
+    return [*hits, *losses, forecast.var_975, forecast.es_975]
+
+
 class TrackRecord:
     def __init__(self) -> None:
         self.forecast: Forecast | None = None
@@ -37,15 +56,33 @@ class TrackRecord:
         self.standardised: Floats = np.zeros(0)
         """Past losses, each over the σ forecast for it."""
         self.days = 0
+        """The monitor's own, as are `exceptions`. The window may hold seeded periods too."""
         self.exceptions = 0
         self.exceptions_250 = 0
         self.tests: dict[str, TestResult] = {}
+        self.alerting: list[str] = []
+        """The tests whose failure is worth an alert."""
         self._outcomes = np.zeros((0, 8))
+        self._recorded_until = ""
+        self._opening = False
+        """It is seeded, and its last charges are for a first period that may yet be forecast again."""
         self._charges: dict[str, list[float]] = {"var": [], "stressed": [], "es": []}
 
     @property
     def window_days(self) -> int:
         return len(self._outcomes)
+
+    @property
+    def simulated_days(self) -> int:
+        return 0 if self._recorded_until else self._seeded_days
+
+    @property
+    def recorded_days(self) -> int:
+        return self._seeded_days if self._recorded_until else 0
+
+    @property
+    def _seeded_days(self) -> int:
+        return max(self.window_days - self.days, 0)
 
     @property
     def var_99(self) -> float:
@@ -55,7 +92,19 @@ class TrackRecord:
         self.forecast = forecast
 
     def close(self) -> None:
-        self.closed_var_99 = self.var_99
+        self.closed_var_99, self._opening = self.var_99, False
+
+    def as_seed(self) -> Seed:
+        return Seed(self._outcomes, self._charges)
+
+    def start_from(self, seed: Seed, significance: float) -> None:
+        """Before its own first period, in place of any earlier seed."""
+        self._outcomes, self._recorded_until = seed.outcomes[-basel.WINDOW :], seed.recorded_until
+        self._charges = {name: seed.charges[name][-_CAPITAL_DAYS:] for name in self._charges}
+        self._opening = bool(self.window_days)
+        self.exceptions_250, self.tests, self.alerting = 0, {}, []
+        if self.window_days:
+            self.test(significance)
 
     def calibrate_on(self, standardised: Floats) -> None:
         self.standardised = standardised
@@ -65,13 +114,12 @@ class TrackRecord:
 
         A loss within `noise` of the VaR is rounding error, such as a perfect hedge leaves.
         """
-        losses = -hypothetical, -actual
-        hits = [not loss <= var + noise for var in (forecast.var_99, forecast.var_975) for loss in losses]
-        row = [*hits, *losses, forecast.var_975, forecast.es_975]
+        row = outcome(forecast, hypothetical, actual, noise)
+        exception, self._opening = bool(row[_HITS_99] or row[_HITS_99 + 1]), False
         self._outcomes = np.concatenate([self._outcomes[1 - basel.WINDOW :], [row]])
         self.days += 1
-        self.exceptions += hits[0] or hits[1]
-        return hits[0] or hits[1]
+        self.exceptions += exception
+        return exception
 
     def test(self, significance: float) -> None:
         """Counts each P&L's exceptions apart, and tests the one that has more."""
@@ -88,12 +136,15 @@ class TrackRecord:
             outcomes[:, _ES_975],
         )
         self.tests = rolling_tests(series, significance)
+        self.alerting = worth_an_alert(self.tests, significance)
 
     def charge(self, name: str, one_period: float) -> None:
         """Adds this close's figure, scaled to ten periods, to those that capital averages."""
         if not math.isnan(one_period):
             # The very first forecast stands in until there is a row; from then on the rows alone count.
-            kept = self._charges[name][1 - _CAPITAL_DAYS :] if self.days > 1 else []
+            kept = self._charges[name][1 - _CAPITAL_DAYS :] if self.window_days > 1 else []
+            if self._opening:
+                kept = self._charges[name][:-1]
             self._charges[name] = [*kept, math.sqrt(HORIZON) * one_period]
 
     def charge_forecast(self) -> None:
@@ -118,10 +169,30 @@ class TrackRecord:
             multiplier=basel.multiplier(self.exceptions_250),
             frtb_multiplier=basel.frtb_multiplier(self.exceptions_250),
             tests={
-                name: TestView(statistic=test.statistic, p_value=test.p_value, failed=test.failed)
+                name: TestView(
+                    statistic=test.statistic,
+                    p_value=test.p_value,
+                    failed=test.failed,
+                    alerting=name in self.alerting,
+                )
                 for name, test in self.tests.items()
             },
+            short=self.window_days < basel.WINDOW,
+            simulated_days=self.simulated_days,
+            recorded_days=self.recorded_days,
+            note=self._note(),
         )
+
+    def _note(self) -> str:
+        days, said = self.window_days, []
+        if days < basel.WINDOW:
+            said.append(f"The record is short: {days} of the {basel.WINDOW} periods that the zone needs.")
+        if self.simulated_days:
+            said.append(f"Periods simulated on the history: {self.simulated_days} of {days}.")
+        if self.recorded_days:
+            until = self._recorded_until
+            said.append(f"Periods from the desk's own record, to {until}: {self.recorded_days} of {days}.")
+        return " ".join(said)
 
     def state(self) -> State:
         return {
@@ -132,6 +203,8 @@ class TrackRecord:
             "exceptions": self.exceptions,
             "outcomes": self._outcomes,
             "charges": {name: np.array(values) for name, values in self._charges.items()},
+            "recorded_until": self._recorded_until,
+            "opening": self._opening,
         }
 
     @classmethod
@@ -142,6 +215,7 @@ class TrackRecord:
         record.standardised, record._outcomes = state["standardised"], state["outcomes"]
         record.days, record.exceptions = state["days"], state["exceptions"]
         record._charges = {name: values.tolist() for name, values in state["charges"].items()}
-        if record.days:
+        record._recorded_until, record._opening = state.get("recorded_until", ""), state.get("opening", False)
+        if record.window_days:
             record.test(significance)
         return record

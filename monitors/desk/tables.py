@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from ...models.spec import ModelSpec
+from ..backtest.seeds import PastDay
 from ..base.keys import Amount, Duration, Positive, Table
 from ..instruments.registry import Instrument
 from ..measures.registry import MeasureName
@@ -106,13 +107,18 @@ class Limit(Table, frozen=True, kw_only=True):
 
 
 class BacktestSpec(Table, frozen=True, kw_only=True):
-    """When a test of the backtest counts as failed."""
+    """When a test of the backtest counts as failed, and what the backtest starts from."""
 
     significance: Annotated[float, Meta(gt=0, lt=0.5)] = 0.05
+    seed: Literal["history"] | None = None
+    record: str | None = None
+    """The file that has been read into `past`."""
+    past: dict[str, tuple[PastDay, ...]] = {}
+    """By book."""
 
 
 class Desk(Table, frozen=True, kw_only=True):
-    """A whole desk file, with its position files already read into `books`."""
+    """A whole desk file, with its position files and its record already read in."""
 
     currency: str = "USD"
     history: tuple[str, ...] = ()

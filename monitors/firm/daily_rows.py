@@ -42,6 +42,8 @@ def write_rows(firm: Firm, result: PeriodResult, verdicts: Verdicts, flags: Flag
             flags=" ".join(flags[name]),
             drivers=_drivers(firm, result, book) if exception else {},
             fees=float(result.fees[book]),
+            simulated_days=record.simulated_days,
+            recorded_days=record.recorded_days,
         )
         firm.board.emit(row, name)
 

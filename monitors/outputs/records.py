@@ -62,6 +62,10 @@ class DailyRow(msgspec.Struct, frozen=True, kw_only=True):
     """On an exception: the positions that lost most, in whichever of the two P&Ls is worse."""
     fees: float = 0.0
     """Neither P&L allows for them."""
+    simulated_days: int = 0
+    """Of `window_days`, those simulated on the history."""
+    recorded_days: int = 0
+    """Of `window_days`, those taken from the desk's own record."""
 
 
 class Rejection(msgspec.Struct, frozen=True, kw_only=True):
@@ -84,7 +88,7 @@ class Audit(msgspec.Struct, frozen=True, kw_only=True):
 
     id: str
     time: str
-    action: Literal["limit-changed", "limit-restored", "acknowledged", "desk-changed"]
+    action: Literal["limit-changed", "limit-restored", "acknowledged", "desk-changed", "restated"]
     book: str
     rule: str
     by: str

@@ -35,6 +35,8 @@ class TestView(View, frozen=True, kw_only=True):
     p_value: float | None
     """None when there is not enough data."""
     failed: bool
+    alerting: bool = False
+    """It has failed, and the book's tests together are beyond chance."""
 
 
 class BacktestView(View, frozen=True, kw_only=True):
@@ -48,6 +50,14 @@ class BacktestView(View, frozen=True, kw_only=True):
     frtb_multiplier: float
     tests: dict[str, TestView]
     """Over the last 250 periods."""
+    short: bool = False
+    """The window has fewer than 250 periods, so a green zone says little."""
+    simulated_days: int = 0
+    """Of `window_days`, those simulated on the history. `days` and `exceptions` leave them out."""
+    recorded_days: int = 0
+    """Likewise, those taken from the desk's own record."""
+    note: str = ""
+    """What those three come to, in words; empty for a whole window of the monitor's own periods."""
 
 
 class ChallengerView(View, frozen=True, kw_only=True):

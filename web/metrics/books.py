@@ -54,6 +54,10 @@ def _verdict(test: TestView) -> bool | None:
     return test.failed if judged else None
 
 
+def _alerting(test: TestView) -> bool | None:
+    return None if _verdict(test) is None else test.alerting
+
+
 _BOOK: list[Series[BookView]] = [
     Series("var", "One-period value at risk, at the desk's confidence.", lambda b: b.var),
     Series("es", "One-period expected shortfall, at the desk's confidence.", lambda b: b.es),
@@ -85,6 +89,9 @@ _BOOK: list[Series[BookView]] = [
 _BACKTEST: list[Series[BacktestView]] = [
     Series("backtest_exceptions", "Exceptions in the last 250 periods.", lambda b: b.exceptions_250),
     Series("backtest_window_periods", "Periods in the backtest, at most 250.", lambda b: b.window_days),
+    Series("backtest_short", "1 while the backtest has fewer than 250 periods.", lambda b: b.short),
+    Series("backtest_simulated_periods", "Of the window, those simulated.", lambda b: b.simulated_days),
+    Series("backtest_recorded_periods", "Of the window, those from `record`.", lambda b: b.recorded_days),
     Series("var_exceptions_total", "Exceptions since forecasts began.", lambda b: b.exceptions),
     Series("var_forecasts_total", "Periods backtested since forecasts began.", lambda b: b.days),
     Series("basel_zone", "Basel traffic light: 0 green, 1 amber, 2 red.", _zone),
@@ -95,6 +102,7 @@ _TEST: list[Series[TestView]] = [
     Series("backtest_statistic", "Statistic of a test over the last 250 periods.", lambda t: t.statistic),
     Series("backtest_p_value", "P-value of a test over the last 250 periods.", lambda t: t.p_value),
     Series("backtest_failed", "1 if the test fails, 0 if it passes.", _verdict),
+    Series("backtest_alerting", "1 if it fails, and the tests together are beyond chance.", _alerting),
 ]
 _CHALLENGER: list[Series[ChallengerView]] = [
     Series("var", "VaR forecast at the last close.", lambda c: c.var),

@@ -32,11 +32,11 @@ groups:
           max by (job, book) (tailwatch_var_exceptions_total)
           or max by (job, book) (last_over_time(tailwatch_var_exceptions_total[2m]))
           or (book:tailwatch_var_exceptions:held and on () :tailwatch_blind:any)
-      - record: test:tailwatch_backtest_failed:held
+      - record: test:tailwatch_backtest_alerting:held
         expr: |
-          max by (job, book, test) (tailwatch_backtest_failed)
-          or max by (job, book, test) (last_over_time(tailwatch_backtest_failed[2m]))
-          or (test:tailwatch_backtest_failed:held and on () :tailwatch_blind:any)
+          max by (job, book, test) (tailwatch_backtest_alerting)
+          or max by (job, book, test) (last_over_time(tailwatch_backtest_alerting[2m]))
+          or (test:tailwatch_backtest_alerting:held and on () :tailwatch_blind:any)
       - record: flag:tailwatch_book_flag:held
         expr: |
           max by (job, book, flag) (tailwatch_book_flag)
@@ -137,13 +137,13 @@ groups:
           summary: "{{ $labels.book }} is in the red zone, with 10 or more exceptions in 250 periods"
           runbook: docs/runbook.md#tailwatchbaselred
       - alert: TailwatchBacktestFailed
-        expr: test:tailwatch_backtest_failed:held == 1
+        expr: test:tailwatch_backtest_alerting:held == 1
         labels: {severity: warning, kind: backtest}
         annotations:
           summary: "{{ $labels.book }} fails the {{ $labels.test }} test"
           runbook: docs/runbook.md#tailwatchbacktestfailed
       - alert: TailwatchChallengerFailed
-        expr: max by (job, book, challenger, test) (tailwatch_challenger_backtest_failed) == 1
+        expr: max by (job, book, challenger, test) (tailwatch_challenger_backtest_alerting) == 1
         labels: {severity: info, kind: backtest}
         annotations:
           summary: "Challenger {{ $labels.challenger }} fails {{ $labels.test }} on {{ $labels.book }}"

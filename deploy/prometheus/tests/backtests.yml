@@ -80,11 +80,12 @@ tests:
               summary: fx is in the red zone, with 10 or more exceptions in 250 periods
               runbook: docs/runbook.md#tailwatchbaselred
 
-  - name: each test that fails is an alert of its own
+  - name: each test that fails beyond chance is an alert of its own
     interval: 1m
     input_series:
-      - {series: 'tailwatch_backtest_failed{job="tailwatch", book="fx", test="kupiec"}', values: 0 1 0}
-      - {series: 'tailwatch_backtest_failed{job="tailwatch", book="fx", test="frtb"}', values: 0 0 1}
+      - {series: 'tailwatch_backtest_alerting{job="tailwatch", book="fx", test="kupiec"}', values: 0 1 0}
+      - {series: 'tailwatch_backtest_alerting{job="tailwatch", book="fx", test="frtb"}', values: 0 0 1}
+      - {series: 'tailwatch_backtest_failed{job="tailwatch", book="fx", test="duration"}', values: 1 1 1}
     alert_rule_test:
       - {eval_time: 0m, alertname: TailwatchBacktestFailed}
       - eval_time: 1m
@@ -105,7 +106,7 @@ tests:
   - name: a challenger's failure is not the live model's
     interval: 1m
     input_series:
-      - {series: 'tailwatch_challenger_backtest_failed{job="tailwatch", book="fx", challenger="ewma", test="es_z2"}', values: 0 1}
+      - {series: 'tailwatch_challenger_backtest_alerting{job="tailwatch", book="fx", challenger="ewma", test="es_z2"}', values: 0 1}
     alert_rule_test:
       - {eval_time: 0m, alertname: TailwatchChallengerFailed}
       - {eval_time: 1m, alertname: TailwatchBacktestFailed}
