@@ -1,4 +1,4 @@
-"""Takes each event through its steps, on a firm that it warms when the first one comes."""
+"""Takes each event through its steps, on a firm that it warms when the feed begins."""
 
 import msgspec
 import numpy as np
@@ -8,28 +8,32 @@ from ..base.compiled import plain
 from ..base.errors import DeskError, Harmless, Refused
 from ..base.packing import as_builtins
 from ..base.times import DAY, EARLIEST, LATEST, duration, iso
-from ..base.wording import unknown
 from ..desk.checks import check_desk
 from ..desk.clock import Clock
 from ..desk.renaming import in_force
 from ..desk.tables import Desk
-from ..events.base import UNKNOWN, Rank, Timed
+from ..events.base import Rank, Timed
 from ..events.prices.ticks import Tick, Ticks
 from ..events.registry import Event, Record
 from ..events.service.heartbeat import Heartbeat
 from ..events.service.reconfigure import Reconfigure
 from ..events.service.set_aside import SetAside
 from ..events.trades.doubt import Doubt
+from ..events.trades.fill import Fill
 from ..events.trades.position import Position
 from ..firm.close import close_period, forecast_restated
 from ..firm.desk_change import check_change
 from ..firm.firm import Firm, stored_renames
 from ..firm.periods import begin
 from ..kernel.ticks import run_ticks
-from ..outputs.alert_board import AlertBoard
+from ..outputs.alert_board import AlertBoard, Key
 from ..outputs.records import Output
 from ..risk.forecaster import Fitter
 from . import warm_up
+from .early_events import EarlyEvents
+from .old_events import Booked, OldEvents
+from .seeding import Seeding
+from .taking import check, take
 
 _OLDEST_HISTORY = 5 * 365 * DAY
 """A first event further than this from the history is more likely mistyped than real."""
@@ -43,11 +47,16 @@ class Dispatcher:
         self.board = AlertBoard(shard)
         self._fitter = fitter
         self._steps: list[warm_up.Step] | None = steps
-        """The history, until the first event says how much of it to keep."""
+        """The history, until the feed's first price says how much of it to keep."""
+        self._early = EarlyEvents(desk, steps)
+        self._last_old_trade: int | None = None
+        """Its time. The ids of such trades are not kept."""
+        self._seeding = Seeding()
         self._warm: Firm | None = None
         self._cold: Firm | None = None
         """With no history, to check the first event against."""
         self._notices: list[str] = []
+        self._booked = Booked([], [], [])
         self._changes = 0
         self._parked: Timed | None = None
         """An event so far ahead that it waits for the next to confirm it."""
@@ -61,14 +70,20 @@ class Dispatcher:
 
     @property
     def firm(self) -> Firm:
+        """Before the feed begins, as it would be if all of the history were kept."""
         if self._warm is None:
-            firm = Firm(self.desk, self.board, self._fitter)
-            self._notices, self._warm = warm_up.warm(firm, self._steps or []), firm
+            old = OldEvents(self.desk, self._steps or [], self._early.events)
+            self._warm = self._warmed(old)
         return self._warm
 
     @property
+    def _cold_firm(self) -> Firm:
+        self._cold = self._cold or Firm(self.desk, self.board, self._fitter)
+        return self._cold
+
+    @property
     def revision(self) -> int:
-        return self._changes + (self.firm.models.revision if self.started else 0)
+        return self._changes + (self.firm.models.revision + self._seeding.revision if self.started else 0)
 
     def apply(self, event: Event) -> list[Output]:
         if isinstance(event, Ticks):
@@ -86,12 +101,16 @@ class Dispatcher:
         if self._parked:
             self._refuse_ahead(self._parked, "no later event confirmed it")
             self._parked = None
+        if self._early:
+            self._begin(max(event.instant(Clock(self.desk.clock)) for event in self._early.events))
         firm, now = self.firm, self.firm.event_time
         if self.started and now.is_open:
             _end_positions(firm)
+            self._settle_seeds()
             traded = firm.books.locked_pnl().any() or firm.books.ledger.traded.any()
             if firm.market.latest_time() > now.closed_at or (traded and firm.models.modelled):
                 close_period(firm, now.now, partial=now.now < now.period.end)
+                self._seeding.end_at_a_close(firm)
         return self.board.drain()
 
     def check_change(self, desk: Desk) -> None:
@@ -112,12 +131,15 @@ class Dispatcher:
         desk = {"desk": as_builtins(self.desk), "changes": self._changes}
         if self._steps is not None:
             return {**desk, "history": warm_up.steps_state(self._steps)}
-        return {**desk, "firm": self.firm.period_state()}
+        return {**desk, "firm": self.firm.period_state(), "seeding": self._seeding.state()}
 
     def save_intraday(self) -> State:
         return {
             "board": self.board.state(),
             "parked": as_builtins(self._parked),
+            "early": self._early.state(),
+            "last_old_trade": self._last_old_trade,
+            "seeding_revision": self._seeding.revision,
             "firm": self.firm.intraday_state() if self.started else None,
         }
 
@@ -126,8 +148,12 @@ class Dispatcher:
         self._changes = period["changes"]
         self.board.restore(intraday["board"])
         self._parked = msgspec.convert(intraday["parked"], Record | Tick | None)
+        self._last_old_trade = intraday.get("last_old_trade")
+        self._seeding.restore(period.get("seeding"), intraday.get("seeding_revision", 0))
         if "history" in period:
             self._steps = warm_up.restore_steps(period["history"])
+            self._early = EarlyEvents(self.desk, self._steps)
+            self._early.restore(intraday.get("early", []))
         else:
             desk, _ = in_force(self.desk, stored_renames(period["firm"]))
             self._steps, self._warm = None, Firm(desk, self.board, self._fitter)
@@ -164,16 +190,17 @@ class Dispatcher:
         try:
             if not EARLIEST <= event.time < LATEST:
                 raise Refused("bad-time", "its time is not between the years 1900 and 2199")
-            if not self.started:
-                # The first event decides how much history is kept, which one that is refused must not.
-                self._cold = self._cold or Firm(self.desk, self.board, self._fitter)
-                _check(self._cold, event, event.instant(self._cold.clock))
+            if not self.started and not self._follows_early_events(event):
+                # The first event may decide how much history is kept, which one that is refused must not.
+                check(self._cold_firm, event, event.instant(self._cold_firm.clock))
         except Refused as refusal:
             self._refuse(event, refusal)
             return
-        if not self.started and not event.begins_feed:
-            event.apply(self.firm, event.instant(self.firm.clock))
-            self.firm.count(event.tag())
+        if not self.started and not (event.begins_feed or self._follows_early_events(event)):
+            # Each trade that waits would otherwise have the history run through again.
+            firm = self._cold_firm if self._early and event.rank != Rank.STATEMENT else self.firm
+            event.apply(firm, event.instant(firm.clock))
+            firm.count(event.tag())
             return
         if self._parked and event.moves_clock:
             since, gap = self._trusted()
@@ -187,6 +214,13 @@ class Dispatcher:
         else:
             self._take(event)
 
+    def _follows_early_events(self, event: Timed) -> bool:
+        """Whether it may rest on one that waits, as a cancel does on its fill, and so must wait too."""
+        is_about_holdings = event.changes_positions or event.rank == Rank.STATEMENT
+        if isinstance(event, Doubt) and not event.symbol:
+            return False
+        return bool(self._early) and is_about_holdings and self._early.must_wait(event)
+
     def _trusted(self) -> tuple[int, int]:
         """The latest time known, and how far beyond it an event is believed on its own."""
         gap = duration(self.desk.data.max_gap)
@@ -195,6 +229,11 @@ class Dispatcher:
         return self._steps[-1][0].end if self._steps else LATEST, max(gap, _OLDEST_HISTORY)
 
     def _take(self, event: Timed) -> None:
+        if not self.started and self._early.must_wait(event):
+            self._early.add(event)
+            if event.changes_positions:
+                self._warm = None
+            return
         if not self.started:
             self._begin(event.instant(Clock(self.desk.clock)))
         firm = self.firm
@@ -203,24 +242,31 @@ class Dispatcher:
             isinstance(event, Position) and firm.positions_at not in (None, time)
         ):
             _end_positions(firm)
+        if self._seeding.is_open and _needs_seeds(firm, event, time):
+            self._settle_seeds()
         try:
-            _check(firm, event, time)
+            check(firm, event, time)
+            self._check_not_old(event, time)
         except Refused as refusal:
             self._refuse(event, refusal)
             if isinstance(event, Position) and not event.more:
                 firm.await_positions(None)
         else:
-            usable, refused = event.sifted(firm, time)
-            for refusal, part in refused:
-                self.board.reject(refusal, part)
-            if usable is not None:
-                usable.advance(firm, time)
-                usable.apply(firm, time)
-            firm.count(event.tag())
+            take(firm, event, time)
+            self._seeding.end_at_a_close(firm)
         if event.rank == Rank.RENAME:
             self._places = (), self._places[1][:0]
         if firm.needs_rebuild and firm.positions_at is None:
             firm.refresh()
+
+    def _settle_seeds(self) -> None:
+        if self._seeding.is_open:
+            self._seeding.settle(self.desk, self.firm)
+
+    def _check_not_old(self, event: Timed, time: int) -> None:
+        if isinstance(event, Fill) and event.id and self._last_old_trade and time <= self._last_old_trade:
+            message = f"the trades of its time made the opening quantities, so {event.id!r} may be a repeat"
+            raise Refused("late", message)
 
     def _refuse(self, event: Timed, refusal: Refused) -> None:
         books = []
@@ -241,17 +287,35 @@ class Dispatcher:
         self._refuse(event, Refused("future", message))
 
     def _begin(self, time: int) -> None:
-        """The first event fixes the feed's first period, and with it where the history must stop."""
-        steps, period = self._steps or [], Clock(self.desk.clock).period_at(time)
-        self._steps = [step for step in steps if step[0].end < period.end]
-        if len(self._steps) < len(steps):
-            self._warm = None
+        """The history stops before the period of that time. The events that have waited are taken."""
+        steps, clock = self._steps or [], Clock(self.desk.clock)
+        period = clock.period_at(time)
+        kept = [step for step in steps if step[0].end < period.end]
+        old = OldEvents(self.desk, kept, self._early.events)
+        if len(kept) < len(steps):
             self.board.notice(f"History from {period.label} onward overlaps the feed and is ignored")
-        firm = self.firm
-        self._steps = self._cold = None
-        for notice in self._notices:
+        if self._warm is None or len(kept) < len(steps) or old.change_the_opening:
+            self._warm = self._warmed(old)
+        firm, self._last_old_trade = self._warm, old.last_trade
+        self._steps, self._cold, self._early = None, None, EarlyEvents(self.desk, [])
+        for notice in (*self._notices, *old.notices(), *self._booked.notices):
             self.board.notice(notice)
-        begin(firm, period, time)
+        time = min([time, *(event.instant(clock) for event in old.recent)])
+        begin(firm, clock.period_at(time), time)
+        self._seeding.begin(self.desk, firm)
+        for event, refusal in self._booked.refused:
+            self._refuse(event, refusal)
+        for book, message in self._booked.doubts:
+            self.board.set(time, Key(book, "position-doubt"), "data", "warning", message)
+        for event in (*old.still_due(firm.event_time.period.start), *old.recent):
+            self._take(event)
+
+    def _warmed(self, old: OldEvents) -> Firm:
+        firm, steps = Firm(self.desk, self.board, self._fitter), old.history()
+        self._notices = warm_up.warm(firm, steps)
+        self._booked = old.book(firm)
+        self._seeding.warm(self.desk, firm, steps)
+        return firm
 
     def _reconfigure(self, event: Reconfigure) -> None:
         if event.desk == self.desk:
@@ -266,15 +330,20 @@ class Dispatcher:
         if self.started:
             event.apply(self.firm, self.firm.event_time.now)
         else:
+            self._early.reconfigured(self.desk)
             self._warm = self._cold = None
             _ = self.firm  # If the new desk cannot be warmed, it is this event that must fail.
 
     def _set_aside(self, event: SetAside) -> None:
-        """An event that waits to be confirmed goes too, since the fault may have been its own."""
+        """An event that waits, to be confirmed or for the first price, goes too: it may be at fault."""
         now = self.firm.event_time.now if self.started else event.time
         if self._parked:
             SetAside.of(self._parked, event.error).report(self.board, self.desk, now)
             self._parked = None
+        if self._early:
+            for early in self._early.events:
+                SetAside.of(early, event.error).report(self.board, self.desk, now)
+            self._early, self._warm = EarlyEvents(self.desk, self._steps or []), None
         event.report(self.board, self.desk, now)
 
 
@@ -287,9 +356,9 @@ def _end_positions(firm: Firm) -> None:
         firm.refresh()
 
 
-def _check(firm: Firm, event: Timed, time: int) -> None:
-    for what, name in event.names().items():
-        known = firm.tree.index if what == "book" else firm.limits.index
-        if name not in known:
-            raise Refused(UNKNOWN[what], unknown(what, name, known))
-    event.check(firm, time)
+def _needs_seeds(firm: Firm, event: Timed, time: int) -> bool:
+    """At the first price, each new minute and the close: a simulation is too slow to follow each position."""
+    now = firm.event_time
+    if event.rank == Rank.CLOSE or time > now.period.end or (event.rank == Rank.TICK and not now.has_prices):
+        return True
+    return time > now.minute_end and event.moves_clock and not isinstance(event, Position)

@@ -10,7 +10,7 @@ from ...models.spec import ModelSpec
 from ...monitors.base.errors import DeskError
 from ...monitors.base.wording import unknown
 from ...monitors.desk.checks import check_desk
-from ...monitors.desk.tables import Desk
+from ...monitors.desk.tables import BacktestSpec, Desk
 from ..desk.keys import checked
 
 USUAL = (
@@ -52,8 +52,12 @@ def spec_named(name: str, desk: Desk) -> ModelSpec:
 
 
 def alone(desk: Desk, spec: ModelSpec) -> Desk:
-    """The desk under that one model, without the limits and challengers that would only slow a replay."""
-    return msgspec.structs.replace(desk, model=spec, challengers={}, limits=())
+    """The desk under that one model, without the limits and challengers that would only slow a replay.
+
+    Its backtest starts empty, so that every model is judged on the same periods.
+    """
+    backtest = BacktestSpec(significance=desk.backtest.significance)
+    return msgspec.structs.replace(desk, model=spec, challengers={}, limits=(), backtest=backtest)
 
 
 def candidates(desk: Desk, names: Sequence[str], windows: Sequence[int]) -> tuple[list[Candidate], list[str]]:
