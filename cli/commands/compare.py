@@ -65,7 +65,8 @@ def command(
     for book in set(books) - set(desk.books):
         raise InputError(f"--book: {unknown('book', book, desk.books)}")
     if html:
-        _check_writable(html, [desk_file, *files, *map(Path, desk.history)])
+        named = filter(None, [*desk.history, desk.backtest.record])
+        _check_writable(html, [desk_file, *files, *map(Path, named)])
     chosen, notes = candidates(desk, names, windows)
     stage = f"replaying {len(chosen)} models"
     with progress_bar("Starting") as advance:

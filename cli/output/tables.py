@@ -10,7 +10,7 @@ from rich.text import Text
 
 from ...monitors.base.wording import listed
 from ...monitors.outputs.records import Alert, Rejection
-from ...monitors.outputs.snapshot import BookView, Snapshot
+from ...monitors.outputs.snapshot import BacktestView, BookView, Snapshot
 from .terminal import UNKNOWN, amount, moment, new_table, plain
 
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 MOST_ALERTS = 10
 
 _STYLES = {"green": "green", "amber": "yellow", "red": "bold red", "warning": "yellow", "breach": "bold red"}
+_SHORT = "short"
+"""In place of green, which a few periods cannot earn."""
 _SEVERITY = ("ok", "warning", "breach")
 
 
@@ -32,6 +34,7 @@ def books_table(snapshot: Snapshot) -> RenderableType:
         right=("VaR", "ES", "P&L", "Limit use", "Exc.", "Zone", "Capital"),
     )
     doubts: defaultdict[str, list[str]] = defaultdict(list)
+    records: defaultdict[str, list[str]] = defaultdict(list)
     for name, label, book in _tree(snapshot):
         test = book.backtest
         table.add_row(
@@ -41,12 +44,15 @@ def books_table(snapshot: Snapshot) -> RenderableType:
             amount(book.pnl, signed=True),
             _limit_use(book),
             f"{test.exceptions_250}/{test.window_days}",
-            Text(f"{test.zone} {test.multiplier:.2f}", _STYLES[test.zone]) if test.window_days else UNKNOWN,
+            _zone(test),
             amount(book.capital),
         )
         for sentence in book.flags.values():
             doubts[sentence].append(name)
+        if test.note:
+            records[test.note].append(name)
     notes = [plain(f"* {listed(books)}: {sentence}", "yellow") for sentence, books in doubts.items()]
+    notes += [plain(f"Backtest of {listed(books)}: {sentence}") for sentence, books in records.items()]
     return Group(table, *notes)
 
 
@@ -54,14 +60,15 @@ def records_table(snapshot: Snapshot, records: Mapping[str, "BookSummary"], titl
     """Each book over a whole replay."""
     right = ("Periods", "Exceptions", "Worst zone", "Worst P&L", "Peak capital", "Breaches")
     table = new_table(title, left=("Book",), right=right)
-    for name, label, _ in _tree(snapshot):
+    for name, label, book in _tree(snapshot):
         record = records[name]
+        is_untried = record.worst_zone == "green" and book.backtest.short
         rate = "" if record.exception_rate is None else f" ({record.exception_rate:.1%})"
         table.add_row(
             plain(label),
             f"{record.periods:,}",
             f"{record.exceptions:,}{rate}",
-            styled(record.worst_zone or UNKNOWN),
+            _SHORT if is_untried else styled(record.worst_zone or UNKNOWN),
             amount(record.worst_pnl, signed=True),
             amount(record.peak_capital),
             f"{record.limit_breaches:,}",
@@ -116,6 +123,11 @@ def _tree(snapshot: Snapshot) -> Iterator[tuple[str, str, BookView]]:
         name, depth = waiting.pop()
         yield name, f"{'  ' * min(depth, 8)}{name}", snapshot.books[name]
         waiting += [(child, depth + 1) for child in reversed(children[name])]
+
+
+def _zone(test: BacktestView) -> Text:
+    word = _SHORT if test.short and test.zone == "green" else test.zone
+    return Text(f"{word} {test.multiplier:.2f}", _STYLES.get(word, "")) if test.window_days else Text(UNKNOWN)
 
 
 def _limit_use(book: BookView) -> Text:

@@ -107,7 +107,7 @@ class Playback:
         return replay
 
     def _folder(self, stack: ExitStack | AsyncExitStack) -> Folder | None:
-        inputs = (*self._files, *self._desk.history)
+        inputs = (*self._files, *self._desk.history, *filter(None, [self._desk.backtest.record]))
         return self._out and stack.enter_context(closing(Folder(self._out, inputs)))
 
     @contextmanager

@@ -20,6 +20,7 @@ from ..records.currencies import agrees, disagreement, in_currencies
 from ..tables.reading import reading_for, zone_named
 from ..tables.source import check_encoding, check_file, read_lines
 from .keys import checked
+from .record import read_record
 
 MAX_DESK_FILE = 32 * 2**20
 """Characters."""
@@ -40,7 +41,7 @@ _SYNTAX_HINTS = {
 
 
 def load_desk(path: str | Path, notices: list[str] | None = None) -> Desk:
-    """The checked desk, with its position files read and its history's paths made absolute.
+    """The checked desk, with its position files and its record read, and its history's paths made absolute.
 
     What was passed over or inferred in those files is added to `notices`.
     """
@@ -59,6 +60,7 @@ def load_desk(path: str | Path, notices: list[str] | None = None) -> Desk:
         ]
         desk = msgspec.structs.replace(desk, history=tuple(dict.fromkeys(map(str, history))))
         check_desk(desk)
+        desk = _with_record(desk, path.parent, [] if notices is None else notices)
     except DeskError as error:
         line = _line_of(error.place, lines)
         raise InputError(f"{path}{f':{line}' if line else ''}: {error}") from None
@@ -135,6 +137,20 @@ def _with_positions(
     desk = _with_currencies(msgspec.structs.replace(desk, books=books), statements)
     notices += dict.fromkeys(notice for statement in statements for notice in statement.notices)
     return desk
+
+
+def _with_record(desk: Desk, folder: Path, notices: list[str]) -> Desk:
+    if desk.backtest.record is None:
+        return desk
+    path, *more = _files("backtest.record", desk.backtest.record, folder)
+    if more:
+        raise DeskError("backtest.record", f"it matches {len(more) + 1} files; name one")
+    try:
+        past = read_record(path, desk, notices)
+    except InputError as error:
+        raise DeskError("backtest.record", str(error)) from None
+    backtest = msgspec.structs.replace(desk.backtest, record=str(path), past=past)
+    return msgspec.structs.replace(desk, backtest=backtest)
 
 
 def _with_currencies(desk: Desk, statements: list[Statement]) -> Desk:

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import tomllib
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,11 +14,18 @@ import numpy as np
 from ...models.errors import InputError
 from ...models.spec import ModelSpec
 from ...monitors.base.times import duration
-from ...monitors.desk.tables import Desk, Reading
+from ...monitors.desk.clock import Clock
+from ...monitors.desk.tables import BacktestSpec, Desk, Reading
+from ...monitors.engine.snapshot import snapshot
+from ...monitors.engine.warm_up import sample, warm
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Ticks
+from ...monitors.firm.firm import Firm
+from ...monitors.outputs.alert_board import AlertBoard
+from ...monitors.risk.forecaster import fit_in_place
 from ..feeds.coverage import Coverage
-from ..feeds.files import Feeds
+from ..feeds.files import Feeds, read_history
+from .keys import checked
 
 MOST_SYMBOLS = 20
 POSITION = 100_000
@@ -37,9 +45,13 @@ history = [{history}]
 timezone = {timezone}  # also the zone of times that name none
 period = "{period}"
 # calendar = "XNYS"  # an exchange's hours and holidays
+# close = "16:15"  # takes in a closing auction, whose prints come just after the bell at 16:00
 
 [model]
 warmup = {warmup}  # periods before the first forecast{too_few}
+
+[backtest]
+seed = "history"  # starts from today's positions, simulated on the history; or record = "daily.csv"
 {more}
 [books.firm]
 
@@ -48,7 +60,7 @@ parent = "firm"
 
 [books.main.positions]  # quantities; or, under [books.main], positions = "positions.csv"
 {positions}
-{limits}"""
+"""
 
 _LIMIT = """
 [[limits]]
@@ -58,7 +70,8 @@ measure = "{measure}"
 max = {maximum}
 warn = 0.8
 """
-_LIMITS_IN_SIGMAS = {"var": 4.0, "es": 5.0, "loss": 4.0}
+_USE_TODAY, _USE_AT_FIRST = 0.5, 0.7
+"""The most of a limit that the desk uses after its history, and at the first forecast of a replay."""
 
 
 class _Closes:
@@ -87,7 +100,6 @@ def starter_desk(prices: Path, reading: Reading, coverage: Coverage, folder: Pat
     closes, not_positive = _closes(prices, reading, set(quantities))
     if len(closes.rows) < 5:
         raise InputError(f"{prices} covers only {len(closes.rows)} periods; a model needs hundreds")
-    sigma = _sigma(closes, quantities, not_positive)
     warmup = min(ModelSpec().warmup, len(closes.rows) // 2)
     tables = [
         f'[instruments.{_key(one)}]\nshocks = "absolute"  # its price reaches zero\n' for one in not_positive
@@ -98,7 +110,7 @@ def starter_desk(prices: Path, reading: Reading, coverage: Coverage, folder: Pat
     if stated:
         keys = "".join(f"{key} = {_quoted(value)}\n" for key, value in stated.items())
         tables.append(f"[files.{_quoted(prices.name)}]\n{keys}")
-    return _TEMPLATE.format(
+    text = _TEMPLATE.format(
         history=_quoted(Path(os.path.relpath(prices.resolve(), folder.resolve())).as_posix()),
         timezone=_quoted(reading.timezone or "UTC"),
         period=closes.period,
@@ -108,11 +120,24 @@ def starter_desk(prices: Path, reading: Reading, coverage: Coverage, folder: Pat
         else f"; the file is too short for the usual {ModelSpec().warmup}",
         more="".join(f"\n{table}" for table in tables),
         positions="\n".join(f"{_key(symbol)} = {quantity}" for symbol, quantity in quantities.items()),
-        limits="".join(
-            _LIMIT.format(measure=measure, maximum=max(_rounded(multiple * sigma), 1))
-            for measure, multiple in _LIMITS_IN_SIGMAS.items()
-        ),
     )
+    maxima = _maxima(msgspec.convert(checked(tomllib.loads(text), Desk), Desk), prices)
+    return text + "".join(_LIMIT.format(measure=name, maximum=most) for name, most in maxima.items())
+
+
+def _maxima(desk: Desk, prices: Path) -> dict[str, int]:
+    """From the figures that the desk's own model opens with, live and in a replay of its history."""
+    desk = msgspec.structs.replace(desk, history=(str(prices.resolve()),), backtest=BacktestSpec())
+    steps = sample(read_history(desk), Clock(desk.clock))
+    first = list(dict.fromkeys(period for period, _ in steps))[: desk.model.warmup][-1]
+    var = es = 0.0
+    for until, use in ((steps[-1][0], _USE_TODAY), (first, _USE_AT_FIRST)):
+        firm = Firm(desk, AlertBoard((0, 1)), fit_in_place)
+        warm(firm, [step for step in steps if step[0].end <= until.end])
+        book = snapshot(firm, positions=0, started=False).books["main"]
+        var, es = max(var, (book.var or 0.0) / use), max(es, (book.es or 0.0) / use)
+    var, es = (max(_rounded(most or POSITION / 25), 1) for most in (var, es))
+    return {"var": var, "es": es, "loss": var}
 
 
 def _closes(prices: Path, reading: Reading, symbols: set[str]) -> tuple[_Closes, list[str]]:
@@ -138,16 +163,6 @@ def _prices_of(feed: Feeds, symbols: set[str]) -> Iterator[tuple[int, str, float
             kept = np.array([symbol in symbols for symbol in item.symbols])[item.index]
             names = map(item.symbols.__getitem__, item.index[kept].tolist())
             yield from zip(item.time[kept].tolist(), names, item.price[kept].tolist(), strict=True)
-
-
-def _sigma(closes: _Closes, quantities: dict[str, int], absolute: list[str]) -> float:
-    """A rough σ of the sample book's P&L over one period, from the median move, which splits do not sway."""
-    prices = np.array([[row.get(symbol, np.nan) for symbol in quantities] for row in closes.rows])
-    changes = np.diff(prices, axis=0)
-    relative = np.array([symbol not in absolute for symbol in quantities])
-    changes[:, relative] *= prices[-1, relative] / prices[:-1, relative]
-    pnl = np.abs(np.nan_to_num(changes) @ np.array(list(quantities.values()), np.float64))
-    return 1.5 * float(np.median(pnl[pnl > 0])) if pnl.any() else POSITION / 100
 
 
 def _rounded(value: float) -> int:
