@@ -5,6 +5,7 @@ Each book is exported by one worker, and `max by` only removes that worker's lab
 """
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 
 from .panels import (
@@ -61,6 +62,12 @@ def _watching() -> Json:
     return stat("All monitors well", f"min((1 - tailwatch_degraded{{{JOB}}}) or up{{{JOB}}} == 0)", WORKING)
 
 
+def _zone(query: Callable[[str], str]) -> str:
+    """Green on a short record becomes a fourth value, which has a word of its own."""
+    zone = query("basel_zone")
+    return f"{zone} + 3 * ({zone} == bool 0) * {query('backtest_short')}"
+
+
 def firm() -> Json:
     limit = "book, limit, measure"
     books = [
@@ -71,7 +78,7 @@ def firm() -> Json:
         Column("Net", each("net_exposure")),
         Column("Worst stress", each("stress_worst_loss")),
         Column("Exceptions", each("backtest_exceptions"), NUMBER),
-        Column("Zone", each("basel_zone"), ZONE),
+        Column("Zone", _zone(each), ZONE),
         Column("Multiplier", each("basel_multiplier"), NUMBER),
         Column("Capital", each("capital")),
         Column("Flags", f"sum by (book) (tailwatch_book_flag{{{JOB}}})", NUMBER),
@@ -113,7 +120,7 @@ def book() -> Json:
         stat("ES", own("es")),
         stat("P&L", own("pnl")),
         stat("Exceptions in 250 periods", own("backtest_exceptions"), NUMBER),
-        stat("Basel zone", own("basel_zone"), ZONE),
+        stat("Basel zone", _zone(own), ZONE),
         stat("Reasons to doubt these figures", own("book_flag", "flag"), RAISED, legend="{{flag}}", width=24),
         *_book_risk(),
         *_book_backtest(),

@@ -132,6 +132,8 @@ def _firm_parts(snapshot: Snapshot) -> dict[str, Any]:
 
 
 def _outline(name: str, book: BookView) -> dict[str, Any]:
+    backtest = book.backtest
+    is_judged = backtest.days or backtest.simulated_days or backtest.recorded_days
     return {
         "name": name,
         "parent": book.parent,
@@ -140,5 +142,7 @@ def _outline(name: str, book: BookView) -> dict[str, Any]:
         "pnl": book.pnl,
         "limits": book.limits,
         "flags": book.flags,
-        "zone": book.backtest.zone if book.backtest.days else None,
+        "zone": backtest.zone if is_judged else None,
+        "short": backtest.short,
+        "simulated_days": backtest.simulated_days,
     }

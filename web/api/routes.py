@@ -48,6 +48,7 @@ class Acknowledgement(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     by: Annotated[str, msgspec.Meta(max_length=200)]
     reason: Annotated[str, msgspec.Meta(max_length=2000)]
     book: str | None = None
+    subject: str | None = None
 
 
 class Api:
@@ -158,7 +159,9 @@ class Api:
         books = {
             entry.alert.book
             for entry in snapshot.alerts
-            if entry.alert.rule == ack.rule and ack.book in (None, entry.alert.book)
+            if entry.alert.rule == ack.rule
+            and ack.book in (None, entry.alert.book)
+            and ack.subject in (None, "", entry.alert.subject)
         }
         if not books:
             raise HttpError(409, f"no alert {ack.rule[:200]!r} is open there; it may just have resolved")
@@ -168,6 +171,8 @@ class Api:
         event = {"type": "ack", "time": snapshot.time, "rule": ack.rule, "by": by, "reason": reason}
         if book := books.pop():
             event["book"] = book
+        if ack.subject:
+            event["subject"] = ack.subject
         receipt = await self._service.submit(msgspec.json.encode(event))
         if receipt.rejected:
             raise InputError(receipt.rejected[0].message)

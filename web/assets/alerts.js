@@ -6,6 +6,14 @@ import { dateAndTime } from "./format.js";
 import { bookLink, muted, pill } from "./widgets.js";
 
 const MOST_SHOWN = 200;
+const STAYS_OPEN = "The alert stays open until its cause is gone.";
+const MEANINGS = new Map([
+  [
+    "suspect-close",
+    "Acknowledging it means that the move was real, and the models will learn it. " +
+      "If it was a split or a wrong price, send a split or a restate event instead.",
+  ],
+]);
 const dialog = byId("acknowledge");
 const form = dialog.querySelector("form");
 let chosen = null;
@@ -70,7 +78,8 @@ function alertItem(alert, action, footnote) {
 }
 
 function button({ alert, acknowledged_by: by }) {
-  return by === null && h("button", { "data-rule": alert.rule, "data-book": alert.book }, "Acknowledge");
+  const about = { "data-rule": alert.rule, "data-book": alert.book, "data-subject": alert.subject };
+  return by === null && h("button", about, "Acknowledge");
 }
 
 function taken({ acknowledged_by: by, acknowledged_reason: reason }) {
@@ -78,12 +87,14 @@ function taken({ acknowledged_by: by, acknowledged_reason: reason }) {
 }
 
 byId("alerts").addEventListener("click", ({ target }) => {
-  const { rule, book } = target.dataset;
+  const { rule, book, subject = "" } = target.dataset;
   if (rule === undefined) return;
-  chosen = { rule, book };
+  chosen = subject ? { rule, book, subject } : { rule, book };
   form.reset();
   form.elements.by.value = localStorage.getItem("name") ?? "";
-  form.querySelector(".subject").textContent = book ? `${rule} on ${book}` : `Every open ${rule} alert`;
+  const which = `${rule}${subject && ` of ${subject}`}${book && ` on ${book}`}`;
+  form.querySelector(".subject").textContent = book || subject ? which : `Every open ${rule} alert`;
+  form.querySelector(".meaning").textContent = `This goes into the audit trail. ${MEANINGS.get(rule) ?? STAYS_OPEN}`;
   form.querySelector(".error").textContent = "";
   dialog.showModal();
 });

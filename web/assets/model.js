@@ -2,7 +2,7 @@
 
 import { byId, h, show } from "./dom.js";
 import { counted, level, measureName } from "./format.js";
-import { figure, muted, pill, table } from "./widgets.js";
+import { figure, isUntried, muted, pill, table, zonePill } from "./widgets.js";
 
 const TESTS = new Map([
   ["kupiec", "Coverage (Kupiec)"],
@@ -14,6 +14,7 @@ const TESTS = new Map([
   ["frtb", "FRTB desk test"],
 ]);
 const testName = (name) => TESTS.get(name) ?? name;
+const isJudged = (backtest) => backtest.days + backtest.simulated_days + backtest.recorded_days > 0;
 
 export function showModel(book, firm) {
   show(byId("light"), trafficLight(book.backtest));
@@ -27,13 +28,17 @@ export function showModel(book, firm) {
   );
 }
 
-function trafficLight({ days, zone, exceptions_250: count, window_days: periods, multiplier }) {
-  if (!days) return "No period has closed on a forecast yet.";
-  const lamps = h("span", { class: `lamps ${zone}`, "aria-hidden": "true" }, h("i"), h("i"), h("i"));
+function trafficLight(backtest) {
+  const { zone, exceptions_250: count, window_days: periods, multiplier, note } = backtest;
+  const caveat = note && h("small", { class: "caveat" }, note);
+  if (!isJudged(backtest)) return ["No period has closed on a forecast yet.", caveat];
+  const lit = isUntried(backtest) ? "" : zone;
+  const lamps = h("span", { class: `lamps ${lit}`, "aria-hidden": "true" }, h("i"), h("i"), h("i"));
   return [
     lamps,
-    pill(zone),
+    zonePill(backtest),
     ` ${counted(count, "exception")} in ${periods}, multiplier ${multiplier.toFixed(2)}`,
+    caveat,
   ];
 }
 
@@ -51,7 +56,8 @@ function tests(backtest) {
     ["p-value", "number", ([, { p_value: p }]) => (p === null ? "" : p < 0.001 ? "< 0.001" : p.toFixed(3))],
     ["Result", "", ([, test]) => verdict(test)],
   ];
-  return table(columns, rows);
+  const mayBeChance = rows.some(([, test]) => test.failed && !test.alerting);
+  return [table(columns, rows), mayBeChance && muted("Among six tests, such a failure may be chance: no alert.")];
 }
 
 function measures(book) {
@@ -92,11 +98,11 @@ function challengers(book, firm) {
     ["VaR at the last close", "number", ([, model]) => figure(model.var)],
     ["Capital", "number optional", ([, model]) => figure(model.capital)],
     ["Exceptions", "number", ([, { backtest }]) => `${backtest.exceptions_250} in ${backtest.window_days}`],
-    ["Basel", "", ([, { backtest }]) => backtest.days > 0 && pill(backtest.zone)],
+    ["Basel", "", ([, { backtest }]) => isJudged(backtest) && zonePill(backtest)],
     [
       "Failed tests",
       "optional",
-      ([, { backtest }]) => backtest.days > 0 && (failed(backtest).join(", ") || "none"),
+      ([, { backtest }]) => isJudged(backtest) && (failed(backtest).join(", ") || "none"),
     ],
   ];
   return table(columns, [[h("b", {}, `${firm.model} (live)`), live], ...Object.entries(book.challengers)]);

@@ -2,7 +2,7 @@
 
 import { byId, h, show } from "./dom.js";
 import { counted, measureName } from "./format.js";
-import { bookLink, figure, limitState, limitUse, pill, profit, table } from "./widgets.js";
+import { bookLink, figure, limitState, limitUse, profit, table, zonePill } from "./widgets.js";
 
 const MANY_BOOKS = 15;
 const SEVERITY = { ok: 0, warning: 2, breach: 3 };
@@ -14,8 +14,13 @@ const COLUMNS = [
   ["P&L", "number", ({ book }) => profit(book.pnl)],
   ["VaR", "number optional", ({ book }) => figure(book.var)],
   ["Tightest limit", "", ({ book }) => tightest(book.limits)],
-  ["Basel", "optional", ({ book }) => (book.zone ? pill(book.zone) : h("small", {}, "not yet"))],
+  ["Basel", "optional", ({ book }) => basel(book)],
 ];
+
+function basel(book) {
+  if (!book.zone) return h("small", {}, "not yet");
+  return [zonePill(book), book.simulated_days > 0 && [h("br"), h("small", {}, `${book.simulated_days} simulated`)]];
+}
 
 export function showTree(books, picked) {
   redraw = () => showTree(books, picked);

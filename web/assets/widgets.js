@@ -14,6 +14,9 @@ const WORDS = {
 };
 
 export const pill = (state, text = WORDS[state]) => h("span", { class: `pill ${state}` }, text);
+/** A few periods cannot earn a green, though they can an amber or a red. */
+export const isUntried = ({ zone, short }) => short && zone === "green";
+export const zonePill = (backtest) => (isUntried(backtest) ? pill("short", "Short record") : pill(backtest.zone));
 export const muted = (text) => h("p", { class: "muted" }, text);
 export const bookLink = (name) => h("a", { href: `#${new URLSearchParams({ book: name })}` }, name);
 

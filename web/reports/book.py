@@ -10,6 +10,7 @@ from typing import TypeVar
 import msgspec
 import numpy as np
 
+from ...models import basel
 from ...models.backtests import MIN_DAYS, var_tests
 from ...monitors.desk.tables import Desk
 from ...monitors.outputs.records import Alert, DailyRow
@@ -75,7 +76,10 @@ def book_section(book: BookRecord, most: int, *, unfolded: bool) -> Html:
     view = book.view
     gist = f" exceptions: {len(book.exceptions):,} of {len(book.rows):,}; limit breaches: {book.breaches:,}"
     parts = {
-        "Backtest": _charts(book) if book.rows else note("No period closed on a forecast."),
+        "Backtest": [
+            _window(view.backtest),
+            _charts(book) if book.rows else note("No period closed on a forecast."),
+        ],
         "Tests": _tests(book),
         "Year by year": _years(book.rows),
         "Exceptions": latest(book.exceptions, most, "exceptions", "daily.csv", _exceptions),
@@ -121,11 +125,27 @@ def verdict(test: TestView | None) -> Content:
 
 
 def worst_zone(rows: Sequence[DailyRow]) -> Content:
-    return pill(max(rows, key=lambda row: row.exceptions_250).zone) if rows else UNKNOWN
+    if not rows:
+        return UNKNOWN
+    return zone_pill(max(row.exceptions_250 for row in rows), max(row.window_days for row in rows))
+
+
+def zone_pill(exceptions: int, window_days: int) -> Html:
+    """A few periods cannot earn a green, though they can an amber or a red."""
+    zone = basel.zone(exceptions)
+    return pill("short", "Short record") if zone == "green" and window_days < basel.WINDOW else pill(zone)
 
 
 def peak_capital(rows: Sequence[DailyRow]) -> str:
     return amount(max((row.capital for row in rows if row.capital is not None), default=None))
+
+
+def _window(backtest: BacktestView) -> Html | None:
+    """Where the zone at the end rests on more, or on less, than the run's own last 250 periods."""
+    if not backtest.note:
+        return None
+    count, days = backtest.exceptions_250, backtest.window_days
+    return tag("p", zone_pill(count, days), f" Exceptions at the end: {count} in {days}. {backtest.note}")
 
 
 def _charts(book: BookRecord) -> Content:
@@ -264,7 +284,7 @@ def _challengers(view: BookView) -> Html:
     def row(name: Content, capital: float | None, backtest: BacktestView) -> list[Content]:
         failed = [TEST_NAMES.get(test, test) for test, result in backtest.tests.items() if result.failed]
         counts = (f"{count:,}" for count in (backtest.days, backtest.exceptions, backtest.exceptions_250))
-        zone = pill(backtest.zone) if backtest.days else UNKNOWN
+        zone = zone_pill(backtest.exceptions_250, backtest.window_days) if backtest.window_days else UNKNOWN
         return [name, *counts, amount(capital), zone, ", ".join(failed) or "none"]
 
     rows = [row(tag("b", "The live model"), view.capital, view.backtest)]

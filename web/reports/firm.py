@@ -9,8 +9,8 @@ import msgspec
 from ...monitors.desk.tables import Desk
 from ...monitors.outputs.records import Alert, Audit
 from ...monitors.outputs.snapshot import Snapshot, TestView
-from .book import BookRecord, alert_table, latest, peak_capital, verdict, worst_zone
-from .markup import UNKNOWN, Content, Html, Number, amount, moment, note, percent, pill, table, tag
+from .book import BookRecord, alert_table, latest, peak_capital, verdict, worst_zone, zone_pill
+from .markup import UNKNOWN, Content, Html, Number, amount, moment, note, percent, table, tag
 
 MAX_NAMED = 8
 
@@ -22,10 +22,15 @@ def findings(books: list[BookRecord], problems: list[Alert], rejected: dict[str,
         "Failed a test over the whole run": [b for b in books if _any_failed(b.tests)],
         "Failed a test over the last 250 periods": [b for b in books if _any_failed(b.view.backtest.tests)],
         "Too few periods to test": [b for b in books if not b.tests],
+        "Ended with a short record, of under 250 periods": [b for b in books if b.view.backtest.short],
         "Breached a limit": [b for b in books if b.breaches],
         "Ended in breach": [b for b in books if any(limit.state == "breach" for limit in b.view.limits)],
         "Ended with doubtful figures": [b for b in books if b.view.flags],
     }
+    if simulated := [b for b in books if any(row.simulated_days for row in b.rows)]:
+        groups["Zone and capital rest in part on periods simulated on the history"] = simulated
+    if recorded := [b for b in books if any(row.recorded_days for row in b.rows)]:
+        groups["Zone and capital rest in part on the desk's own earlier record"] = recorded
     items = [tag("li", tag("b", f"{title}: "), _named(group)) for title, group in groups.items()]
     raised = sum(alert.state != "resolved" for alert in problems)
     counts = f"refused rows and events, {sum(rejected.values()):,}; alerts on prices and fits, {raised:,}"
@@ -58,7 +63,7 @@ def overview(books: list[BookRecord]) -> Html:
             verdict(book.tests.get("kupiec")),
             verdict(book.tests.get("independence")),
             worst_zone(book.rows),
-            pill(book.rows[-1].zone) if book.rows else UNKNOWN,
+            zone_pill(book.rows[-1].exceptions_250, book.rows[-1].window_days) if book.rows else UNKNOWN,
             amount(book.view.var),
             peak_capital(book.rows),
             f"{book.breaches:,}",
@@ -73,6 +78,7 @@ def overview(books: list[BookRecord]) -> Html:
 def settings(desk: Desk, snapshot: Snapshot, feeds: Sequence[str]) -> Html:
     """What was run on what, under the keys of the desk file. Files are named without their folders."""
     events = ", ".join(f"{kind} {count:,}" for kind, count in snapshot.events.items())
+    record = desk.backtest.record and PurePath(desk.backtest.record).name
     rows: list[list[Content]] = [
         ["Feeds", ", ".join(PurePath(feed).name for feed in feeds) or "none"],
         ["History", ", ".join(PurePath(file).name for file in desk.history) or "none"],
@@ -83,7 +89,7 @@ def settings(desk: Desk, snapshot: Snapshot, feeds: Sequence[str]) -> Html:
         *([f"[challengers.{name}]", _keys(spec)] for name, spec in desk.challengers.items()),
         ["[clock]", _keys(desk.clock)],
         ["[data]", _keys(desk.data)],
-        ["[backtest]", _keys(desk.backtest)],
+        ["[backtest]", _keys(msgspec.structs.replace(desk.backtest, record=record, past={}))],
         *([f"[scenarios.{name}]", _keys(scenario)] for name, scenario in desk.scenarios.items()),
     ]
     return tag("div", table(["Input or setting", "Value"], rows), class_="card")
@@ -140,7 +146,8 @@ def definitions(desk: Desk) -> Html:
         "Actual P&L includes the period's trades.",
         "Drivers": "The hypothetical P&L of the positions that lost most in the period.",
         "Zone": "Exceptions over the last 250 periods are counted for each P&L apart, and the larger count "
-        "decides: green to 4, amber from 5, red from 10. The multiplier rises with it from 3 to 4.",
+        "decides: green to 4, amber from 5, red from 10. The multiplier rises with it from 3 to 4. "
+        "With under 250 periods and under 5 exceptions, it is shown as a short record and not as green.",
         "Tests": f"A test fails at a p-value below {desk.backtest.significance:g}. Too few exceptions fail "
         "coverage as well as too many. ES is tested at 97.5%. The FRTB desk test has no p-value: its "
         "statistic is the share used of the 12 exceptions allowed at 99%, or of the 30 at 97.5%.",
