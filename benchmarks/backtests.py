@@ -1,11 +1,18 @@
-"""How often the backtest fails a correct model over 250 days at a significance of 5%, and a wrong one."""
+"""How often the backtest fails a correct model over 250 days and a wrong one; and what a seed costs."""
+
+import os
+import time
 
 import numpy as np
 
 from tailwatch.models.backtests import Outcomes, es_tests, rolling_tests, var_tests, worth_an_alert
 from tailwatch.models.tails import normal_tail, student_tail
+from tailwatch.monitors import Desk, Engine
+from tailwatch.monitors.desk.tables import BacktestSpec, Book
+from tailwatch.streams.feeds.files import read_history
 
 from .figure import Figure
+from .stocks import not_run
 
 YEARS = 20_000
 DAYS = 250
@@ -13,7 +20,7 @@ DOF = 5
 
 
 def figures() -> list[Figure]:
-    return [*_each_test(), *_together()]
+    return [*_each_test(), *_together(), *_seeding()]
 
 
 def alert_shares(
@@ -64,6 +71,43 @@ def _together() -> list[Figure]:
         ),
         *(Figure(f"true alerts: {name}", now, "%", any_) for name, (any_, now) in wrong.items()),
     ]
+
+
+def _seeding() -> list[Figure]:
+    """The processor time of a start with `seed`, and how far its capital is from a whole replay's."""
+    folder = os.environ.get("TAILWATCH_REFERENCE_DATA")
+    if not folder:
+        return not_run("seeding")
+    figures = []
+    for name, count in (("sp500_471", 20), ("spx_vix_1990_2009", 2)):
+        history = list(read_history(Desk(history=(f"{folder}/prices/{name}.csv.gz",))))
+        symbols = list(history[-1].prices)[:count]
+        books = {"main": Book(positions=dict.fromkeys(symbols, 100.0))}
+        replay = Engine(Desk(books=books))
+        for row in history:
+            replay.apply(row)
+        replay.finish()
+        views, seconds = [], []
+        for seed in (None, "history"):
+            start = time.process_time()
+            views.append(
+                Engine(Desk(books=books, backtest=BacktestSpec(seed=seed)), history).snapshot().books["main"]
+            )
+            seconds.append(time.process_time() - start)
+        what, seeded, replayed = (
+            f"{count} symbols, {len(history):,} days",
+            views[1],
+            replay.snapshot().books["main"],
+        )
+        counts = seeded.backtest.exceptions_250, replayed.backtest.exceptions_250
+        figures += [
+            Figure(f"seeded start: {what}", seconds[1], "s", seconds[0]),
+            Figure(
+                f"seeded exceptions: {what}", counts[0], "days", counts[1], "equal", counts[0] == counts[1]
+            ),
+            Figure(f"seeded capital, off by: {what}", 100 * abs(seeded.capital / replayed.capital - 1), "%"),
+        ]
+    return figures
 
 
 def _each_test() -> list[Figure]:

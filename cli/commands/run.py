@@ -87,8 +87,11 @@ def command(
     check_mode(options["state"], options["broker"], options["redis"])
     cluster = _cluster(options)
     rules = Rules(**{name: options[name] for name in Rules.__dataclass_fields__})
-    desk = load_desk(desk_file)
+    notices: list[str] = []
+    desk = load_desk(desk_file, notices)
     _log_to_stderr()
+    for notice in notices:
+        log.info("%s", notice)
 
     async def main() -> None:
         with contextlib.ExitStack() as stack:

@@ -65,7 +65,7 @@ def _watching() -> Json:
 def _zone(query: Callable[[str], str]) -> str:
     """Green on a short record becomes a fourth value, which has a word of its own."""
     zone = query("basel_zone")
-    return f"{zone} + 3 * ({zone} == bool 0) * {query('backtest_short')}"
+    return f"(3 * {query('backtest_short')} > 0 and {zone} == 0) or {zone}"
 
 
 def firm() -> Json:

@@ -1,5 +1,7 @@
 """Takes each event through its steps, on a firm that it warms when the feed begins."""
 
+from collections.abc import Callable
+
 import msgspec
 import numpy as np
 
@@ -120,6 +122,14 @@ class Dispatcher:
             if self.firm.renames:
                 check_desk(desk := in_force(desk, self.firm.renames)[0])
             check_change(self.firm, desk, self.started)
+
+    def work_before(self, event: Event) -> Callable[[], None] | None:
+        """Seconds of work that the event would bring, which a service may first do in a thread."""
+        if not self._seeding.is_open or (isinstance(event, Ticks) and not len(event)):
+            return None
+        last = event.tick(len(event) - 1) if isinstance(event, Ticks) else event
+        is_due = _needs_seeds(self.firm, last, last.instant(self.firm.clock))
+        return self._seeding.work_ahead(self.desk, self.firm) if is_due else None
 
     def places_of(self, symbols: tuple[str, ...]) -> Ints:
         """Each one's quote, or −1."""

@@ -1,7 +1,7 @@
 """Starts each book's backtest from the periods before the feed, and keeps that right until a close."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import msgspec
 import numpy as np
@@ -32,6 +32,8 @@ class Seeding:
         self._basis: Desk | None = None
         """The desk that was simulated, with each book's opening quantities."""
         self._simulation: Simulation | None = None
+        self._ahead: tuple[Desk, Simulation] | None = None
+        """The next of each, if they were worked out before the event that needs them."""
         self._first: Period | None = None
         """The feed's first period, until its seeds are final."""
         self._is_told = False
@@ -68,6 +70,16 @@ class Seeding:
                 significance = desk.backtest.significance
                 report_backtest(firm.board, firm.event_time.now, name, forecaster.records, significance)
 
+    def work_ahead(self, desk: Desk, firm: Firm) -> Callable[[], None] | None:
+        """The slow part of `settle`, if there is one. It does not touch the firm, and changes no result."""
+        if not self._steps or (basis := self._basis_of(desk, firm)) == self._basis:
+            return None
+
+        def work() -> None:
+            self._ahead = basis, simulate(basis, self._steps)
+
+        return work
+
     def end_at_a_close(self, firm: Firm) -> None:
         if self._first and firm.event_time.closed_through >= self._first.end:
             self._steps, self._basis, self._simulation, self._first = [], None, None, None
@@ -79,7 +91,9 @@ class Seeding:
             return False
         if self._steps:
             basis = self._basis_of(desk, firm)
-            if basis != self._basis or self._simulation is None:
+            if self._ahead and self._ahead[0] == basis:
+                (self._basis, self._simulation), self._ahead = self._ahead, None
+            elif basis != self._basis or self._simulation is None:
                 self._basis, self._simulation = basis, simulate(basis, self._steps)
         simulated = self._simulation.seeds if self._steps and self._simulation else {}
         for model, forecaster in firm.models.forecasters.items():

@@ -10,6 +10,8 @@ from ...models.errors import InputError
 from ...monitors.base.wording import listed
 from ...monitors.desk.tables import Desk
 from ...monitors.engine.engine import Engine
+from ...monitors.measures.measure import Tested
+from ...monitors.measures.registry import MEASURES
 from ...monitors.outputs.records import Alert, Audit, DailyRow, Notice, Output, Rejection
 from ..feeds.files import FeedItem, read_history
 from .folder import Folder
@@ -26,10 +28,12 @@ class Replay:
         folder: Folder | None = None,
         tell: Callable[[Output], None] | None = None,
         files: Iterable[Path] = (),
+        shows_backtest: bool = True,
     ) -> None:
         """Reads the desk's history and warms the models. `tell` hears each output as it comes.
 
         History that is also among the feed's `files` would all be ignored, so it is not read twice.
+        Unless it `shows_backtest`, the history is simulated only for a limit that rests on that.
         """
         self.daily: list[DailyRow] = []
         self.alerts: list[Alert] = []
@@ -50,6 +54,10 @@ class Replay:
         earlier = msgspec.structs.replace(
             desk, history=tuple(name for name in desk.history if name not in fed)
         )
+        if not shows_backtest and all(
+            MEASURES[one.measure].tested != Tested.AT_THE_CLOSE for one in desk.limits
+        ):
+            desk = msgspec.structs.replace(desk, backtest=msgspec.structs.replace(desk.backtest, seed=None))
         self.engine = Engine(desk, read_history(earlier, self.apply))
 
     def apply(self, item: FeedItem) -> None:

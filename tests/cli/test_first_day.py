@@ -1,5 +1,6 @@
 """What a new monitor starts from: its history, `seed`, `record` or nothing; and what `init` writes."""
 
+import asyncio
 import csv
 import math
 import re
@@ -12,9 +13,11 @@ import pytest
 
 from tailwatch.monitors import Desk, Notice
 from tailwatch.streams.desk.loading import load_desk
+from tailwatch.streams.replay.session import Replay
 from tests.cli.replayed import Replayed
 from tests.cli.running import run, wide
 from tests.monitors.desks import DAY, Run, desk, history, prices, walk, weekdays
+from tests.streams.embedded.in_process import play, running
 
 CASES = Path(__file__).parents[1] / "cases" / "prices"
 DAYS = weekdays(420)
@@ -227,3 +230,34 @@ def test_the_desk_that_init_writes_opens_inside_its_limits(stormy, tmp_path):
     assert 0 < int(re.search(r"(\d+)%  ", checked)[1]) <= 53
     most = load_desk(tmp_path / "desk.toml").limits[0].max
     assert Replayed(tmp_path, "prices.csv").column("var")[0] < 0.75 * most
+
+
+@pytest.mark.parametrize(("measure", "days"), [("var", 0), ("capital", 250)])
+def test_a_command_that_shows_no_backtest_simulates_only_for_a_limit_on_it(folder, measure, days):
+    limit = f'[[limits]]\nname = "one"\nbook = "main"\nmeasure = "{measure}"\nmax = 1e6'
+    replay = Replay(load_desk(started(folder, 'seed = "history"', books=limit)), shows_backtest=False)
+    assert replay.engine.snapshot().books["main"].backtest.simulated_days == days
+
+
+@pytest.mark.parametrize("key", [RECORD, 'seed = "history"'])
+def test_a_live_service_keeps_its_seed_through_a_restart_and_a_reload(folder, key):
+    write_record(folder)
+    desk_file, state = started(folder, key), folder / "state"
+    old = {"type": "dividend", "time": DAYS[380], "symbol": "A", "amount": 0.5}
+    ticks = [{"time": f"{day}T15:00:00Z", "symbol": "A", "price": 100} for day in DAYS[400:403]]
+
+    async def scenario():
+        async with running(desk_file, state) as service:
+            await play(service, [old])
+        async with running(desk_file, state) as service:
+            await play(service, ticks[:1])
+        write_record(folder, days=DAYS[390:400])
+        async with running(desk_file, state) as service:
+            await service.reload()
+            await play(service, ticks[1:])
+            return await service.snapshot(), await service.alerts()
+
+    snapshot, alerts = asyncio.run(scenario())
+    test = snapshot.books["main"].backtest
+    assert (snapshot.periods_seen, test.days, test.simulated_days + test.recorded_days) == (402, 2, 248)
+    assert [one.state for _, one in alerts if (one.rule, one.book) == ("basel-zone", "main")] == ["warning"]

@@ -257,3 +257,14 @@ def test_a_reload_keeps_the_seed_and_a_challenger_added_on_the_first_day_gets_on
 def test_simulated_days_do_not_pass_for_a_feed_that_had_none():
     with pytest.raises(ValueError, match="no usable price"):
         seeded(rows(closes(400))).finish()
+
+
+def test_the_simulation_can_be_done_before_the_event_that_needs_it(monkeypatch):
+    past, tick = rows(closes(200)), ticks(("10:00", "A", 100))
+    expected, run = seeded(past, books=EMPTY)(*morning(), tick), seeded(past, books=EMPTY)(*morning())
+    dispatcher = run.engine._dispatcher
+    assert dispatcher.work_before(morning()[0]) is None
+    dispatcher.work_before(tick)()
+    monkeypatch.delattr("tailwatch.monitors.engine.seeding.simulate")
+    assert run(tick).engine.snapshot() == expected.engine.snapshot()
+    assert dispatcher.work_before(TODAY) is None

@@ -161,6 +161,7 @@ def test_an_acknowledgement_is_journalled_at_the_engines_time(server, stub):
     [
         ({"by": " "}, 400, "needs a name"),
         ({"rule": "other"}, 409, "no alert 'other' is open"),
+        ({"subject": "ACME"}, 409, "is open there"),
         ({}, 400, "open for 2 books"),
         ({"who": "me"}, 400, "unknown field `who`"),
     ],

@@ -238,3 +238,33 @@ def test_with_a_token_the_page_asks_for_it_and_can_acknowledge(page, stub):
         stub.figures = replace(stub.figures, alerts=[taken])
         page.reload()
         expect(page.locator("#alerts")).to_contain_text("Acknowledged by head-of-risk: hedging now")
+
+
+@pytest.mark.parametrize(("zone", "shown"), [("green", "Short record"), ("amber", "Amber"), ("red", "Red")])
+def test_a_short_record_is_never_a_plain_green_and_simulated_days_are_counted(
+    page, server, stub, zone, shown
+):
+    note = "The record is short. Periods simulated on the history: 40 of 40."
+    backtest = figures.backtest(days=0, window_days=40, simulated_days=40, short=True, zone=zone, note=note)
+    stub.figures = figures.snapshot({"firm": figures.book(backtest=backtest)})
+    page.goto(server.url)
+    expect(page.locator("#light .pill")).to_have_text(shown)
+    expect(page.locator("#light")).to_contain_text(note)
+    expect(page.locator("#tree td:last-child")).to_have_text(f"{shown}40 simulated")
+    expect(page.locator(".green")).to_have_count(0)
+
+
+def test_a_suspect_close_is_acknowledged_alone_and_the_form_says_what_that_means(page, server, stub):
+    about = {"book": "", "rule": "suspect-close", "kind": "data", "state": "warning"}
+    alerts = [figures.alert(**about, subject=symbol) for symbol in ("ACME", "OTHER")]
+    stub.figures = figures.snapshot({"firm": figures.book(flags={"any-flag": "A reason."})}, alerts)
+    page.goto(server.url)
+    expect(page.locator("#summary")).to_contain_text("any-flag: A reason.")
+    page.locator("#alerts li", has_text="OTHER").get_by_role("button").click()
+    expect(page.locator("#acknowledge")).to_contain_text("suspect-close of OTHER")
+    expect(page.locator("#acknowledge")).to_contain_text("the move was real, and the models will learn it")
+    page.get_by_label("Your name").fill("head-of-risk")
+    page.get_by_label("Reason").fill("a real fall")
+    page.keyboard.press("Enter")
+    expect(page.locator("#acknowledge")).to_be_hidden()
+    assert json.loads(stub.bodies[0][0])["subject"] == "OTHER"

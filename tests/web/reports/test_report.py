@@ -141,3 +141,19 @@ def test_twenty_years_of_56_books_stay_compact_and_draw_only_what_is_opened(repo
     page.locator("#book-56 canvas").nth(3).wait_for()
     assert page.locator("canvas").count() == 8
     assert "All 51 exceptions" in page.inner_text("#book-56")
+
+
+def test_any_flag_and_audit_action_is_shown(report):
+    entry = Audit(
+        id="1",
+        time="2024-03-01T14:30:00Z",
+        action="restated",
+        book="",
+        rule="",
+        by="",
+        reason="",
+        message="ACME",
+    )
+    snapshot = figures.snapshot({"firm": figures.book(flags={"any-flag": "A reason."})})
+    text = words(report(snapshot=snapshot, daily=[figures.row(0, flags="other-flag")], audit=[entry]))
+    assert "any-flag: A reason." in text and "other-flag 1" in text and "restated ACME" in text
