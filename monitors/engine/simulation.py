@@ -52,7 +52,7 @@ def simulate(desk: Desk, steps: list[Step]) -> Simulation:
     names.admit(instruments_of(desk))
     plain = _in_todays_shares(names, _under_latest_names(names, steps))
     periods = list(dict.fromkeys(period for period, step in plain if isinstance(step, Closes)))
-    if len(periods) <= desk.model.warmup:
+    if len(periods) <= desk.model.warmup or not any(book.positions for book in desk.books.values()):
         return Simulation({}, [])
     desk = _starting_late(_anchored(desk, plain), len(periods))
     firm, first = _scratch(desk), periods[desk.model.warmup - 1]

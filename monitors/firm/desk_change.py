@@ -86,6 +86,10 @@ def change_desk(firm: Firm, desk: Desk) -> None:
         release(firm.market, firm.board, time, place, "its kind has changed, and its held price is dropped")
     message = f"The desk file changed: {_differences(old, desk)}"
     firm.board.audit(time, Key("", "desk"), "desk-changed", message)
+    if (desk.backtest.seed, desk.backtest.record) != (old.backtest.seed, old.backtest.record):
+        firm.board.notice(
+            f"The backtest has begun, and keeps the `seed` and `record` it began with; {_AFRESH}"
+        )
 
 
 def _is_obsolete(firm: Firm, desk: Desk, kept: dict[str, Status], key: Key) -> bool:

@@ -1,6 +1,7 @@
 """Reads `[backtest] record`: a `daily.csv`, or any file that `tailwatch backtest` reads."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from datetime import UTC
 from itertools import pairwise
@@ -39,6 +40,7 @@ def read_record(path: Path, desk: Desk, notices: list[str]) -> Record:
     headings = [re.sub(r"\W+", "_", heading.casefold()) for heading in table.header]
     block, column = _rows(table), find(table.header, "book")
     books = [cell.strip() for cell in block.columns[column[0]]] if column else []
+    _check_books(path, dict(zip(books, block.lines, strict=False)), desk)
     if books and set(_DAILY) <= set(headings):
         record = _daily_csv(table, block, headings, books, desk, notices)
     elif books:
@@ -66,6 +68,22 @@ def _rows(table: Table) -> Block:
     if not rows:
         raise InputError(f"{table.path} has no rows; it needs date,pnl,var for each day")
     return block_of(rows, table.width, 1.0)
+
+
+def _check_books(path: Path, lines: dict[str, int], desk: Desk) -> None:
+    """A row that is left out for a slip in its book's name could hide an exception."""
+
+    def letters(name: str) -> str:
+        return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+    spellings = {letters(name): name for name in desk.books}
+    for book, line in lines.items():
+        if not book:
+            raise InputError(f"{path}:{line}: the row names no book")
+        if book not in desk.books and book.removeprefix("'") not in desk.books and letters(book) in spellings:
+            raise InputError(
+                f"{path}:{line}: write {shown(book)} as the desk does, {spellings[letters(book)]!r}"
+            )
 
 
 def _whole_firm(path: Path, desk: Desk) -> list[str]:

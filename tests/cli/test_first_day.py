@@ -181,7 +181,9 @@ def test_a_record_in_another_unit_is_remarked_on(folder):
         ({}, {"books": "[books.second]"}, "add a `book` column"),
         ({}, {"books": '[clock]\nperiod = "1h"'}, "the desk's periods are shorter"),
         ({"header": "date,pnl,limit"}, {}, "head the columns date, pnl and var_99"),
-        ({"header": "date,book,pnl,var", "line": "{day},Main,{pnl},2500"}, {}, "its books are Main"),
+        ({"header": "date,book,pnl,var", "line": "{day},Main,{pnl},2500"}, {}, "as the desk does, 'main'"),
+        ({"header": "date,book,pnl,var", "line": "{day},fx,{pnl},2500"}, {}, "its books are fx"),
+        ({"header": "date,book,pnl,var", "line": "{day},,{pnl},2500"}, {}, "names no book"),
         ({"line": "{day},{pnl},soon"}, {}, "record.csv:2"),
     ],
 )

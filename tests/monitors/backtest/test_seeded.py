@@ -254,6 +254,12 @@ def test_a_reload_keeps_the_seed_and_a_challenger_added_on_the_first_day_gets_on
     assert math.isfinite(run(TODAY).finish().book().challengers["slow"].capital)
 
 
+def test_a_seed_that_is_added_after_the_feed_has_begun_is_said_to_be_too_late():
+    run = Run(desk(books=BOOKS), rows(closes(200)))(TODAY)
+    run(Reconfigure(time=at("10:00"), desk=desk(books=BOOKS, backtest=SEED))).finish()
+    assert run.book().backtest.window_days == 1 and "start again with empty state" in notices(run)
+
+
 def test_simulated_days_do_not_pass_for_a_feed_that_had_none():
     with pytest.raises(ValueError, match="no usable price"):
         seeded(rows(closes(400))).finish()
@@ -268,3 +274,13 @@ def test_the_simulation_can_be_done_before_the_event_that_needs_it(monkeypatch):
     monkeypatch.delattr("tailwatch.monitors.engine.seeding.simulate")
     assert run(tick).engine.snapshot() == expected.engine.snapshot()
     assert dispatcher.work_before(TODAY) is None
+
+
+@pytest.mark.parametrize("clock", [{"period": "1h"}, {"calendar": "XNYS"}])
+def test_a_history_of_ticks_gives_what_their_replay_does(clock):
+    path, hours = closes(600, falls=(20, 90)), ("15:10", "17:10", "19:10")
+    times = [f"{day}T{hour}" for day in weekdays(200) for hour in hours]
+    past = [ticks((time, "A", a), (time, "B", b)) for time, (a, b) in zip(times, path.tolist(), strict=True)]
+    assert figures(seeded(past, clock=clock).book()) == pytest.approx(
+        figures(replayed(past, clock=clock).book())
+    )
