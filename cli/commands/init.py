@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     help="The desk file to write; - prints it.",
 )
 @click.option("--force", is_flag=True, help="Overwrite the desk file if it exists.")
-@reading_options("timezone", "symbol", "column", "dates", "decimal", "encoding", "sheet", "kind", "time")
+@reading_options(
+    "timezone", "symbol", "column", "dates", "decimal", "fractions", "encoding", "sheet", "kind", "time"
+)
 def command(prices: Path, out: Path, force: bool, reading: "Reading") -> None:
     """Write a starter desk file for a price file, with sample positions and limits sized to its prices."""
     from ...streams.desk.starter import starter_desk

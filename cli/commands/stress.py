@@ -88,7 +88,7 @@ def _from_files(desk: "Desk", feeds: tuple[Path, ...], reading: "Reading", reque
     named = {symbol: Instrument() for each in request.scenarios.values() for symbol in each.symbols}
     desk = msgspec.structs.replace(desk, instruments=named | desk.instruments)
     with progress_bar("Warming up") as advance:
-        replay = Replay(desk)
+        replay = Replay(desk, shows_backtest=False)
         if feeds:
             for item in read_feeds(feeds, desk, reading, advance):
                 replay.apply(item)

@@ -82,7 +82,7 @@ def _from_files(
 
     desk = load_desk(desk_file)
     with progress_bar("Warming up") as advance:
-        replay = Replay(desk, files=feeds)
+        replay = Replay(desk, files=feeds, shows_backtest=False)
         for item in read_feeds(feeds, desk, reading, advance) if feeds else ():
             replay.apply(item)
         answer = replay.engine.whatif(trades)

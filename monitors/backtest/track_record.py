@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models import basel
-from ...models.arrays import Floats, State
+from ...models.arrays import Bools, Floats, State
 from ...models.backtests import Outcomes, TestResult, rolling_tests, worth_an_alert
 from ..base.times import HORIZON
 from ..outputs.snapshot import BacktestView, TestView
 
 _CAPITAL_DAYS = 60
+_NOISE = 1e-12
 
 # The columns of a period's outcome. Each of the first two pairs is hypothetical, then actual.
 _HITS_99, _HITS_975, _LOSSES, _VAR_975, _ES_975 = 0, 2, 4, 6, 7
@@ -121,6 +122,18 @@ class TrackRecord:
         self.exceptions += exception
         return exception
 
+    def judge_again(self, day: int, var_99: float, gain: float, significance: float) -> None:
+        """Both P&Ls of its own period of that number were really so much greater."""
+        if not 0 <= (ago := self.days - day) < self.window_days:
+            return
+        self._outcomes = self._outcomes.copy()
+        row = self._outcomes[-1 - ago]
+        before = bool(row[_HITS_99:_HITS_975].any())
+        forecast = Forecast(var_99, math.nan, var_99, row[_VAR_975], row[_ES_975], math.nan)
+        row[:] = outcome(forecast, gain - row[_LOSSES], gain - row[_LOSSES + 1], _NOISE * abs(gain))
+        self.exceptions += bool(row[_HITS_99:_HITS_975].any()) - before
+        self.test(significance)
+
     def test(self, significance: float) -> None:
         """Counts each P&L's exceptions apart, and tests the one that has more."""
         outcomes = self._outcomes
@@ -146,6 +159,25 @@ class TrackRecord:
             if self._opening:
                 kept = self._charges[name][:-1]
             self._charges[name] = [*kept, math.sqrt(HORIZON) * one_period]
+
+    def charge_again(self, name: str, times: Floats, false: Bools, latest: float) -> None:
+        """Multiplies the charges of the latest closes. One that is `false` repeats the one before it.
+
+        The last close's must not: `latest` is the one-period figure for it, and those before lead up to that.
+        """
+        charges = np.array(self._charges[name])
+        if not len(charges) or math.isnan(latest):
+            return
+        count, sound = min(len(times), len(charges)), np.ones(len(charges), dtype=np.bool_)
+        charges[-count:] *= times[-count:]
+        sound[-count:] = ~false[-count:]
+        if not sound[-1]:
+            charges[-1], sound[-1] = math.sqrt(HORIZON) * latest, True
+        else:
+            for at in range(1, len(charges)):
+                if sound[at - 1] and not sound[at]:
+                    charges[at], sound[at] = charges[at - 1], True
+        self._charges[name] = np.interp(range(len(charges)), np.flatnonzero(sound), charges[sound]).tolist()
 
     def charge_forecast(self) -> None:
         if self.forecast:

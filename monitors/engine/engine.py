@@ -1,7 +1,7 @@
 """The engine: ordered events in; alerts, daily rows and a snapshot out. Its only time is event time."""
 
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
@@ -168,6 +168,10 @@ class Engine:
         if not self.started or time < self._firm.event_time.period.end:
             return False
         return any(one.pending for one in self._firm.models.forecasters.values())
+
+    def work_before(self, event: Event) -> Callable[[], None] | None:
+        """Seconds of work that the event would bring, which a service may first do in a thread."""
+        return self._dispatcher.work_before(event)
 
     def new_symbols(self, symbols: tuple[str, ...]) -> int:
         """How many it has yet to meet. A symbol's first tick costs as much as a thousand others."""

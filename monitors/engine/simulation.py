@@ -31,7 +31,7 @@ from ..firm.periods import begin
 from ..outputs.alert_board import AlertBoard
 from ..risk.forecaster import fit_in_place
 from .taking import check, take
-from .warm_up import Closes, Step, _first_price, _under_latest_names, warm
+from .warm_up import Closes, Step, first_price, under_latest_names, warm
 
 Plain = list[tuple[Period, Closes | CorporateAction]]
 
@@ -50,7 +50,7 @@ def simulate(desk: Desk, steps: list[Step]) -> Simulation:
     """
     names = _scratch(desk)
     names.admit(instruments_of(desk))
-    plain = _in_todays_shares(names, _under_latest_names(names, steps))
+    plain = _in_todays_shares(names, under_latest_names(names, steps))
     periods = list(dict.fromkeys(period for period, step in plain if isinstance(step, Closes)))
     if len(periods) <= desk.model.warmup or not any(book.positions for book in desk.books.values()):
         return Simulation({}, [])
@@ -100,9 +100,9 @@ def _as_event(firm: Firm, period: Period, step: Closes | CorporateAction) -> Tim
         return step
     prices = dict(zip(step.symbols, step.prices.tolist(), strict=True))
     if not (firm.clock.daily and step.time == period.end):
-        return Prices(time=step.time, prices=prices)
+        return Prices(time=step.time, prices=prices, adjusted=step.adjusted)
     midnight = nanoseconds(datetime.fromisoformat(period.label).replace(tzinfo=UTC))
-    return Prices(time=midnight, dated=True, prices=prices)
+    return Prices(time=midnight, dated=True, prices=prices, adjusted=step.adjusted)
 
 
 def _can_be_valued(firm: Firm, book: int) -> bool:
@@ -132,7 +132,7 @@ def _anchored(desk: Desk, plain: Plain) -> Desk:
     instruments = dict(desk.instruments)
     for symbol, one in desk.instruments.items():
         if getattr(one, "price", None) is not None and getattr(one, "reference_yield", 0.0) is None:
-            latest = _first_price(inputs_of(desk, symbol)[0].symbol, plain[::-1])
+            latest = first_price(inputs_of(desk, symbol)[0].symbol, plain[::-1])
             instruments[symbol] = replace(one, reference_yield=latest)
     return replace(desk, instruments=instruments)
 
@@ -151,7 +151,7 @@ def _in_todays_shares(firm: Firm, plain: Plain) -> Plain:
                 ratios[symbol] = ratios.get(symbol, 1.0) * step.ratio
             continue
         if isinstance(step, Spinoff):
-            worth = step.ratio * (step.price or _first_price(step.to, plain[number:]) or 0.0)
+            worth = step.ratio * (step.price or first_price(step.to, plain[number:]) or 0.0)
             step = Dividend(time=step.time, dated=step.dated, symbol=step.symbol, amount=worth)
         if isinstance(step, Closes) and ratios:
             step = step._replace(prices=step.prices / [ratios.get(symbol, 1.0) for symbol in step.symbols])

@@ -107,10 +107,10 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
     firm.books.take_opening_positions()
     suspects: list[tuple[int, int]] = []
     unmoved: list[str] = []
-    refused, plain = 0, _under_latest_names(firm, steps)
+    refused, plain = 0, under_latest_names(firm, steps)
     for number, (period, step) in enumerate(plain):
         if isinstance(step, Spinoff) and step.price is None:
-            step = msgspec.structs.replace(step, price=_first_price(step.to, plain[number:]))
+            step = msgspec.structs.replace(step, price=first_price(step.to, plain[number:]))
         refused += _take(firm, step)
         unmoved += [
             f"{market.symbols[at]} on {period.label}"
@@ -151,7 +151,7 @@ def warm(firm: Firm, steps: list[Step]) -> list[str]:
     return notices
 
 
-def _under_latest_names(firm: Firm, steps: list[Step]) -> list[tuple[Period, Closes | CorporateAction]]:
+def under_latest_names(firm: Firm, steps: list[Step]) -> list[tuple[Period, Closes | CorporateAction]]:
     """Without its renames. A symbol that the desk still calls by its old name is left as it is."""
     names: dict[str, str] = {}
     plain: list[tuple[Period, Closes | CorporateAction]] = []
@@ -173,7 +173,7 @@ def _under_latest_names(firm: Firm, steps: list[Step]) -> list[tuple[Period, Clo
     return plain[::-1]
 
 
-def _first_price(symbol: str, steps: list[tuple[Period, Closes | CorporateAction]]) -> float | None:
+def first_price(symbol: str, steps: list[tuple[Period, Closes | CorporateAction]]) -> float | None:
     closes = (step for _, step in steps if isinstance(step, Closes) and symbol in step.symbols)
     return next((float(step.prices[step.symbols.index(symbol)]) for step in closes), None)
 

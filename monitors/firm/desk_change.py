@@ -82,7 +82,7 @@ def change_desk(firm: Firm, desk: Desk) -> None:
         firm.board.resolve(time, key, f"{key.rule} no longer applies, as the desk file has changed")
     firm.reconfigured(desk)
     quotes = firm.market.quotes
-    for place in np.flatnonzero(quotes["unbounded"] & ~np.isnan(quotes["held"])).tolist():
+    for place in np.flatnonzero((quotes["held"] <= 0) & ~(quotes["unbounded"] | quotes["absolute"])).tolist():
         release(firm.market, firm.board, time, place, "its kind has changed, and its held price is dropped")
     message = f"The desk file changed: {_differences(old, desk)}"
     firm.board.audit(time, Key("", "desk"), "desk-changed", message)

@@ -125,12 +125,13 @@ class RiskModels:
         }
         for model, forecaster in self.forecasters.items():
             for book, (name, record) in enumerate(forecaster.records.items()):
-                forecast, exception = record.forecast, False
+                forecast, exception, days = record.forecast, False, record.days
                 if forecast is None:
                     continue
                 if result.counted[book] and (counts_sessions or not math.isnan(forecast.var)):
                     exception = record.judge(forecast, *result.judged(book), float(result.noise[book]))
                     record.test(significance)
+                if record.days > days:
                     stakes += [
                         Stake(period, place, model, name, record.days, forecast.var_99, float(pnl[book]))
                         for place, pnl in sorted(at_stake.items())

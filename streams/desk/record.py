@@ -18,7 +18,8 @@ from ...monitors.base.times import iso
 from ...monitors.base.wording import known, listed
 from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk
-from ..feeds.backtest_file import Choices, read_series
+from ..feeds.backtest_file import Choices
+from ..feeds.backtest_file import read_record as read_backtest
 from ..tables.decimals import decimal_mark
 from ..tables.grid import Block, block_of, padded
 from ..tables.headings import find
@@ -116,12 +117,17 @@ def _series(table: Table, book: str | None, desk: Desk, notices: list[str]) -> t
     both = [*headed("hypo|clean"), *headed("actual")]
     choices = [columns | {"pnl": heading} for heading in both] if len(both) == 2 else [columns]
     try:
-        found = [read_series(path, table.reading, Choices(0.99, chosen, book)) for chosen in choices]
+        found = [read_backtest(path, table.reading, Choices(0.99, chosen, book)) for chosen in choices]
     except InputError as error:
         advice = "; under `record`, head the columns date, pnl and var_99 instead"
         raise InputError(f"{error}{advice * bool(re.search('--(pnl|var|es)', str(error)))}") from None
-    notices += [note for _, notes in found for note in notes if note not in notices]
-    series, other = found[0][0], found[-1][0]
+    if (doubts := [doubt for one in found for doubt in one.doubts]) and not desk.backtest.as_is:
+        raise InputError(
+            f"{path} may be misread. `tailwatch backtest` says of it: {doubts[0]} Under `record`, mend the file "
+            "instead; or if it is right, set as_is = true"
+        )
+    notices += [note for one in found for note in (*one.doubts, *one.notes) if note not in notices]
+    series, other = found[0].series, found[-1].series
     actual = dict(zip(other.dates, other.pnl.tolist(), strict=True)) if other is not series else {}
     unknown = np.full(len(series.dates), np.nan)
     var_975, es_975 = (unknown if one is None else one for one in (series.var_975, series.es_975))
@@ -154,8 +160,9 @@ def _daily_csv(
         var_99, hypothetical, actual, exception, partial, var, es, stressed_next = map(known, figures[at])
         book = books[at] if books[at] in desk.books else books[at].removeprefix("'")
         is_975 = desk.model.confidence == 0.975 and var != var_99
-        # A row with a figure missing and no exception is of a day that did not count, such as a holiday.
-        if not partial and (exception or None not in (var_99, hypothetical, actual)):
+        # A row with no exception, and a figure missing or a loss beyond VaR, is of a holiday or a gap.
+        is_within = -figures[at, 1:3].min() <= figures[at, 0]
+        if not partial and (exception or is_within):
             day = PastDay(
                 date=iso(int(times.time[at]))[:length],
                 pnl=hypothetical,

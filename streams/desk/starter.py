@@ -18,6 +18,7 @@ from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import BacktestSpec, Desk, Reading
 from ...monitors.engine.snapshot import snapshot
 from ...monitors.engine.warm_up import sample, warm
+from ...monitors.events.prices.bid_ask import BidAsk
 from ...monitors.events.prices.row import Prices
 from ...monitors.events.prices.ticks import Ticks
 from ...monitors.firm.firm import Firm
@@ -159,6 +160,8 @@ def _prices_of(feed: Feeds, symbols: set[str]) -> Iterator[tuple[int, str, float
     for item in feed:
         if isinstance(item, Prices):
             yield from ((item.time, symbol, item.prices[symbol]) for symbol in symbols & item.prices.keys())
+        elif isinstance(item, BidAsk) and item.symbol in symbols and item.plain_price is not None:
+            yield item.time, item.symbol, item.plain_price
         elif isinstance(item, Ticks):
             kept = np.array([symbol in symbols for symbol in item.symbols])[item.index]
             names = map(item.symbols.__getitem__, item.index[kept].tolist())

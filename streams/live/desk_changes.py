@@ -14,7 +14,14 @@ from .frames import SERVICE, Frame
 
 
 def as_running(desk: Desk, engine: Engine) -> Desk:
-    """History is read once, when the state is made, so where its files are now is no change."""
+    """History is read once, when the state is made, so where its files are now is no change.
+
+    Nor, once the feed has begun, is the record.
+    """
+    running = engine.desk.backtest
+    if engine.started and running.record and desk.backtest.record:
+        backtest = msgspec.structs.replace(desk.backtest, record=running.record, past=running.past)
+        desk = msgspec.structs.replace(desk, backtest=backtest)
     return msgspec.structs.replace(desk, history=engine.desk.history)
 
 

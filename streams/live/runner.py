@@ -11,6 +11,7 @@ import time
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Self
 
@@ -235,6 +236,10 @@ class Runner:
                 self.awaiting_fit = True
                 await self._refits.finish()
                 self.awaiting_fit = False
+            if work := self.engine.work_before(event):
+                # If it fails, it fails again in `apply`, which sets the event aside.
+                with suppress(Exception):
+                    await asyncio.to_thread(work)
             outputs += self.engine.apply(event)
             self.changes += 1
             for fault in self.engine.faults:

@@ -263,3 +263,9 @@ def test_a_live_service_keeps_its_seed_through_a_restart_and_a_reload(folder, ke
     test = snapshot.books["main"].backtest
     assert (snapshot.periods_seen, test.days, test.simulated_days + test.recorded_days) == (402, 2, 248)
     assert [one.state for _, one in alerts if (one.rule, one.book) == ("basel-zone", "main")] == ["warning"]
+
+
+def test_a_record_that_may_be_misread_stops_unless_it_is_taken_as_it_is(folder):
+    write_record(folder, line="{day},{pnl},2500000")
+    assert "as_is = true" in words(run("check", started(folder, RECORD), code=2).output)
+    assert replayed(folder, f"{RECORD}\nas_is = true").books["main"]["backtest"]["recorded_days"] == 230

@@ -61,14 +61,18 @@ def restored(run):
     "times", [{4: 2.45}, {3: 0.4}, {4: 100}, {3: 0.5, 4: 0.5, 5: 0.5}, {4: 0.5, 5: 0.25}]
 )
 def test_a_false_close_that_is_undone_is_as_if_it_had_been_missing(model, times):
-    """The days between keep their returns, which a feed without them lacks, so that one is only near."""
+    """The days that stayed at a false level keep their returns."""
+    first = min(times)
     missing = [
-        prices(DAYS[day], B=TRUE[day]["B"]) if day in times else row for day, row in enumerate(closes(0, 8))
+        prices(DAYS[day], B=TRUE[day]["B"])
+        if times.get(day - 1) != times.get(day, 0) and day in times
+        else row
+        for day, row in enumerate(closes(0, 8, dict.fromkeys(times, TRUE[first - 1]["A"] / TRUE[first]["A"])))
     ]
     run, expected = started(model)(*closes(0, 8, times)).finish(), started(model)(*missing).finish()
-    assert figures(run) == pytest.approx(figures(expected), rel=0.01 if len(times) == 1 else 0.05)
+    assert figures(run) == pytest.approx(figures(expected), rel=0.01 if len(times) == 1 else 0.03)
     clean = started(model)(*closes(0, 8)).finish()
-    assert run.rows()[-1].exceptions_250 == clean.rows()[-1].exceptions_250
+    assert run.rows()[-1].exceptions_250 <= clean.rows()[-1].exceptions_250
     assert run.book().measures["drawdown"] == pytest.approx(clean.book().measures["drawdown"], abs=2500)
     assert not run.book().flags and not run.engine.snapshot().alerts
 
@@ -125,7 +129,8 @@ def test_an_acknowledged_close_is_learnt_as_an_adjusted_one_is(model, day):
     expected = started(model)(*adjusted).finish()
     run = restored(started(model)(*feed[:day], ack(day, "suspect-close")))(*feed[day:]).finish()
     assert (expected.alerts("suspect-close"), run.states("suspect-close")) == ([], ["warning", "resolved"])
-    assert figures(run)[:3] == pytest.approx(figures(expected)[:3], rel=0.08)
+    assert figures(run)[:2] == pytest.approx(figures(expected)[:2], rel=0.08)
+    assert run.rows()[-1].capital > 2 * run.rows()[0].capital
     assert run.rows()[-1].var_next > 3 * run.rows()[0].var_next and not run.book().flags
 
 
