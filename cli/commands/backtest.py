@@ -70,7 +70,7 @@ def command(
     FILE has the columns date,pnl,var and perhaps es: each day's signed P&L and the forecasts made for it.
     """
     from ...models.backtests.series import backtest
-    from ...streams.feeds.backtest_file import Choices, read_record
+    from ...streams.feeds.backtest_file import Choices, read_backtest
 
     if not 0.5 < confidence <= 0.999999:
         raise InputError(f"--confidence {confidence:g} is not between 0.5 and 1; 99% is 0.99")
@@ -80,7 +80,7 @@ def command(
         raise InputError(f"--var-scale {var_scale:g} is not between 1e-12 and 1e12; thousands are 1000")
     columns = {name: heading for name, heading in headings.items() if heading is not None}
     choices = Choices(confidence, columns, book, last, pnl_is, var_scale, next_day)
-    series, notes, doubts = read_record(file, reading, choices)
+    series, notes, doubts = read_backtest(file, reading, choices)
     report = backtest(series, confidence, significance, [*doubts, *notes])
     in_doubt = bool(doubts) and not as_is
     if as_json:

@@ -163,7 +163,7 @@ class TrackRecord:
     def charge_again(self, name: str, times: Floats, false: Bools, latest: float) -> None:
         """Multiplies the charges of the latest closes. One that is `false` repeats the one before it.
 
-        The last close's must not: `latest` is the one-period figure for it, and those before lead up to that.
+        But a run of them up to the last close leads to `latest`, the one-period figure as it is now.
         """
         charges = np.array(self._charges[name])
         if not len(charges) or math.isnan(latest):
@@ -171,7 +171,7 @@ class TrackRecord:
         count, sound = min(len(times), len(charges)), np.ones(len(charges), dtype=np.bool_)
         charges[-count:] *= times[-count:]
         sound[-count:] = ~false[-count:]
-        if not sound[-1]:
+        if not sound[-2:].any():
             charges[-1], sound[-1] = math.sqrt(HORIZON) * latest, True
         else:
             for at in range(1, len(charges)):

@@ -18,8 +18,7 @@ from ...monitors.base.times import iso
 from ...monitors.base.wording import known, listed
 from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk
-from ..feeds.backtest_file import Choices
-from ..feeds.backtest_file import read_record as read_backtest
+from ..feeds.backtest_file import Choices, read_backtest
 from ..tables.decimals import decimal_mark
 from ..tables.grid import Block, block_of, padded
 from ..tables.headings import find
@@ -123,8 +122,8 @@ def _series(table: Table, book: str | None, desk: Desk, notices: list[str]) -> t
         raise InputError(f"{error}{advice * bool(re.search('--(pnl|var|es)', str(error)))}") from None
     if (doubts := [doubt for one in found for doubt in one.doubts]) and not desk.backtest.as_is:
         raise InputError(
-            f"{path} may be misread. `tailwatch backtest` says of it: {doubts[0]} Under `record`, mend the file "
-            "instead; or if it is right, set as_is = true"
+            f"{path} may be misread. `tailwatch backtest` says of it: {doubts[0]} Under `record`, mend the "
+            "file instead; or if it is right, set as_is = true"
         )
     notices += [note for one in found for note in (*one.doubts, *one.notes) if note not in notices]
     series, other = found[0].series, found[-1].series

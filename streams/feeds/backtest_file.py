@@ -67,13 +67,7 @@ class Record(NamedTuple):
     """The signs that they were misread, so that no pass can be trusted."""
 
 
-def read_series(path: Path, reading: Reading, choices: Choices) -> tuple[Series, list[str]]:
-    """`read_record`, with the doubts first among the notes."""
-    series, notes, doubts = read_record(path, reading, choices)
-    return series, [*doubts, *notes]
-
-
-def read_record(path: Path, reading: Reading, choices: Choices) -> Record:
+def read_backtest(path: Path, reading: Reading, choices: Choices) -> Record:
     """Raises `InputError`, naming the line."""
     table = Table(path, reading)
     clock = TimeColumn(table, UTC)

@@ -1,11 +1,12 @@
 """One fault in an otherwise clean feed, for each example of each kind, beside the same feed without it.
 
-`TAILWATCH_FAULT_SEEDS=50` tries more.
+`TAILWATCH_FAULT_SEEDS=20` tries more.
 """
 
 import os
 import zlib
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 import pytest
@@ -16,82 +17,52 @@ from tests.monitors.desks import DAY, Run, prices, ticks, walk, weekdays
 from tests.monitors.every_kind import EXAMPLES, desk_of, input_prices, own_price
 
 SEEDS = range(int(os.environ.get("TAILWATCH_FAULT_SEEDS", "1")))
-PAST, FED = 160, 75
-DAYS = weekdays(PAST + FED, before="2024-06-17")
-assert DAYS[PAST] == DAY
-MEASURES = ("var", "es", "gross", "capital")
-MODELS = ({}, {"method": "calibrated"}, {"method": "filtered", "paths": 2000})
+PAST, FED = 600, 120
+DAYS = weekdays(PAST + FED, before="2024-08-19")
+LIMITED = {"var": "var_next", "es": "es_next", "capital": "capital"}
+"""Each measure, and its column."""
+MODELS = ({}, {"method": "calibrated"}, {"method": "filtered"})
 SLIPS = (0.0, -1.0, 0.01, 0.1, 0.2, 0.4, 0.5, 2.0, 2.45, 10.0, 100.0)
 """What a bad price is the true one times."""
+PRICED = [symbol for symbol in EXAMPLES if input_prices(desk_of([symbol]), symbol)]
 
 
 class Trial:
-    """A book of one instrument whose every limit stays broken, and a clean feed of ticks and closes."""
+    """A book of one instrument, its true closes, and limits that it breaks on each of them."""
 
-    def __init__(self, symbol, fault, seed):
-        self.chance = np.random.default_rng([seed, zlib.crc32(f"{symbol} {fault}".encode())])
-        terms = EXAMPLES[symbol] | ({"expiry": "2025-06-20"} if "expiry" in EXAMPLES[symbol] else {})
-        self._tables = {"instruments": {symbol: terms}, "model": MODELS[self.chance.integers(len(MODELS))]}
+    def __init__(self, symbol, seed):
+        chance = np.random.default_rng([seed, zlib.crc32(symbol.encode())])
+        terms = EXAMPLES[symbol] | ({"expiry": "2025-12-19"} if "expiry" in EXAMPLES[symbol] else {})
+        self._symbol, self._limits = symbol, []
+        self._tables = {"instruments": {symbol: terms}, "model": MODELS[chance.integers(len(MODELS))]}
         declared = desk_of([symbol], **self._tables)
         inputs = input_prices(declared, symbol)
-        path = walk(inputs | {"UNHELD": 100}, PAST + FED, seed=self.chance.integers(2**32))
-        path *= path[-1] / path[PAST - 1]
+        path = walk(inputs | {"UNHELD": 100}, PAST + FED, seed=chance.integers(2**32))
+        path *= path[-1] / path[DAYS.index(DAY) - 1]
         self.closes = [dict(zip([*inputs, "UNHELD"], row, strict=True)) for row in path.tolist()]
-        if own_price(declared, symbol):
-            for day, row in zip(DAYS, self.closes, strict=True):
-                row[symbol] = model_price(declared, symbol, day, [row[name] for name in inputs])
-        self.names = [name for name in self.closes[0] if name != "UNHELD"]
-        self._symbol = symbol
-        self.feed = [{"ticks": [row] * 3, "close": row} for row in self.closes]
-        self._limits = []
-        self.clean = self.run()
-        lowest = {"var": "var_next", "es": "es_next", "capital": "capital"}
-        most = {name: min(getattr(row, key) for row in self.clean.rows()) for name, key in lowest.items()}
-        most["gross"] = 0.8 * min(self._grosses)
+        for day, row in zip(DAYS, self.closes, strict=True) if own_price(declared, symbol) else ():
+            row[symbol] = model_price(declared, symbol, day, [row[name] for name in inputs])
+        self.clean = self.run({})
+        most = {name: min(getattr(row, key) for row in self.clean.rows()) for name, key in LIMITED.items()}
+        most["gross"] = 0.5 * self.clean.book().gross
         self._limits = [
-            {"name": name, "book": "main", "measure": name, "max": 0.85 * most[name]} for name in MEASURES
+            {"name": name, "book": "main", "measure": name, "max": 0.8 * most[name]} for name in most
         ]
 
-    def run(self):
+    def run(self, spoilt):
+        """`spoilt` gives some days other rows of ticks, and another row of closes. A restart follows each."""
         past = [prices(day, **row) for day, row in zip(DAYS[:PAST], self.closes, strict=False)]
-        run, self._grosses = Run(desk_of([self._symbol], self._limits, **self._tables), past), []
-        for day, fed in zip(DAYS[PAST:], self.feed[PAST:], strict=True):
-            timed = [
-                (f"{day}T15:00:0{second}", name, price)
-                for second, row in enumerate(fed["ticks"])
-                for name, price in row.items()
-            ]
-            run(*([ticks(*timed)] if timed else []), *([prices(day, **fed["close"])] if fed["close"] else []))
-            if not self._limits:
-                self._grosses.append(run.book().gross)
-            elif day == DAYS[self.start + 1]:
+        run = Run(desk_of([self._symbol], self._limits, **self._tables), past)
+        for at, day in enumerate(DAYS[PAST:], start=PAST):
+            rows, closes = spoilt.get(at, ([], self.closes[at]))
+            timed = [(f"{day}T15:00:0{k}", *pair) for k, row in enumerate(rows) for pair in row.items()]
+            run(*[ticks(*timed)] * bool(timed), *[prices(day, **closes)] * bool(closes))
+            if at in spoilt:
                 run.engine = Engine.restore(run.engine.save_period(), run.engine.save_intraday())
         return run.finish()
 
-    def spoil(self, fault):
-        """Only some feeds have ticks beside their closes."""
-        chance = self.chance
-        name, self.start = self.names[chance.integers(len(self.names))], PAST + int(chance.integers(2, 12))
-        slip, days = (
-            SLIPS[chance.integers(len(SLIPS))],
-            range(self.start, self.start + int(chance.integers(5, 12))),
-        )
-        self.described = f"{fault} of {name} from {DAYS[self.start]}: × {slip}, or for {len(days)} days"
-        fed, true = self.feed[self.start], self.closes[self.start]
-        wrong = true | {name: slip * true[name]}
-        if fault == "print":
-            fed["ticks"] = [true, wrong, true]
-        elif fault == "last print":
-            fed["ticks"], fed["close"] = [true, wrong], {}
-        elif fault == "close":
-            fed["close"] = wrong
-        for at in days if fault in ("frozen", "gap", "outage") else ():
-            row = {one: price for one, price in self.closes[at].items() if one != name and fault != "outage"}
-            row |= {name: self.closes[self.start - 1][name]} if fault == "frozen" else {}
-            self.feed[at] = {"ticks": [row] * 3, "close": row}
-        if fault in ("close", "frozen", "gap") and chance.random() < 0.5:
-            for fed in self.feed:
-                fed["ticks"] = []
+
+trial_of = lru_cache(maxsize=2)(Trial)
 
 
 def model_price(declared, symbol, day, levels):
@@ -105,22 +76,62 @@ def model_price(declared, symbol, day, levels):
     return described.kind.price(terms, years, np.array(levels), np.zeros(len(levels)))[0]
 
 
-PRICED = [symbol for symbol in EXAMPLES if input_prices(desk_of([symbol]), symbol)]
+def spoil(closes, fault, name, start, slip, length, has_ticks):
+    true, days = closes[start], range(start, start + length)
+    wrong, after = true | {name: slip * true[name]}, closes[start + 1]
+    match fault:
+        case "print":
+            return {start: ([true, wrong, true], true)}
+        case "last print":
+            return {start: ([true, wrong], {}), start + 1: ([after] * 3, after)}
+        case "close":
+            return {start: ([true] * has_ticks, wrong), start + 1: ([after] * 3 * has_ticks, after)}
+        case "frozen":
+            rows = {at: closes[at] | {name: closes[start - 1][name]} for at in days}
+        case "gap":
+            rows = {at: {one: price for one, price in closes[at].items() if one != name} for at in days}
+        case _:
+            rows = {at: {} for at in days}
+    return {at: ([row] * 2 * has_ticks, row) for at, row in rows.items()}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+def figures(row):
+    return [getattr(row, key) for key in LIMITED.values()]
+
+
 @pytest.mark.parametrize("fault", ["print", "last print", "close", "frozen", "gap", "outage"])
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("symbol", PRICED)
-def test_a_fault_resolves_no_breach_and_leaves_the_figures_right_or_flagged(symbol, fault, seed):
-    trial = Trial(symbol, fault, seed)
-    trial.spoil(fault)
-    run = trial.run()
-    states = {name: run.states(name) for name in MEASURES}
-    assert states == {name: ["breach"] for name in MEASURES}, trial.described
-    clean = {row.date: row for row in trial.clean.rows()}
-    # After one false price the figures are right again within days. Lost days take as long to matter no more.
-    since = DAYS[trial.start + 2] if fault in ("print", "last print", "close") else DAYS[-1]
-    for row in run.rows():
-        if row.date >= since and not set(row.flags.split()) - set(clean[row.date].flags.split()):
-            found, expected = ([one.var_next, one.es_next, one.capital] for one in (row, clean[row.date]))
-            assert found == pytest.approx(expected, rel=0.05), f"{row.date}: {trial.described}"
+def test_a_fault_resolves_no_breach_and_the_figures_return_or_stay_flagged(symbol, seed, fault):
+    trial, chance = (
+        trial_of(symbol, seed),
+        np.random.default_rng([seed, zlib.crc32((symbol + fault).encode())]),
+    )
+    name = str(chance.choice([name for name in trial.closes[0] if name != "UNHELD"]))
+    start, slip, length = (
+        PAST + int(chance.integers(2, 10)),
+        float(chance.choice(SLIPS)),
+        int(chance.integers(5, 10)),
+    )
+    has_ticks = chance.random() < 0.5
+    run = trial.run(spoil(trial.closes, fault, name, start, slip, length, has_ticks))
+    what = f"{name} on {DAYS[start]}: × {slip} or for {length} days, with{'' if has_ticks else ' no'} ticks"
+
+    assert {rule: run.states(rule) for rule in (*LIMITED, "gross")} == {
+        rule: ["breach"] for rule in (*LIMITED, "gross")
+    }, what
+    last, clean = run.rows()[-1], trial.clean.rows()[-1]
+    assert last.flags != clean.flags or figures(last) == pytest.approx(figures(clean), rel=0.05), what
+    if fault in ("print", "last print", "close"):
+        # A lost close cannot be guessed, so sooner than that they can only be those of a feed that lacks it.
+        lacking = (
+            trial.clean
+            if fault == "print"
+            else trial.run(spoil(trial.closes, "gap", name, start, 1, 1, False))
+        )
+        pairs = list(zip(run.rows(), lacking.rows(), strict=True))[start - PAST + 2 :]
+        gaps = [
+            np.divide(figures(row), figures(other)) - 1 for row, other in pairs if row.flags == other.flags
+        ]
+        # One more loss in a calibrated tail can move its quantile by several percent.
+        assert not gaps or (np.abs(gaps).mean(axis=0).max() < 0.05 and np.abs(gaps).max() < 0.1), what

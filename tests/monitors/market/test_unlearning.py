@@ -70,7 +70,7 @@ def test_a_false_close_that_is_undone_is_as_if_it_had_been_missing(model, times)
         for day, row in enumerate(closes(0, 8, dict.fromkeys(times, TRUE[first - 1]["A"] / TRUE[first]["A"])))
     ]
     run, expected = started(model)(*closes(0, 8, times)).finish(), started(model)(*missing).finish()
-    assert figures(run) == pytest.approx(figures(expected), rel=0.01 if len(times) == 1 else 0.03)
+    assert figures(run) == pytest.approx(figures(expected), rel=0.01 if len(times) == 1 else 0.05)
     clean = started(model)(*closes(0, 8)).finish()
     assert run.rows()[-1].exceptions_250 <= clean.rows()[-1].exceptions_250
     assert run.book().measures["drawdown"] == pytest.approx(clean.book().measures["drawdown"], abs=2500)

@@ -39,11 +39,12 @@ AMENDED = [
     {"type": "rename", "time": "2024-03-06T10:00", "symbol": "ACME-PUT", "to": "ACME-P"},
     {"type": "fill", "time": "2024-03-06T11:00", **_TRADE, "price": 150, "fee": 12},
     {"type": "cancel", "time": "2024-03-06T11:10", "book": "equities", "id": "T-1"},
+    {"type": "restate", "time": "2024-03-06T11:15", "symbol": "MARKET", "date": "2024-03-04", "price": 511},
     {"type": "reconcile", "time": "2024-03-06T11:20", "book": "commodities", "positions": {"CRUDE": 12}},
     {"type": "correct", "time": "2024-03-06T14:00", **_TRADE, "price": 150.1},
     {"type": "cancel", "time": "2024-03-06T14:10", "book": "macro", "id": "T-2"},
 ]
-"""From format 2 on, they show that the fills, the fees and the doubt are stored."""
+"""From format 2 on, they show that the fills, the fees, the doubt and a restated close are stored."""
 
 
 def events(number):
