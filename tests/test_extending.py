@@ -44,7 +44,7 @@ print(msgspec.json.encode(engine.snapshot()).decode())
 
 def test_each_is_one_file_and_one_line_and_passes_the_tests_that_run_over_the_registries(tmp_path):
     copy = tmp_path / "tailwatch"
-    for folder in (*LAYERS, "tests", "docs"):
+    for folder in (*LAYERS, "tests", "docs", "benchmarks"):
         shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "pyproject.toml", copy)
     files = re.findall(r'^```python title="(.+?)"\n(.*?)^```$', PAGE, re.M | re.S)
@@ -68,4 +68,4 @@ def test_each_is_one_file_and_one_line_and_passes_the_tests_that_run_over_the_re
     assert (book["pnl"], book["gross"], shown["rejected"]) == (60, 0, {"unknown-book": 1})
     assert (book["limits"][0]["value"], book["limits"][0]["state"]) == (60, "breach")
     chosen = "BASKET or profit or (changes_of_desk and 0 and not 10)"
-    assert re.search(r" 1\d passed", python("-m", "pytest", "tests/monitors", "-k", chosen))
+    assert re.search(r" 2\d passed", python("-m", "pytest", "tests/monitors", "-k", chosen))

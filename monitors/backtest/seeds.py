@@ -58,6 +58,8 @@ class PastDay(Table, frozen=True, kw_only=True, omit_defaults=True):
     var_975: _Loss | None = None
     es_975: _Loss | None = None
     stressed_var: _Loss | None = None
+    in_doubt: bool = False
+    """The sign or the unit of its file may have been misread."""
 
 
 def recorded_seed(days: Sequence[PastDay], today: dict[str, list[float]]) -> Seed:
@@ -76,7 +78,7 @@ def recorded_seed(days: Sequence[PastDay], today: dict[str, list[float]]) -> See
         name: [math.sqrt(HORIZON) * one for one in past if one is not None] + today[name]
         for name, past in figures.items()
     }
-    return Seed(np.array(rows, dtype=np.float64), charges, days[-1].date)
+    return Seed(np.array(rows, dtype=np.float64), charges, days[-1].date, days[-1].in_doubt)
 
 
 def _or_nan(figure: float | None) -> float:

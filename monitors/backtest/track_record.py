@@ -39,6 +39,7 @@ class Seed(NamedTuple):
     """The ten-period figures that capital averages, the last being for the feed's first period."""
     recorded_until: str = ""
     """The last date of the desk's own record; empty if the periods are simulated."""
+    in_doubt: bool = False
 
 
 def outcome(forecast: Forecast, hypothetical: float, actual: float, noise: float) -> list[float]:
@@ -64,7 +65,7 @@ class TrackRecord:
         self.alerting: list[str] = []
         """The tests whose failure is worth an alert."""
         self._outcomes = np.zeros((0, 8))
-        self._recorded_until = ""
+        self._recorded_until, self._in_doubt = "", False
         self._opening = False
         """It is seeded, and its last charges are for a first period that may yet be forecast again."""
         self._charges: dict[str, list[float]] = {"var": [], "stressed": [], "es": []}
@@ -102,7 +103,7 @@ class TrackRecord:
         """Before its own first period, in place of any earlier seed."""
         self._outcomes, self._recorded_until = seed.outcomes[-basel.WINDOW :], seed.recorded_until
         self._charges = {name: seed.charges[name][-_CAPITAL_DAYS:] for name in self._charges}
-        self._opening = bool(self.window_days)
+        self._opening, self._in_doubt = bool(self.window_days), seed.in_doubt
         self.exceptions_250, self.tests, self.alerting = 0, {}, []
         if self.window_days:
             self.test(significance)
@@ -224,6 +225,7 @@ class TrackRecord:
         if self.recorded_days:
             until = self._recorded_until
             said.append(f"Periods from the desk's own record, to {until}: {self.recorded_days} of {days}.")
+            said += ["Its sign or unit may be misread; `tailwatch backtest` says why."] * self._in_doubt
         return " ".join(said)
 
     def state(self) -> State:
@@ -236,6 +238,7 @@ class TrackRecord:
             "outcomes": self._outcomes,
             "charges": {name: np.array(values) for name, values in self._charges.items()},
             "recorded_until": self._recorded_until,
+            "in_doubt": self._in_doubt,
             "opening": self._opening,
         }
 
@@ -248,6 +251,7 @@ class TrackRecord:
         record.days, record.exceptions = state["days"], state["exceptions"]
         record._charges = {name: values.tolist() for name, values in state["charges"].items()}
         record._recorded_until, record._opening = state.get("recorded_until", ""), state.get("opening", False)
+        record._in_doubt = state.get("in_doubt", False)
         if record.window_days:
             record.test(significance)
         return record

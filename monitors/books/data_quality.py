@@ -233,7 +233,11 @@ class DataQuality:
     def _resting(self, book: int) -> Bools:
         """Prices that may be starting to freeze, if their zeros could be why the book's risk has fallen."""
         quotes, ledger = self._market.quotes, self._ledger
-        resting = self._market.closes.rests.resting(quotes["price"], quotes["seen"]) & quotes["modelled"]
+        resting = (
+            self._market.closes.rests.resting(quotes["price"], quotes["seen"])
+            & quotes["modelled"]
+            & ~quotes["stirred"]
+        )
         matter = self._securities.mostly_on(resting, ledger.quantities[:, [book]], _MATERIAL)[0]
         return resting & (matter and not ledger.changed[book])
 

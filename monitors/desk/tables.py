@@ -113,8 +113,6 @@ class BacktestSpec(Table, frozen=True, kw_only=True):
     seed: Literal["history"] | None = None
     record: str | None = None
     """The file that has been read into `past`."""
-    as_is: bool = False
-    """The `record` is read rightly, though its sign or unit looks wrong."""
     past: dict[str, tuple[PastDay, ...]] = {}
     """By book."""
 

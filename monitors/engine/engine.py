@@ -114,9 +114,7 @@ class Engine:
             self._dispatcher = self._undo.state_before()
             return self._set_aside(Close(time=self.now or EARLIEST), error, 0)
         self._undo.forget()
-        if not any(
-            record.days or record.closed_var_99 >= 0 for record in self._firm.models.own.records.values()
-        ):
+        if not _has_rows(self._firm):
             raise InputError(_why_no_rows(self._firm))
         return outputs
 
@@ -211,6 +209,17 @@ class Engine:
         set_aside = SetAside.of(event, f"{type(error).__name__} in {where}: {error}")
         self.faults.append(Fault(place, set_aside, error))
         return self._dispatcher.apply(set_aside)
+
+
+def _has_rows(firm: Firm) -> bool:
+    """Whether the feed has tested a forecast, or would have but for a gap. Trades alone test none."""
+    quotes, needed = firm.market.quotes, firm.books.securities.needed_by(firm.books.ledger.in_use)
+    latest = int(quotes["time"][needed].max(initial=NEVER))
+    is_priced = latest != NEVER and firm.clock.day_of(latest) >= firm.event_time.first_day
+    if needed.any() and not (is_priced or firm.clock.counts_sessions):
+        return False
+    untested = firm.models.modelled and (quotes["gapped"] | firm.market.frozen()).any()
+    return bool(untested) or any(record.days for record in firm.models.own.records.values())
 
 
 def _why_no_rows(firm: Firm) -> str:

@@ -54,6 +54,7 @@ def _run(
         quote = a.quotes[unsigned(place)]
         if not trusted and not _is_ordinary(a, unsigned(place), time[k], price[k]):
             return k, NOTHING
+        quote.stirred |= price[k] != quote.price
         quote.price, quote.time, quote.seen = price[k], time[k], True
         quote.version += 1
         _reprice(a, unsigned(place))

@@ -78,7 +78,8 @@ class Closes:
         quotes["gapped"] = long & (daily or days > 0) & ~quotes["derived"]
 
     def note_adjusted(self, places: Ints) -> None:
-        self._quotes()["adjusted"][places[places >= 0]] = True
+        quotes = self._quotes()
+        quotes["adjusted"][places[places >= 0]] = True
 
     def note_far(self, place: int, price: float, expected: float) -> None:
         """An option's price is about to be booked, though it is far from its model value."""
@@ -104,7 +105,8 @@ class Closes:
     def pass_over(self, place: int) -> None:
         """The symbol's move in this period is known to be false, and has an alert of its own."""
         self.forget_pending(place, "did not move with its split")
-        self._quotes()["scale"][place] = 0.0
+        quote = self._quotes()[place]
+        quote["scale"] = 0.0
 
     def forget_pending(self, place: int, why: str) -> None:
         """Of a symbol whose price has been put in other units."""
@@ -187,7 +189,7 @@ class Closes:
         quotes["cap"], quotes["leap"], quotes["scale"] = math.inf, 0.0, 1.0
         quotes["closed"] |= seen
         quotes["previous"] = quotes["price"]
-        quotes["seen"] = quotes["suspect"] = quotes["adjusted"] = False
+        quotes["seen"] = quotes["stirred"] = quotes["suspect"] = quotes["adjusted"] = False
         self._far, self._vouched, self._skipped = {}, {}, 0
         self.set_bounds()
 

@@ -141,6 +141,7 @@ class Market:
         quotes = self._quotes
         first = np.isnan(quotes["previous"][places]) | quotes["outdated"][places]
         quotes["leap"][places] = np.fmax(quotes["leap"][places], np.abs(prices - quotes["price"][places]))
+        quotes["stirred"][places] |= quotes["price"][places] != prices
         quotes["price"][places] = prices
         quotes["version"][places] += 1
         quotes["time"][places] = time

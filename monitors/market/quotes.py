@@ -35,6 +35,7 @@ QUOTE = np.dtype(
         ("unbounded", np.bool_),  # an option's, which may go anywhere down to zero
         ("used", np.bool_),  # an instrument or a scenario depends on it
         ("seen", np.bool_),  # it has had a price since the last close
+        ("stirred", np.bool_),  # one of those was not the price before it
         ("closed", np.bool_),  # it has had a close, so `previous` is one
         ("stale", np.bool_),
         ("suspect", np.bool_),  # its price would be a suspect close if the period ended now

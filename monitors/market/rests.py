@@ -63,7 +63,8 @@ class Rests:
 
     def excuse(self, excused: Bools) -> None:
         """Those (symbols,) may rest for as long as they like."""
-        self._of(len(excused))[excused] = 0
+        rests = self._of(len(excused))
+        rests[excused] = 0
 
     def _unlikely(self, run: Ints | int) -> Bools:
         rests = self._rests
@@ -85,4 +86,5 @@ class Rests:
         """Starts from (periods, symbols) past moves that ended at those prices."""
         for levels, row in zip(np.cumsum(np.abs(moves) > 0, axis=0), moves, strict=True):
             self.observe(levels + 1.0, ~np.isnan(row))
-        self._of(len(prices))["price"] = prices
+        rests = self._of(len(prices))
+        rests["price"] = prices

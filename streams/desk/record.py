@@ -120,11 +120,6 @@ def _series(table: Table, book: str | None, desk: Desk, notices: list[str]) -> t
     except InputError as error:
         advice = "; under `record`, head the columns date, pnl and var_99 instead"
         raise InputError(f"{error}{advice * bool(re.search('--(pnl|var|es)', str(error)))}") from None
-    if (doubts := [doubt for one in found for doubt in one.doubts]) and not desk.backtest.as_is:
-        raise InputError(
-            f"{path} may be misread. `tailwatch backtest` says of it: {doubts[0]} Under `record`, mend the "
-            "file instead; or if it is right, set as_is = true"
-        )
     notices += [note for one in found for note in (*one.doubts, *one.notes) if note not in notices]
     series, other = found[0].series, found[-1].series
     actual = dict(zip(other.dates, other.pnl.tolist(), strict=True)) if other is not series else {}
@@ -138,6 +133,7 @@ def _series(table: Table, book: str | None, desk: Desk, notices: list[str]) -> t
             pnl_actual=known(actual.get(date)),
             var_975=known(var_975[at]),
             es_975=known(es_975[at]),
+            in_doubt=any(one.doubts for one in found),
         )
         for at, date in enumerate(series.dates)
     )

@@ -265,7 +265,7 @@ def test_a_live_service_keeps_its_seed_through_a_restart_and_a_reload(folder, ke
     assert [one.state for _, one in alerts if (one.rule, one.book) == ("basel-zone", "main")] == ["warning"]
 
 
-def test_a_record_that_may_be_misread_stops_unless_it_is_taken_as_it_is(folder):
-    write_record(folder, line="{day},{pnl},2500000")
-    assert "as_is = true" in words(run("check", started(folder, RECORD), code=2).output)
-    assert replayed(folder, f"{RECORD}\nas_is = true").books["main"]["backtest"]["recorded_days"] == 230
+@pytest.mark.parametrize("var", [2500, 2_500_000])
+def test_a_record_that_may_be_misread_says_so_beside_the_zone(folder, var):
+    write_record(folder, line=f"{{day}},{{pnl}},{var}")
+    assert ("may be misread" in replayed(folder, RECORD).books["main"]["backtest"]["note"]) == (var > 2500)

@@ -98,7 +98,7 @@ def test_a_statement_from_among_trades_long_summed_neither_breaks_nor_clears(mon
 def test_a_statement_from_before_the_trades_that_are_kept_is_refused():
     run = holding()(fill(f"{NEXT}T10:00", "main", "AAA", 1, 100))
     run(
-        *(prices(f"2024-03-{day:02}", AAA=100, BBB=50) for day in range(5, 11)),
+        *(prices(f"2024-03-{day:02}", AAA=100 + day / 10, BBB=50 + day / 10) for day in range(5, 11)),
         stated(DAY, AAA=1000, BBB=-50),
     )
     assert (run.reasons, run.book().flags) == (["late"], {})

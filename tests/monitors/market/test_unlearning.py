@@ -233,3 +233,13 @@ def test_the_history_unlearns_too_and_its_last_close_may_be_undone_by_the_feed()
         )
     run, clean = (Run(desk(**tables), rows)(*closes(0, 2)).finish() for rows in (spoilt, past))
     assert figures(run)[:3] == pytest.approx(figures(clean)[:3], rel=0.08)
+
+
+def test_state_that_kept_no_doubts_finds_them_again_in_its_history():
+    run = started()(*closes(0, 6, from_day(2, 0.2)), ticks((f"{DAYS[6]}T10:00", "B", TRUE[5]["B"])))
+    period, intraday = run.engine.save_period(), run.engine.save_intraday()
+    del intraday["firm"]["market"]["closes"]
+    older = started()
+    older.engine, later = Engine.restore(period, intraday), closes(6, 9, {6: 0.2})
+    assert list(older.book().flags) == ["suspect"]
+    assert figures(older(*later).finish()) == pytest.approx(figures(run(*later).finish()))

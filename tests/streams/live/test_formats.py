@@ -9,7 +9,9 @@ from contextlib import aclosing, suppress
 import msgspec
 import pytest
 
+from tailwatch.monitors.desk.symbols import declared
 from tailwatch.monitors.firm.migration import FORMAT
+from tailwatch.monitors.market import market
 from tailwatch.streams.embedded import database
 from tailwatch.streams.kafka.broker import Stored
 from tailwatch.streams.kafka.messages import from_message
@@ -25,7 +27,13 @@ from tests.streams.servers import Redis
 
 
 @pytest.fixture(params=range(1, FORMAT + 1), ids="format {}".format)
-def sample(request):
+def sample(request, monkeypatch):
+    if request.param == 1:
+        # Its rows were made when a symbol with a proxy had no risk of its own.
+        def keys_of(desk, symbol):
+            return msgspec.structs.replace(declared(desk, symbol), own_volatility=0.0)
+
+        monkeypatch.setattr(market, "declared", keys_of)
     packed = (SAMPLES / f"format-{request.param}" / "every-kind.msgpack.gz").read_bytes()
     return msgspec.msgpack.decode(gzip.decompress(packed))
 
