@@ -216,7 +216,8 @@ def _has_rows(firm: Firm) -> bool:
     quotes, needed = firm.market.quotes, firm.books.securities.needed_by(firm.books.ledger.in_use)
     latest = int(quotes["time"][needed].max(initial=NEVER))
     is_priced = latest != NEVER and firm.clock.day_of(latest) >= firm.event_time.first_day
-    if needed.any() and not (is_priced or firm.clock.counts_sessions):
+    was_due = firm.clock.counts_sessions and (quotes["stale"] | np.isnan(quotes["price"]))[needed].any()
+    if needed.any() and not (is_priced or was_due):
         return False
     untested = firm.models.modelled and (quotes["gapped"] | firm.market.frozen()).any()
     return bool(untested) or any(record.days for record in firm.models.own.records.values())

@@ -118,7 +118,7 @@ class HostileFeed:
             "name": [limit.name for limit in declared.limits],
             "rule": [*RULES, "main-loss", "firm-var"],
             "to": [*self._symbols, "OTHERCO"],
-            "date": ["2024-03-04", "2024-03-05"],
+            "date": ["2024-02-20", "2024-03-01", "2024-03-04", "2024-03-05"],
             "fee_currency": ["USD", "EUR", "JPY", "XXX"],
         }
         return (
