@@ -213,8 +213,9 @@ class Books:
         """
         securities, ledger = self.securities, self.ledger
         self.mark(now)
-        before = securities.closing_values()
+        before, gains = securities.closing_values(), securities.gains()
         self._adjust_written_on(symbol, Strikes(ratio, 0.0), time, now)
+        securities.match_again(self._market.index[symbol], time, ratio * gains, now)
         pnl = self._changes_since(before) @ ledger.opening
         for book, more in gained.items():
             worth = np.nan_to_num(np.multiply(*before))[securities.index[symbol]]

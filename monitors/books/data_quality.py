@@ -39,7 +39,7 @@ _FROZEN = (
     "if it is pegged now, set `may_rest` for it"
 )
 _SUSPECT = "The price of {} looks like a unit error, an unannounced split or a missing one"
-_WILD = "The close of {} lies beyond its jump bound, and no later price has borne it out yet"
+_WILD = "The close of {} lies beyond its jump bound, and no later price has borne it out"
 _GAP = "The P&L holds the move of {} over several days that had no price, and is no test of one period's VaR"
 _MATERIAL = 0.1
 """Of a book's gross."""
@@ -79,7 +79,8 @@ class DataQuality:
         market, securities, quantities = self._market, self._securities, self._ledger.quantities[:, book]
         doubtful = securities.needed_by(quantities != 0) & (self._stale().quotes | self._unpriced().quotes)
         odd = ~np.isnan(market.quotes["held"]) | market.closes.suspect() | self._wild(measure)
-        doubtful |= securities.needed_by(quantities != 0, optional=True) & (odd | self._frozen().quotes)
+        odd |= self._frozen().quotes | self._impossible().quotes
+        doubtful |= securities.needed_by(quantities != 0, optional=True) & odd
         if measure.shape is Shape.NORM or measure.tested is Tested.AT_THE_CLOSE:
             doubtful |= self._resting(book)
         market.await_next(doubtful)
@@ -223,7 +224,7 @@ class DataQuality:
     def _wild(self, measure: Measure) -> Bools:
         """A trade bears a wild close out too, and a later period's loss does not rest on it."""
         market, pending = self._market, self._market.closes.doubted.pending
-        wild = market.closes.wild()
+        wild = market.closes.wild() | market.closes.echoed()
         for place in np.flatnonzero(wild).tolist():
             is_past = place not in pending and self._event_time.is_open
             if is_past and (measure.name == "loss" or market.symbols[place] in self._ledger.fills):

@@ -53,11 +53,16 @@ def expected(
 
 def nearly_worthless(market: Market, securities: Securities) -> Bools:
     """(symbols,) the options whose price is so low that it has no reason to move."""
+    return market.quotes["price"] <= next_to_nothing(market, securities)
+
+
+def next_to_nothing(market: Market, securities: Securities) -> Floats:
+    """(symbols,) the price up to which each option is nearly worthless; NaN for any other symbol."""
     quotes, (records, inputs, *_) = market.quotes, securities.valued_at(None)
-    found, options = np.zeros(len(quotes), dtype=np.bool_), records[records["own"] != NO_QUOTE]
+    found, options = np.full(len(quotes), np.nan), records[records["own"] != NO_QUOTE]
     levels = np.abs(quotes["price"][inputs["quote"][options["first_input"]]])
-    found[options["own"]] = (quotes["price"][options["own"]] <= 4 * _NEGLIGIBLE * levels) | options["expired"]
-    return found & quotes["unbounded"]
+    found[options["own"]] = np.where(options["expired"], np.inf, 4 * _NEGLIGIBLE * levels)
+    return np.where(quotes["unbounded"], found, np.nan)
 
 
 def _band(quotes: np.ndarray, valued: Valued, instrument: int, centre: float) -> tuple[float, float]:

@@ -245,6 +245,15 @@ class Securities:
             shifts = moved / (records["size"] * records["conversion"])[adjusted]
         return dict(zip(adjusted, np.where(np.isfinite(shifts), shifts, 0.0).tolist(), strict=True))
 
+    def match_again(self, place: int, since: int, gains: Floats, time: int) -> None:
+        """The options on a quote that have had a price since a time were matched to it on the wrong terms."""
+        records, own = self._valued.securities, self._valued.securities["own"]
+        quoted = self.on_quotes([place]) & (own != NO_QUOTE) & (self._market.quotes["time"][own] >= since)
+        records["own_version"][quoted] = -1
+        self.mark(time)
+        records["base"][quoted] = (records["value"] - gains)[quoted]
+        self.mark(time)
+
     def keep_worth(self, place: int, gains: Floats, time: int) -> None:
         """Keeps the `gains` of the options on a quote that has gone ex-dividend, as their prices foresaw.
 

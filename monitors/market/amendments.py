@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Floats
-from .doubted import PATIENCE, Doubted, DoubtedCloses, combined, start_of, without
+from .doubted import Doubted, DoubtedCloses, combined, start_of, without
 from .history import Cell, History
 from .price_checks import cap_of, likely_cause
 
@@ -94,7 +94,7 @@ class Amendments:
             cell = Cell(one.period, one.move, one.move)
             if one.cause and self._is_kept(cell) and not self._quotes()["unbounded"][one.place]:
                 self.amend(one.place, [cell], range(0))
-        self._doubted.end(real, "has really moved so, and the models learn it whole")
+        self._doubted.take_as_real(real, "has really moved so, and the models learn it whole", on_a_word=True)
 
     def explained_by(self, place: int, ratio: float) -> Doubted | None:
         """The close at which a split of that ratio has taken effect unannounced, if there is one."""
@@ -135,15 +135,14 @@ class Amendments:
         base, old = self.history.base(place, period), self._cell(place, period)
         move = price - base if absolute else price / base - 1
         bound = min([float(quote["bound"]), *(one.bound for one in doubts)])
-        cells, later = [self._moved(old, move, bound, absolute)], self.history.cells(place, period + 1)
+        cells, later = (
+            [self._judged(place, old, move, bound, price, why)],
+            self.history.cells(place, period + 1),
+        )
         until = later[0].period if later else now
-        self._doubted.end([one for one in doubts if period <= one.period <= until], why)
         if later:
-            cells.append(
-                self._following(
-                    place, later, without(combined(old.raw, later[0].raw, absolute), move, absolute), bound
-                )
-            )
+            following = without(combined(old.raw, later[0].raw, absolute), move, absolute)
+            cells.append(self._judged(place, later[0], following, bound, self.close_of(place, until), why))
         self._rebase(place, range(period + 1, min(until + 1, now)), old.raw, move)
         self.amend(place, cells, range(period, until if 2 * abs(move - old.raw) > bound else period))
         if later:
@@ -154,27 +153,26 @@ class Amendments:
         sound = start_of(float(quote["previous"]), old.raw, absolute)
         return sound + move if absolute else sound * (1 + move)
 
-    def _following(self, place: int, later: list[Cell], move: float, bound: float) -> Cell:
-        """The move from a restated close to the next, which is judged as it would have been on its day."""
-        absolute, period = bool(self._quotes()["absolute"][place]), later[0].period
-        price, cell = self.close_of(place, period), self._moved(later[0], move, bound, absolute)
-        cause = likely_cause(start_of(price, move, absolute), price, bound, absolute)
-        if (
-            self.history.periods - period <= PATIENCE
-            if cause
-            else len(later) == 1 and abs(cell.learned) > bound
-        ):
-            self._doubted.add(Doubted(place, period, price, move, bound, cause or "", True))
-        return (
-            cell._replace(learned=math.copysign(min(abs(move), cap_of(bound, absolute)), move))
-            if cause
-            else cell
-        )
+    def _judged(self, place: int, old: Cell, move: float, bound: float, price: float, why: str) -> Cell:
+        """A period's new move, to that price. It is judged afresh, unless it is much as it was.
 
-    def _moved(self, old: Cell, move: float, bound: float, absolute: bool) -> Cell:
-        """A move that spanned missed periods is still scaled down; one that was capped is not."""
-        was_capped = abs(old.raw) > cap_of(bound, absolute)
-        return Cell(old.period, move, move * (old.learned / old.raw if old.raw and not was_capped else 1.0))
+        Then what was capped, scaled down or taken as real stays so, as does any doubt.
+        """
+        quote = self._quotes()[place]
+        absolute, doubts = (
+            bool(quote["absolute"]),
+            [one for one in self._doubted.of(place) if one.period == old.period],
+        )
+        self._doubted.end(doubts, why)
+        if 2 * abs(move - old.raw) <= bound:
+            for one in doubts if abs(move) > bound else ():
+                self._doubted.add(one._replace(price=price, move=move))
+            return Cell(old.period, move, move * (old.learned / old.raw if old.raw else 1.0))
+        cause = likely_cause(start_of(price, move, absolute), price, bound, absolute, not quote["is_rate"])
+        if cause or abs(move) > bound:
+            self._doubted.add(Doubted(place, old.period, price, move, bound, cause or "", True))
+        most = cap_of(bound, absolute) if cause else math.inf
+        return Cell(old.period, move, min(max(move, -most), most))
 
     def _cell(self, place: int, period: int) -> Cell:
         """With moves of zero if the symbol had none."""

@@ -17,7 +17,8 @@ def bounds(quotes: np.ndarray, data: DataSpec, periods_a_day: float) -> Floats:
     """The larger of `jump` and `jump_sigmas` daily σ; a young symbol's σ is at least the default."""
     level = np.where(quotes["absolute"], np.abs(quotes["previous"]), 1.0)
     sigma = np.sqrt(quotes["variance"] * periods_a_day)
-    young = quotes["moves"] < FEWEST_FOR_A_BOUND
+    # A model says what an own price should be, however few there have been.
+    young = (quotes["moves"] < FEWEST_FOR_A_BOUND) & ~quotes["derived"]
     sigma = np.where(young, np.maximum(sigma, data.default_volatility * level), sigma)
     bound = np.maximum(data.jump * level, data.jump_sigmas * sigma)
     return np.where(quotes["unbounded"], OPTION_BOUND, np.where(bound > 0, bound, np.inf))

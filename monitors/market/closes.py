@@ -30,7 +30,7 @@ class Closes:
         self.doubted, self.rests = DoubtedCloses(), Rests()
         self.past = Amendments(quotes, self.doubted, self._learn_again)
         self._far: dict[int, tuple[float, float]] = {}
-        """By place, an option's price that was booked though far from its model value, and that value."""
+        """By place, an own price that was booked though far from its model value, and that value."""
         self._vouched: dict[int, float] = {}
         """By place, the price that someone has called real before its period closed."""
         self._skipped = 0
@@ -58,9 +58,19 @@ class Closes:
         found = np.zeros(len(quotes), dtype=np.bool_)
         for one in self.doubted.standing():
             if one.sudden and not one.cause:
-                unconfirmed = one.place in self.doubted.pending or not quotes["seen"][one.place]
+                unconfirmed = (
+                    one.lasts or one.place in self.doubted.pending or not quotes["stirred"][one.place]
+                )
                 found[one.place] |= unconfirmed or bool(self._undone(one.place))
         return found
+
+    def echoed(self) -> Bools:
+        """(symbols,) those that seldom rest, and only repeat a wild close that has been taken as real."""
+        quotes = self._quotes()
+        found = np.zeros(len(quotes), dtype=np.bool_)
+        for one in self.doubted.closed:
+            found[one.place] |= one.sudden and not one.shown and quotes["price"][one.place] == one.price
+        return found & self.rests.resting(quotes["price"], quotes["seen"]) if found.any() else found
 
     def suspect(self) -> Bools:
         """(symbols,) those that have had a suspect close, or would have one if the period ended now."""
@@ -82,7 +92,7 @@ class Closes:
         quotes["adjusted"][places[places >= 0]] = True
 
     def note_far(self, place: int, price: float, expected: float) -> None:
-        """An option's price is about to be booked, though it is far from its model value."""
+        """An own price is about to be booked, though it is far from its model value."""
         self._far[place] = float(price), float(expected)
 
     def note_jump(self, place: int, price: float) -> None:
@@ -93,7 +103,9 @@ class Closes:
         elif self.doubted.undone_by(place, _move(quote, price), bool(quote["absolute"])):
             quote["cap"], quote["suspect"] = 0.0, False
         else:
-            cause = likely_cause(quote["previous"], price, quote["bound"], quote["absolute"])
+            cause = likely_cause(
+                quote["previous"], price, quote["bound"], quote["absolute"], splits=not quote["is_rate"]
+            )
             quote["cap"], quote["suspect"] = math.inf, bool(cause)
 
     def forget(self, place: int) -> None:
@@ -140,8 +152,13 @@ class Closes:
             quotes["cap"][place] = np.nan_to_num(abs(moves[place]))
         large = np.flatnonzero(2 * np.abs(moves) > quotes["bound"]).tolist()
         found = [self._doubt(place, float(moves[place])) for place in large]
-        found += [self._doubt_option(place, *prices) for place, prices in self._far.items()]
-        pending = {one.place: one for one in found if one and self._vouched.get(one.place) != one.price}
+        found += [self._doubt_own(place, *prices) for place, prices in self._far.items()]
+        pending = {one.place: one for one in found if one}
+        for place, price in self._vouched.items():
+            if place in pending and pending[place].price == price:
+                one = pending.pop(place)
+                if not one.cause and math.isfinite(one.bound):
+                    pending[place] = one._replace(shown=False, sudden=False)
         self.doubted.set_pending(pending)
         for place, one in pending.items():
             if one.cause:
@@ -159,7 +176,10 @@ class Closes:
         found = self.rests.observe(quotes["price"], quotes["seen"] & ~quotes["may_rest"])
         for place in np.flatnonzero(found).tolist():
             run = int(self.rests.runs(len(quotes))[place]) - 1
-            zeros = [cell for cell in self.past.history.cells(place, 0)[-run:] if cell.raw == 0]
+            level = abs(quotes["price"][place]) + 1e-9 if quotes["absolute"][place] else 1.0
+            zeros = [
+                cell for cell in self.past.history.cells(place, 0)[-run:] if abs(cell.raw) < 1e-6 * level
+            ]
             first = zeros[0].period if zeros else periods
             self.past.amend(
                 place, [Cell(cell.period, math.nan, math.nan) for cell in zeros], range(first, periods)
@@ -180,8 +200,9 @@ class Closes:
             bases = np.where(quotes["closed"], quotes["previous"], np.nan)
             for place, move in self.past.carried.items():
                 bases[place] = start_of(bases[place], move, quotes["absolute"][place])
-            closed = {one.place: _move(quotes[one.place]) for one in self.doubted.closed if seen[one.place]}
-            self.doubted.close(history.periods, closed)
+            again = {one.place: _move(quotes[one.place]) for one in self.doubted.closed if seen[one.place]}
+            again |= {place: math.nan for place, move in again.items() if move and quotes["absolute"][place]}
+            self.doubted.close(history.periods, again)
             longest = max(spec.window for spec in (self._desk.model, *self._desk.challengers.values()))
             self.past.extend(history.extended(label, moves, bases, longest))
         bounds.learn(quotes, moves.learned, self._desk.data)
@@ -212,14 +233,22 @@ class Closes:
         price, bound, absolute = float(quote["price"]), float(quote["bound"]), bool(quote["absolute"])
         sudden = bool(quote["leap"] >= _SUDDEN * abs(price - quote["previous"]) or not quote["used"])
         sound = start_of(price, move, absolute)
-        cause = likely_cause(sound, price, bound, absolute, splits=not quote["adjusted"]) if sudden else None
+        cause = (
+            likely_cause(sound, price, bound, absolute, splits=not (quote["adjusted"] or quote["is_rate"]))
+            if sudden
+            else None
+        )
         if not cause and abs(move) * quote["scale"] <= bound:
             return None
         return Doubted(place, self.past.history.periods, price, move, bound, cause or "", sudden)
 
-    def _doubt_option(self, place: int, price: float, expected: float) -> Doubted | None:
-        if self._quotes()["price"][place] != price or place in self.past.carried:
+    def _doubt_own(self, place: int, price: float, expected: float) -> Doubted | None:
+        """By its model value. A bond that has closed before is judged by its own move instead."""
+        quote = self._quotes()[place]
+        if quote["price"] != price or place in self.past.carried:
             return None
+        if not quote["unbounded"]:
+            return None if quote["closed"] or not expected > 0 else self._doubt(place, price / expected - 1)
         cause = MISSING if price == 0 else ""
         return Doubted(place, self.past.history.periods, price, price - expected, math.inf, cause, True)
 

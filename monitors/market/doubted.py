@@ -10,10 +10,13 @@ from ..base.packing import as_builtins
 
 PATIENCE = 20
 """Periods, after which a close that nobody has explained is no longer doubted."""
-_LEFT, _LEFT_IF_ORDINARY = 0.12, 0.2
-"""A move is undone if at most such a share of it is left. Oil's real fall below zero in 2020 left 15%."""
-_ORDINARY = 1 / 3
-"""Of the bound: as far as two days' real moves commonly go."""
+_REMEMBERED = 5
+"""Periods for which a wild close that was taken as real is still undone if the price leaps back."""
+_LEFT, _LEFT_IF_ORDINARY = 0.12, 0.25
+"""A move is undone if at most such a share of it is left."""
+_MOST_OF_THE_WAY = 0.5
+_ORDINARY, _ORDINARY_IF_ABSOLUTE = 0.6, 0.3
+"""Of the bound: as far as two days' real moves go. Oil's real fall below zero in 2020 left 0.4 of it."""
 
 
 class Doubted(NamedTuple):
@@ -28,7 +31,9 @@ class Doubted(NamedTuple):
     sudden: bool
     """No run of prices led to it."""
     shown: bool = True
-    """If not, it has been taken as real, but only its own repetition has borne it out."""
+    """If not, it has been taken as real, and is only remembered."""
+    lasts: bool = False
+    """The next close leapt most of the way back, which leaves it neither real nor undone."""
     holders: dict[str, float] | None = None
     """By book, what was held of the symbol on the eve of that period, if that is known."""
 
@@ -55,7 +60,12 @@ def undoes(move: float, back: float, bound: float, absolute: bool) -> bool:
         if not min(move, back) > -1:
             return False
         move, back = math.log1p(move), math.log1p(back)
-    return abs(move + back) <= max(_LEFT * abs(move), min(_LEFT_IF_ORDINARY * abs(move), _ORDINARY * bound))
+    ordinary = bound * (_ORDINARY_IF_ABSOLUTE if absolute else _ORDINARY)
+    return abs(move + back) <= max(_LEFT * abs(move), min(_LEFT_IF_ORDINARY * abs(move), ordinary))
+
+
+def _left(move: float, back: float) -> float:
+    return abs(1 + math.log1p(back) / math.log1p(move)) if min(move, back) > -1 and move else math.inf
 
 
 class DoubtedCloses:
@@ -94,25 +104,44 @@ class DoubtedCloses:
         """`why` follows the symbol's name in the alert's last message."""
         self.closed = [one for one in self.closed if one not in ended]
         self.pending = {place: one for place, one in self.pending.items() if one not in ended}
-        self._endings |= {(one.place, one.rule): why for one in ended}
+        self._endings |= {(one.place, one.rule): why for one in ended if one.shown}
 
     def take_endings(self) -> dict[tuple[int, str], str]:
         """By place and rule, why doubt has ended since they were last taken."""
         endings, self._endings = self._endings, {}
         return endings
 
+    def take_as_real(self, real: list[Doubted], why: str, *, on_a_word: bool) -> None:
+        """Ends their alerts. A wild close is remembered, unless it is an option's, which has no bound."""
+        self.end(real, why)
+        for one in real:
+            if not one.cause and math.isfinite(one.bound):
+                self.add(one._replace(shown=False, sudden=one.sudden and not on_a_word))
+
     def close(self, period: int, moves: dict[int, float]) -> None:
-        """`moves` are of the doubted symbols that have closed again, without undoing anything."""
+        """`moves` are of the doubted symbols that have closed again, without undoing anything.
+
+        One under absolute shocks is NaN unless it is zero, since it has no share to be compared.
+        """
+        for at, one in enumerate(self.closed):
+            back = moves.get(one.place, 0.0)
+            if (
+                abs(back) > one.bound
+                and not one.cause
+                and one.shown
+                and _left(one.move, back) <= _MOST_OF_THE_WAY
+            ):
+                self.closed[at] = one._replace(lasts=True)
         for one in self.closed:
-            if period - one.period >= PATIENCE:
+            is_remembered = not one.shown and moves.get(one.place, 0.0) != 0
+            if period - one.period >= (_REMEMBERED if is_remembered else PATIENCE):
                 capped = "; the move stays capped in the models" if one.cause else ""
-                self.end(
-                    [one], f"has not come back from its close of {one.price:g} in {PATIENCE} periods{capped}"
-                )
-            elif not one.cause and one.place in moves and one.place not in self.pending:
-                self.end([one], "has closed again without coming back, so its move was real")
-                if moves[one.place] == 0:
-                    self.add(one._replace(shown=False))
+                self.end([one], f"has had its close of {one.price:g} in doubt for {PATIENCE} periods{capped}")
+            elif (
+                one.shown and not (one.cause or one.lasts) and one.place in moves.keys() - self.pending.keys()
+            ):
+                why = "has closed again without coming back, so its move is taken as real"
+                self.take_as_real([one], why, on_a_word=False)
         self.closed, self.pending = [*self.closed, *self.pending.values()], {}
 
     def state(self) -> State:

@@ -99,8 +99,8 @@ def is_missing(market: Market, places: Ints, prices: Floats) -> Bools:
 
 
 def book_far(market: Market, places: Ints, prices: Floats, expected: Expected) -> None:
-    """Those prices are closes, and are about to be booked as given. An option's can be judged only now."""
-    for at in np.flatnonzero(jumps(market, places, expected) & market.quotes["unbounded"][places]):
+    """Those prices are closes, and are about to be booked as given. An own price can be judged only now."""
+    for at in np.flatnonzero(jumps(market, places, expected) & market.quotes["derived"][places]):
         market.closes.note_far(int(places[at]), prices[at], expected.prices[at])
 
 

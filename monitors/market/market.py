@@ -12,6 +12,7 @@ from ..base.errors import Refused
 from ..base.ownership import Shown
 from ..base.packing import columns, records
 from ..base.times import MINUTE, NEVER, duration, iso
+from ..desk.pairs import Pairs
 from ..desk.symbols import absolute_symbols, declared, kind_of
 from ..desk.tables import Desk
 from ..instruments.kind import Kind
@@ -266,6 +267,8 @@ class Market:
             )
         quote["price"] /= ratio
         quote["previous"] /= ratio
+        for rests in (self._minutes, self.closes.rests):
+            rests.divide(place, ratio)
         self.closes.forget_pending(place, "has split, which explains its close")
 
     def take_unmoved(self) -> dict[int, float]:
@@ -323,7 +326,7 @@ class Market:
 
     def reconfigured(self, desk: Desk) -> None:
         self._desk = desk
-        self._absolute = absolute_symbols(desk)
+        self._absolute, self._pairs = absolute_symbols(desk), Pairs(desk)
         for place in range(len(self.symbols)):
             self._describe(place)
         self._forget_impossible_prices()
@@ -353,7 +356,7 @@ class Market:
             keys.may_rest,
         )
         quote["longest_holiday"] = _LONGEST_BY_A_CALENDAR if keys.calendar else _LONGEST_HOLIDAY
-        quote["default_volatility"] = default
+        quote["default_volatility"], quote["is_rate"] = default, self._pairs.of(symbol) is not None
         quote["own_volatility"] = default if keys.own_volatility is None else keys.own_volatility
 
     def period_state(self) -> State:

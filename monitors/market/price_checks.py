@@ -25,7 +25,7 @@ def likely_cause(
         return f"a unit error (a factor of {10**power:,})"
     if absolute or not splits:
         return None
-    if _near(ratio, 1.5, 0.03):
+    if _near(ratio, 1.5, min(max(0.3 * bound, 0.03), 0.045)):
         new, old = 3, 2
     elif ratio >= _ANY_RATIO or (ratio >= _LEAST_SPLIT and _near(ratio, round(ratio), 0.125)):
         new, old = round(ratio), 1

@@ -36,17 +36,17 @@ class Rests:
     def frozen(self, prices: Floats) -> Bools:
         """(symbols,) those that were found frozen, and are still at that price."""
         rests = self._of(len(prices))
-        return rests["frozen"] & (rests["price"] == prices)
+        return rests["frozen"] & _same(rests["price"], prices)
 
     def resting(self, prices: Floats, seen: Bools) -> Bools:
         """(symbols,) those that seldom rest and are unchanged, as at the start of a freeze."""
         rests = self._of(len(prices))
-        return (rests["price"] == prices) & (seen | (rests["run"] > 0)) & self._unlikely(FEWEST)
+        return _same(rests["price"], prices) & (seen | (rests["run"] > 0)) & self._unlikely(FEWEST)
 
     def observe(self, prices: Floats, seen: Bools, fewest: Ints | int = FEWEST) -> Bools:
         """Takes the prices of those `seen`. Returns which have just been found frozen."""
         rests = self._of(len(prices))
-        unchanged = seen & (rests["price"] == prices)
+        unchanged = seen & _same(rests["price"], prices)
         changed = seen & ~unchanged
         ended = np.where(rests["frozen"], 0, rests["run"])
         for name, value in (("rests", ended), ("changes", 1)):
@@ -60,6 +60,11 @@ class Rests:
             found &= self._unlikely(rests["run"])
             rests["frozen"] |= found
         return found
+
+    def divide(self, place: int, ratio: float) -> None:
+        """A split is no change of price."""
+        rests = self._of(place + 1)
+        rests["price"][place] /= ratio
 
     def excuse(self, excused: Bools) -> None:
         """Those (symbols,) may rest for as long as they like."""
@@ -88,3 +93,8 @@ class Rests:
             self.observe(levels + 1.0, ~np.isnan(row))
         rests = self._of(len(prices))
         rests["price"] = prices
+
+
+def _same(one: Floats, other: Floats) -> Bools:
+    """But for the rounding of a split, or of a vendor's single precision."""
+    return np.abs(one - other) <= 2e-7 * np.abs(other)

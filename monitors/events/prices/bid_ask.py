@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.capacity import MAX_AMOUNT
 from ...base.errors import Refused
+from ...books.expected import next_to_nothing
 from ...desk.clock import OnDate
 from ...firm.firm import Firm
 from ..base import Rank, Timed
@@ -67,16 +68,22 @@ class BidAsk(Timed, frozen=True, kw_only=True, tag="bid-ask"):
         return (self.bid + self.ask) / 2 if last is None else last
 
     def _has_a_mid(self, firm: Firm) -> bool:
-        """A nearly worthless option has no bid. One that has only lost its bid still has its old ask."""
-        market, symbol = firm.market, self.symbol
+        """A nearly worthless option has no bid. One that has only lost its bid keeps about its old ask."""
+        market, securities, symbol = firm.market, firm.books.securities, self.symbol
+        mark = market.price_of(symbol)
+        if market.is_absolute(symbol) and self.bid == self.ask == 0 and not math.isnan(mark):
+            return bool(abs(mark) <= market.quotes["bound"][market.index[symbol]])
         if min(self.bid, self.ask) > 0 or market.is_absolute(symbol):
             return True
         if not (market.kind_of(symbol).may_be_worthless and self.bid == 0 < self.ask):
             return False
-        mark, securities = market.price_of(symbol), firm.books.securities
-        if math.isnan(mark) and symbol in securities.index:
-            mark = securities.fair_quote(securities.index[symbol])
-        return self.ask < mark or (market.is_bidless(symbol) and self.ask <= _WIDENING * mark)
+        if symbol not in securities.index or symbol not in market.index:
+            return False
+        if market.is_bidless(symbol) and self.ask <= _WIDENING * mark:
+            return True
+        fair = securities.fair_quote(securities.index[symbol])
+        is_cheap = self.ask <= np.fmax(next_to_nothing(market, securities)[market.index[symbol]], fair / 2)
+        return bool(is_cheap and self.ask < (fair if math.isnan(mark) else mark))
 
     def _is_old(self, quote: np.void, mark: float) -> bool:
         reach = quote["bound"] / _STEPS * (1.0 if quote["absolute"] else mark)

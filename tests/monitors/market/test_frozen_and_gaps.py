@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from tailwatch.monitors import Alert, Engine
+from tailwatch.monitors import Alert, Engine, Split
 from tailwatch.monitors.base.times import MINUTE
-from tests.monitors.desks import Run, at, desk, history, prices, ticks, walk, weekdays
+from tests.monitors.desks import Run, at, desk, history, prices, ticks, walk, weekdays, when
 
 DAYS = weekdays(40, before="2024-04-29")
 
@@ -107,3 +107,9 @@ def test_a_quote_that_rests_overnight_has_not_frozen():
         run(ticks(*((at("20:00") + k * MINUTE, "A", level) for k, level in enumerate(levels)))).of(Alert)
         == []
     )
+
+
+def test_a_split_does_not_thaw_a_price():
+    feed = closes([100] * 3 + [100 / 3] * 3)
+    run = holding()(*feed[:3], Split(**when(DAYS[3]), symbol="A", ratio=3), *feed[3:]).finish()
+    assert [row.flags for row in run.rows()] == [""] * 4 + ["stale"] * 2

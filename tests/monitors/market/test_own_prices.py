@@ -2,7 +2,7 @@
 
 import pytest
 
-from tailwatch.monitors import BidAsk, Close, Dividend
+from tailwatch.monitors import BidAsk, Close, Dividend, Split
 from tests.monitors.desks import Run, desk, history, prices, ticks, when
 
 CALL = {"kind": "option", "underlying": "A", "strike": 105, "expiry": "2024-03-15", "right": "call"}
@@ -62,7 +62,8 @@ def test_an_option_that_has_lost_its_bid_goes_on_being_quoted():
 
 
 @pytest.mark.parametrize(
-    ("symbol", "bid", "ask"), [("C", 0, 0), ("C", 0, 1.55), ("C", 1.45, 0), ("A", 0, 99), ("A", -1, 201)]
+    ("symbol", "bid", "ask"),
+    [("C", 0, 0), ("C", 0, 1.55), ("C", 0, 1.45), ("C", 1.45, 0), ("A", 0, 99), ("A", -1, 201)],
 )
 def test_any_other_side_that_is_not_above_zero_is_no_quote(symbol, bid, ask):
     run = short_calls()
@@ -87,3 +88,33 @@ def test_a_dividend_leaves_a_quoted_option_at_its_price():
     run = short_calls()(Dividend(**when("10:00"), symbol="A", amount=2))
     assert run.book().pnl == pytest.approx(0, abs=1e-6)
     assert run(prices("10:00", A=98, C=1.5)).book().pnl == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("event", "flag"),
+    [
+        (ticks(("10:00", "T", 65)), "held"),
+        (prices("2024-03-04", T=70), "wild"),
+        (prices("2024-03-04", T=1.002), "suspect"),
+    ],
+)
+def test_a_bonds_first_own_price_is_judged_by_its_model_value(event, flag):
+    bond = {"kind": "bond", "underlying": "Y", "price": 100, "duration": 7}
+    run = Run(desk(instruments={"T": bond}, books={"main": {"positions": {"T": 1000}}}), history({"Y": 4}))
+    assert flag in run(prices("10:00", Y=4), event).book().flags
+    assert not run(prices("2024-03-05", Y=4.01, T=99.9)).finish().book().flags
+
+
+def test_two_zeros_are_no_quote_for_a_yield_that_is_far_from_zero():
+    tables = {"instruments": {"Y": {"shocks": "absolute"}}, "books": {"main": {"positions": {"Y": 100}}}}
+    assert Run(desk(**tables), history({"Y": 4}))(
+        prices("10:00", Y=4), quote("10:00", "Y", 0, 0)
+    ).reasons == ["bad-number"]
+
+
+def test_a_split_that_comes_late_makes_no_pnl_in_a_quoted_option():
+    days = [
+        prices(f"2024-03-0{day}", A=a, C=c) for day, a, c in ((5, 50.2, 0.78), (6, 50.5, 0.8), (7, 50.1, 0.6))
+    ]
+    late = short_calls()(*days[:2], Split(**when("2024-03-07"), symbol="A", ratio=2), days[2]).finish()
+    assert late.rows()[-1].pnl_actual == pytest.approx(20_000 * (0.8 - 0.6))

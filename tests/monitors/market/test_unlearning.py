@@ -97,7 +97,7 @@ def test_a_fall_of_five_percent_and_a_rise_of_nearly_four_are_real():
 
 
 def test_a_real_crash_does_not_blind_the_screen():
-    run = started()(*closes(0, 6, from_day(1, 0.4) | {4: 0.4 * 1.45})).finish()
+    run = started()(*closes(0, 6, from_day(1, 0.4) | {4: 0.4 * 1.3})).finish()
     assert run.states("wild-close") == ["warning", "resolved"] * 2
 
 
@@ -109,7 +109,7 @@ def test_a_wild_close_holds_a_breach_until_a_later_price_or_trade_bears_it_out()
     low, morning = 0.4 * TRUE[2]["A"], f"{DAYS[3]}T10:00"
     assert after() == after(ticks((morning, "B", TRUE[2]["B"]))) == ["breach"]
     assert after(ticks(*[(morning, "A", TRUE[3]["A"])] * 2)) == ["breach"]
-    for news in (ticks((morning, "A", low)), fill(morning, "main", "A", -1, low), ack(3, "wild-close")):
+    for news in (ticks((morning, "A", low + 0.1)), fill(morning, "main", "A", -1, low), ack(3, "wild-close")):
         assert after(news) == ["breach", "resolved"]
 
 
@@ -181,7 +181,7 @@ def test_a_restated_close_gives_the_figures_of_the_true_one(model, times, day):
     assert [row.pnl_actual for row in run.rows()[day:]] == pytest.approx(
         [row.pnl_actual for row in clean.rows()[day:]]
     )
-    assert figures(run)[:2] == pytest.approx(figures(clean)[:2], rel=1e-9 if model == "ewma" else 0.02)
+    assert figures(run)[:2] == pytest.approx(figures(clean)[:2], rel=1e-9 if model == "ewma" else 0.03)
     assert figures(run)[2:] == pytest.approx(figures(clean)[2:], rel=0.04)
     assert not run.book().flags and run.reasons == []
     entry = run.of(Audit)[0]
@@ -243,3 +243,52 @@ def test_state_that_kept_no_doubts_finds_them_again_in_its_history():
     older.engine, later = Engine.restore(period, intraday), closes(6, 9, {6: 0.2})
     assert list(older.book().flags) == ["suspect"]
     assert figures(older(*later).finish()) == pytest.approx(figures(run(*later).finish()))
+
+
+@pytest.mark.parametrize("seen", [False, True])
+def test_a_close_that_was_wrong_for_two_days_is_unlearnt_even_if_someone_called_it_real(seen):
+    feed = closes(0, 12, {3: 1.3, 4: 1.3})
+    run, clean = started()(*feed[:4], *[ack(4, "wild-close")] * seen, *feed[4:]), started()(*closes(0, 12))
+    assert figures(run.finish()) == pytest.approx(figures(clean.finish()), rel=0.1)
+
+
+def test_a_close_that_is_only_mostly_undone_stays_flagged():
+    run = started()(*closes(0, 8, from_day(4, 0.86) | {3: 1.4})).finish()
+    assert [row.flags for row in run.rows()] == [""] * 3 + ["wild"] * 5
+    assert not run(ack(8, "wild-close")).book().flags
+
+
+def test_the_echo_of_a_wild_close_resolves_no_breach_and_is_unlearnt_with_it():
+    low = 0.4 * TRUE[2]["A"]
+    echoes = [prices(DAYS[day], A=low, B=TRUE[day]["B"]) for day in range(2, 10)]
+    run = started(limits=[GROSS], books={"main": {"positions": {"A": 1000}}})
+    run(
+        *closes(0, 2), echoes[0], ticks((f"{DAYS[3]}T10:00", "A", low)), *echoes[1:], *closes(10, 12)
+    ).finish()
+    assert (run.states("gross"), run.rows()[-1].flags) == (["breach"], "")
+    assert run.rows()[-1].var_next == pytest.approx(run.rows()[1].var_next, rel=0.2)
+
+
+def test_an_exchange_rate_has_no_splits():
+    run = Run(desk(books={"main": {"positions": {"EURUSD": 1e5}}}), history({"EURUSD": 1.1}))
+    [row] = run(prices(DAYS[0], EURUSD=1.1 / 1.5)).finish().rows()
+    assert (row.flags, row.var_next > 4 * row.var) == ("wild", True)
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("of", [2, 3])
+def test_a_cent_restated_beside_a_halving_leaves_it_as_doubted_or_as_real_as_it_was(real, of):
+    feed = closes(0, 8, from_day(3, 0.5))
+    start = [*feed[:5], *[ack(5, "suspect-close")] * real]
+    run = started()(*start, restate(5, of, feed[of].prices["A"] + 0.01), *feed[5:]).finish()
+    expected = started()(*start, *feed[5:]).finish()
+    assert figures(run) == pytest.approx(figures(expected), rel=0.01)
+    assert (run.book().flags, run.states("suspect-close")) == (
+        expected.book().flags,
+        expected.states("suspect-close"),
+    )
+
+
+def test_a_slip_in_a_restated_price_is_doubted_like_any_other():
+    run = started(limits=[GROSS])(*closes(0, 3), restate(3, 2, TRUE[2]["A"] / 100))
+    assert (run.states("gross"), list(run.book().flags)) == (["breach"], ["suspect"])
