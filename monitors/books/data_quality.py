@@ -229,6 +229,8 @@ class DataQuality:
             is_past = place not in pending and self._event_time.is_open
             if is_past and (measure.name == "loss" or market.symbols[place] in self._ledger.fills):
                 wild[place] = False
+        # A margined position is still measured from a close that has been undone, until the period closes.
+        wild[list(market.closes.past.carried)] = True
         return wild
 
     def _resting(self, book: int) -> Bools:
