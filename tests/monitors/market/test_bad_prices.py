@@ -124,10 +124,9 @@ def test_a_fault_resolves_no_breach_and_the_figures_return_or_stay_flagged(symbo
     assert last.flags != clean.flags or figures(last) == pytest.approx(figures(clean), rel=0.05), what
     if fault in ("print", "last print", "close"):
         # A lost close cannot be guessed, so sooner than that they can only be those of a feed that lacks it.
+        is_dropped = fault == "print" or (fault == "last print" and "bad-price" in run.reasons)
         lacking = (
-            trial.clean
-            if fault == "print"
-            else trial.run(spoil(trial.closes, "gap", name, start, 1, 1, False))
+            trial.clean if is_dropped else trial.run(spoil(trial.closes, "gap", name, start, 1, 1, False))
         )
         pairs = list(zip(run.rows(), lacking.rows(), strict=True))[start - PAST + 2 :]
         gaps = [
