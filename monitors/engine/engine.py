@@ -214,7 +214,7 @@ class Engine:
 def _has_rows(firm: Firm) -> bool:
     """Whether the feed has tested a forecast, or would have but for a gap. Trades alone test none."""
     quotes, needed = firm.market.quotes, firm.books.securities.needed_by(firm.books.ledger.in_use)
-    latest = int(quotes["time"][needed].max(initial=NEVER))
+    latest = int(quotes["time"][quotes["used"]].max(initial=NEVER))
     is_priced = latest != NEVER and firm.clock.day_of(latest) >= firm.event_time.first_day
     was_due = firm.clock.counts_sessions and (quotes["stale"] | np.isnan(quotes["price"]))[needed].any()
     if needed.any() and not (is_priced or was_due):
