@@ -8,14 +8,13 @@ import numpy as np
 from ...models.arrays import Bools, Floats, Ints
 from ..instruments.registry import BY_CODE
 from ..instruments.valuation import NO_QUOTE, Valued
+from ..market.bounds import SIGMAS_IN_A_BOUND
 from ..market.jumps import Expected
 from ..market.market import Market
 from .securities import Securities
 
 _VOLATILITY = 1.5
 """An option's volatility may have been multiplied or divided by this much since its last price."""
-_STEPS = 8
-"""Its underlying may be one such part of its bound from its own last price, which is about one daily σ."""
 _LEAST_SHARE = 0.25
 """Of its model value, however much those two would explain."""
 _NEGLIGIBLE = 5e-4
@@ -71,7 +70,7 @@ def _band(quotes: np.ndarray, valued: Valued, instrument: int, centre: float) ->
     kind, terms = BY_CODE[record["kind"]], valued.terms[record["first_term"] : record["end_term"]]
     inputs = quotes[valued.inputs["quote"][record["first_input"] : record["first_conversion"]]]
     levels, underlying, values = inputs["price"], inputs[0], [centre]
-    step = underlying["bound"] / (_STEPS if underlying["seen"] else 1)
+    step = underlying["bound"] / (SIGMAS_IN_A_BOUND if underlying["seen"] else 1)
     step = min(step, abs(levels[0]) + 1) if underlying["absolute"] else min(step, 0.5) * levels[0]
     for shift, times in itertools.product((-step, step), (1 / _VOLATILITY, _VOLATILITY)):
         moved, changed = levels.copy(), terms.copy()

@@ -108,9 +108,7 @@ class Securities:
 
     def on_quotes(self, places: list[int] | Ints) -> Bools:
         """(instruments,) whether each one's value moves with any of those quotes."""
-        found = np.zeros(len(self.symbols), dtype=np.bool_)
-        found[self._reads[1][np.isin(self._reads[0], places)]] = True
-        return found
+        return self.needing(np.isin(np.arange(len(self._market.quotes)), places), optional=True)
 
     def mostly_on(self, quotes: Bools, quantities: Floats, share: float) -> Bools:
         """(books,) whether over that share of the gross of those quantities rests on flagged quotes."""

@@ -6,10 +6,9 @@ import numpy as np
 
 from ..base.times import DAY, NEVER
 from ..desk.clock import Period
+from ..market.market import LONGEST_HOLIDAY
 from .firm import Firm
 
-_LONGEST_HOLIDAY = 4
-"""Weekdays in a row on which a market with no calendar is taken to have been shut."""
 _RECENT = 20
 
 
@@ -33,9 +32,9 @@ def skipped_days(firm: Firm, period: Period) -> int:
         if all(map(clock.knows, sessions)):
             return len(sessions)
     missed = int(np.busday_count(first, end, holidays=list(firm.desk.clock.closures)))
-    if missed <= _LONGEST_HOLIDAY:
+    if missed <= LONGEST_HOLIDAY:
         return 0
     # Prices that come weekly or monthly are each one period.
     recent = np.array([label[:10] for label in firm.market.history.labels[-_RECENT:]], dtype="datetime64[D]")
     usual = max(np.median(np.diff(recent).astype(int)), 1) if len(recent) > 1 else np.inf
-    return missed if usual < _LONGEST_HOLIDAY else 0
+    return missed if usual < LONGEST_HOLIDAY else 0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Floats
-from .doubted import Doubted, DoubtedCloses, combined, start_of, without
+from .doubted import VOUCHED, Doubted, DoubtedCloses, combined, start_of, without
 from .history import Cell, History
 from .price_checks import cap_of, likely_cause
 
@@ -94,7 +94,7 @@ class Amendments:
             cell = Cell(one.period, one.move, one.move)
             if one.cause and self._is_kept(cell) and not self._quotes()["unbounded"][one.place]:
                 self.amend(one.place, [cell], range(0))
-        self._doubted.take_as_real(real, "has really moved so, and the models learn it whole", on_a_word=True)
+        self._doubted.take_as_real(real, VOUCHED, on_a_word=True)
 
     def explained_by(self, place: int, ratio: float) -> Doubted | None:
         """The close at which a split of that ratio has taken effect unannounced, if there is one."""

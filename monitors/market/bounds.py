@@ -8,6 +8,8 @@ from ..desk.tables import DataSpec
 FEWEST_FOR_A_BOUND = 10
 OPTION_BOUND = 0.2
 """An option's price within this share of its model value needs no closer look."""
+SIGMAS_IN_A_BOUND = 8
+"""So much of a bound is about one daily σ, and never less than that part of `jump`."""
 _DECAY = 0.94
 _FORGOTTEN = 250
 """Moves, after which the variance keeps no trace of one."""

@@ -10,7 +10,7 @@ from ...models.arrays import Bools, Floats, Ints, State
 from ..desk.tables import Desk
 from . import bounds
 from .amendments import Amendments
-from .doubted import PATIENCE, Doubted, DoubtedCloses, combined, start_of
+from .doubted import PATIENCE, VOUCHED, Doubted, DoubtedCloses, combined, start_of
 from .history import Cell, History
 from .price_checks import MISSING, cap_of, likely_cause
 from .quotes import Moves
@@ -130,7 +130,7 @@ class Closes:
         """Someone says that the closes behind a symbol's alert of that rule were real."""
         if (pending := self.doubted.pending.get(place)) and pending.rule == rule:
             self._vouched[place] = pending.price
-            self.forget_pending(place, "has really moved so, and the models learn it whole")
+            self.forget_pending(place, VOUCHED)
         self.past.learn_whole([one for one in self.doubted.of(place) if one.rule == rule])
 
     def judge(self) -> Floats:

@@ -10,6 +10,8 @@ from ..base.packing import as_builtins
 
 PATIENCE = 20
 """Periods, after which a close that nobody has explained is no longer doubted."""
+VOUCHED = "has really moved so, and the models learn it whole"
+"""Why doubt ends on a person's word."""
 _REMEMBERED = 5
 """Periods for which a wild close that was taken as real is still undone if the price leaps back."""
 _LEFT, _LEFT_IF_ORDINARY = 0.12, 0.25

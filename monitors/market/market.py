@@ -22,8 +22,10 @@ from .history import History
 from .quotes import LARGEST_RATIO, QUOTE, Moves
 from .rests import FEWEST, Rests
 
-_LONGEST_HOLIDAY, _LONGEST_BY_A_CALENDAR = 4, 10
-"""Days. The second is for a symbol whose own calendar would have made it stale."""
+LONGEST_HOLIDAY = 4
+"""Trading days in a row on which a market with no calendar is taken to have been shut."""
+_LONGEST_BY_A_CALENDAR = 10
+"""For a symbol whose own calendar would have made it stale."""
 _UNLIKELY_SIGMAS = 4.0
 
 
@@ -355,7 +357,7 @@ class Market:
             duration(keys.stale_after or desk.data.stale_after),
             keys.may_rest,
         )
-        quote["longest_holiday"] = _LONGEST_BY_A_CALENDAR if keys.calendar else _LONGEST_HOLIDAY
+        quote["longest_holiday"] = _LONGEST_BY_A_CALENDAR if keys.calendar else LONGEST_HOLIDAY
         quote["default_volatility"], quote["is_rate"] = default, self._pairs.of(symbol) is not None
         quote["own_volatility"] = default if keys.own_volatility is None else keys.own_volatility
 

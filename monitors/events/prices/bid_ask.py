@@ -9,14 +9,13 @@ from ...base.errors import Refused
 from ...books.expected import next_to_nothing
 from ...desk.clock import OnDate
 from ...firm.firm import Firm
+from ...market.bounds import SIGMAS_IN_A_BOUND
 from ..base import Rank, Timed
 from ..fields import Name
 from .marking import check_period
 from .row import Prices
 from .ticks import Tick
 
-_STEPS = 8
-"""A last price is old if it lies outside its quote by one such part of its bound: about one daily σ."""
 _WIDENING = 4
 """An option that is marked at half its ask may go on without a bid, while its ask is at most twice that."""
 
@@ -86,6 +85,7 @@ class BidAsk(Timed, frozen=True, kw_only=True, tag="bid-ask"):
         return bool(is_cheap and self.ask < (fair if math.isnan(mark) else mark))
 
     def _is_old(self, quote: np.void, mark: float) -> bool:
-        reach = quote["bound"] / _STEPS * (1.0 if quote["absolute"] else mark)
+        """Whether it lies outside its quote by more than the spread and about one daily σ."""
+        reach = quote["bound"] / SIGMAS_IN_A_BOUND * (1.0 if quote["absolute"] else mark)
         outside = max(self.bid - mark, mark - self.ask)
         return 0 < self.bid <= self.ask and bool(outside > max(reach, self.ask - self.bid))
