@@ -136,7 +136,10 @@ def alertmanager(folder, receiver, port=None):
 
 
 def firing(alertmanager_url):
-    """What Alertmanager holds, as {alertname: "active" or "suppressed"}."""
+    """What Alertmanager holds, as {alertname: "active" or "suppressed"}.
+
+    Its inhibitor hears of an alert a moment after the post is answered, so wait for a state.
+    """
     alerts = json.loads(fetch(f"{alertmanager_url}/api/v2/alerts"))
     return {alert["labels"]["alertname"]: alert["status"]["state"] for alert in alerts}
 

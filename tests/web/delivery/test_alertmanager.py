@@ -40,12 +40,12 @@ def test_a_breach_from_years_ago_fires_now_and_reaches_the_receiver(url, receive
         (told,) = eventually(lambda: receiver.notified(BREACH, book="fx", limit="cap"))
     assert told["annotations"]["description"] == "VaR is 120, over 100"
     assert told["annotations"]["time"] == "2008-09-15T14:30:00Z"
-    assert firing(url) == {BREACH: "active"}
+    eventually(lambda: firing(url) == {BREACH: "active"})
 
 
 def test_a_breach_that_came_and_went_in_one_batch_is_still_announced(url):
     send(url, Alertmanager(), [alert("breach"), alert("resolved", 2)], snapshot())
-    assert firing(url) == {BRIEF: "active"}
+    eventually(lambda: firing(url) == {BRIEF: "active"})
 
 
 def test_a_challenger_s_red_zone_pages_nobody():
@@ -57,7 +57,7 @@ def test_a_challenger_s_red_zone_pages_nobody():
 def test_a_long_breach_just_resolves(url):
     sender = Alertmanager()
     send(url, sender, [alert("breach")], ago=600)
-    assert firing(url) == {BREACH: "active"}
+    eventually(lambda: firing(url) == {BREACH: "active"})
     send(url, sender, [alert("resolved", 2)])
     assert firing(url) == {}
 
@@ -77,13 +77,13 @@ def test_an_ending_that_is_sent_again_does_not_end_the_next_breach(url):
     send(url, sender, [alert("resolved", 2)], ago=20)
     send(url, sender, [alert("breach", 3)], ago=10)
     send(url, sender, [], snapshot(alerts=[alert("breach", 3)]))
-    assert firing(url) == {BREACH: "active"}
+    eventually(lambda: firing(url) == {BREACH: "active"})
 
 
 def test_a_new_process_ends_what_the_last_one_left_firing(url):
     send(url, Alertmanager(), [alert("breach")], ago=600)
     send(url, Alertmanager(), [alert("warning", 2)])
-    assert firing(url) == {WARNING: "active"}
+    eventually(lambda: firing(url) == {WARNING: "active"})
 
 
 def test_a_snapshot_that_lags_does_not_reopen_a_resolved_alert(url):
@@ -97,7 +97,7 @@ def test_a_book_whose_worker_is_missing_keeps_its_breach(url):
     sender = Alertmanager()
     send(url, sender, [], snapshot(alerts=[alert("breach")]), ago=60)
     send(url, sender, [], snapshot(books={}))
-    assert firing(url) == {BREACH: "active"}
+    eventually(lambda: firing(url) == {BREACH: "active"})
     send(url, sender, [], snapshot())
     assert firing(url) == {}
 
