@@ -8,6 +8,7 @@ import msgspec
 from ..monitors.engine.engine import Engine
 from ..monitors.outputs.records import Alert, Audit, DailyRow, Rejection
 from ..monitors.outputs.snapshot import Snapshot
+from .roles import Sender
 
 T = TypeVar("T")
 
@@ -63,10 +64,11 @@ class Service(Protocol):
         """Only the books that this process watches, so that each is exported once."""
         ...
 
-    async def submit(self, body: bytes, key: str | None = None) -> Receipt:
+    async def submit(self, body: bytes, key: str | None = None, sender: Sender | None = None) -> Receipt:
         """Takes events in the wire format and returns once they are durable.
 
-        A body sent again with the same `key` is acknowledged but not applied twice.
+        A body sent again with the same `key` is acknowledged but not applied twice. A `sender` is held to
+        its role, and its name replaces `by`.
         Raises `BacklogFull`, `Unavailable`, or `InputError` when the body as a whole is unusable.
         """
         ...
@@ -87,7 +89,7 @@ class Service(Protocol):
         """Asks the engine something that changes no state, between two batches. May raise `Unavailable`."""
         ...
 
-    async def reload(self) -> None:
+    async def reload(self, by: str = "", reason: str = "") -> None:
         """Reads the desk file again and journals the change. Raises `InputError` or `Unavailable`."""
         ...
 

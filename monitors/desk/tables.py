@@ -99,11 +99,23 @@ class Limit(Table, frozen=True, kw_only=True):
     lasts: Duration | None = msgspec.field(default=None, name="for")
     scenario: str | None = None
     """For `stress`: one scenario's loss; the worst of them all if not given."""
+    realert: Annotated[float, Meta(gt=1, le=1e6)] = 1.25
+    """An acknowledged alert goes out again when its use passes this multiple of what was acknowledged."""
 
     @property
     def is_amount(self) -> bool:
         """Whether its bound can only be an amount, where the measure might also be a share."""
         return self.share is not None or self.since is not None or (self.max or 0) > 1
+
+
+class Workflow(Table, frozen=True, kw_only=True):
+    """What people may do to a limit, and how soon they must review a breach."""
+
+    max_raise: Annotated[float, Meta(ge=1, le=1e6)] | None = None
+    """A temporary maximum may be at most this multiple of the standing one."""
+    max_length: Duration | None = None
+    second_approver: bool = False
+    review_within: Duration = "3d"
 
 
 class BacktestSpec(Table, frozen=True, kw_only=True):
@@ -134,3 +146,4 @@ class Desk(Table, frozen=True, kw_only=True):
     books: dict[str, Book] = {}
     limits: tuple[Limit, ...] = ()
     scenarios: dict[str, Scenario] = {}
+    workflow: Workflow = Workflow()

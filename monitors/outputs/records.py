@@ -9,6 +9,11 @@ from ..base.errors import Reason
 AlertKind = Literal["limit", "backtest", "data", "model"]
 AlertState = Literal["warning", "breach", "resolved"]
 Zone = Literal["green", "amber", "red"]
+Resolution = Literal["cured", "limit-raised", "new-period", "limit-removed"]
+AuditAction = Literal[
+    "limit-changed", "limit-restored", "limit-revoked", "limit-requested", "request-declined",
+    "request-lapsed", "acknowledged", "noted", "reviewed", "desk-changed", "restated",
+]  # fmt: skip
 
 
 class Alert(msgspec.Struct, frozen=True, kw_only=True):
@@ -29,6 +34,14 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     causes: dict[str, float] = {}
     """On a breach of VaR or ES: how much prices, trades, volatility and correlation each moved it since the
     last close, or how much the `model` did at a close."""
+    resolution: Resolution | None = None
+    """Why a limit has eased, from a breach to a warning or from either to `resolved`."""
+    repeat: int = 0
+    """How often it has gone out again in this state, having outgrown its acknowledgement."""
+    incident: str = ""
+    """The id of the incident that a breach opened, on each alert from that one to the one that ends it."""
+    standing_max: float | None = None
+    """The desk file's maximum, while a temporary one is the `threshold`."""
 
 
 class DailyRow(msgspec.Struct, frozen=True, kw_only=True):
@@ -88,12 +101,19 @@ class Audit(msgspec.Struct, frozen=True, kw_only=True):
 
     id: str
     time: str
-    action: Literal["limit-changed", "limit-restored", "acknowledged", "desk-changed", "restated"]
+    action: AuditAction
     book: str
     rule: str
     by: str
     reason: str
     message: str
+    old: dict[str, Any] = {}
+    """What it changed, by key, as `new` has what that became. A key that was absent is None."""
+    new: dict[str, Any] = {}
+    requested_by: str = ""
+    """Who asked for a limit change that `by` then approved or declined."""
+    incident: str = ""
+    """The id of the incident whose notes it is among."""
 
 
 class Notice(msgspec.Struct, frozen=True):

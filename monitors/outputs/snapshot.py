@@ -4,6 +4,7 @@ from typing import Literal
 
 import msgspec
 
+from .incidents import Incident
 from .records import Alert, Zone
 
 LimitState = Literal["ok", "warning", "breach"]
@@ -11,6 +12,17 @@ LimitState = Literal["ok", "warning", "breach"]
 
 class View(msgspec.Struct, frozen=True, kw_only=True):
     """Read-only figures that encode as JSON."""
+
+
+class RequestView(View, frozen=True, kw_only=True):
+    """A change to a limit that waits for approval."""
+
+    id: str
+    time: str
+    max: float
+    until: str
+    by: str
+    reason: str
 
 
 class LimitView(View, frozen=True, kw_only=True):
@@ -28,6 +40,10 @@ class LimitView(View, frozen=True, kw_only=True):
     """How often it has entered that state, as is `breaches`."""
     breaches: int = 0
     raised_until: str | None = None
+    """When a temporary `max` ends, be it higher or lower than the standing one."""
+    standing_max: float | None = None
+    """What the desk file allows now. It is `max`, unless that is temporary."""
+    request: RequestView | None = None
 
 
 class TestView(View, frozen=True, kw_only=True):
@@ -84,6 +100,15 @@ class PositionView(View, frozen=True, kw_only=True):
     es: float | None
 
 
+class IncidentCounts(View, frozen=True, kw_only=True):
+    """Of the book's own limits."""
+
+    open: int = 0
+    unreviewed: int = 0
+    overdue: int = 0
+    """Of those that are `unreviewed`."""
+
+
 class BookView(View, frozen=True, kw_only=True):
     parent: str | None
     var: float | None
@@ -127,12 +152,30 @@ class BookView(View, frozen=True, kw_only=True):
     """Of this period. `pnl` is after them."""
     other_pnl: float | None = None
     """The part of `pnl` that is in none of the `positions` listed."""
+    incidents: IncidentCounts = IncidentCounts()
+
+
+class Use(View, frozen=True, kw_only=True):
+    """How much of a limit was used at one time."""
+
+    time: str
+    value: float | None
+    max: float | None
+    utilization: float | None
 
 
 class OpenAlert(View, frozen=True, kw_only=True):
     alert: Alert
+    """As it last went out."""
     acknowledged_by: str | None = None
     acknowledged_reason: str | None = None
+    first: Use | None = None
+    """When it entered its present state. Only a limit's alert has this and the rest."""
+    present: Use | None = None
+    acknowledged_at: Use | None = None
+    """What the acknowledgement covers. It stays when that is outgrown and `acknowledged_by` is cleared."""
+    realert_above: float | None = None
+    """The value beyond which it will go out again, while it is acknowledged."""
 
 
 class SymbolView(View, frozen=True, kw_only=True):
@@ -164,6 +207,8 @@ class Snapshot(View, frozen=True, kw_only=True):
     alerts: list[OpenAlert]
     symbols: dict[str, SymbolView]
     """The prices that the books depend on."""
+    incidents: list[Incident] = []
+    """Those that are open, with their peaks so far."""
 
 
 class Trade(View, frozen=True, kw_only=True, forbid_unknown_fields=True):

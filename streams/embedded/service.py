@@ -19,7 +19,7 @@ from ...monitors.outputs.snapshot import Snapshot
 from ..desk.loading import load_desk
 from ..live.admission import Admission, Names, Rules
 from ..live.checkpoints import first_checkpoint
-from ..live.desk_changes import as_running, change_of_desk
+from ..live.desk_changes import AT_START, as_running, change_of_desk
 from ..live.frames import POSTED, SERVICE, Frame, Item, count, pack
 from ..live.health import health_of
 from ..live.ordering import AsJournalled
@@ -27,6 +27,7 @@ from ..live.refits import FitProcess
 from ..live.results import in_desk_order
 from ..live.runner import Runner
 from ..live.waiting import Signal, run_together
+from ..roles import Sender
 from ..service import BacklogFull, Health, Receipt, Unavailable
 from .database import Database, reading
 
@@ -87,12 +88,12 @@ class Embedded:
     async def own_snapshot(self) -> Snapshot | None:
         return await self.snapshot()
 
-    async def submit(self, body: bytes, key: str | None = None) -> Receipt:
+    async def submit(self, body: bytes, key: str | None = None, sender: Sender | None = None) -> Receipt:
         names = Names.of(self._ready_runner().engine.desk)
         if self._backlog >= self._rules.max_backlog:
             raise BacklogFull(f"{self._backlog:,} events are waiting; send these again shortly")
         received = time.time()
-        items, receipt = self._admission.posted(body, key, names)
+        items, receipt = self._admission.posted(body, key, names, sender)
         await self.accept(items, received, key)
         return receipt
 
@@ -123,10 +124,10 @@ class Embedded:
     async def read(self, question: Callable[[Engine], T]) -> T:
         return question((await self._current()).engine)
 
-    async def reload(self) -> None:
+    async def reload(self, by: str = "", reason: str = "") -> None:
         desk = await asyncio.to_thread(load_desk, self._desk_file)
         runner = self._ready_runner()
-        await self._change_desk(desk, runner)
+        await self._change_desk(desk, runner, by, reason)
         if as_running(desk, runner.engine) != runner.engine.desk:
             raise InputError("the change of desk was not applied; `tailwatch export --rejected` says why")
 
@@ -154,7 +155,7 @@ class Embedded:
 
     async def _start(self, runner: Runner) -> None:
         await self.wait_until_applied()
-        await self._change_desk(self._desk, runner)
+        await self._change_desk(self._desk, runner, *AT_START)
         self._problem = None
         self._progress.send()
         log.info("Ready, with the state in %s", self._database.folder)
@@ -183,10 +184,10 @@ class Embedded:
             self._database.prune(runner.checkpoints.oldest, time.time() - self._rules.retention / SECOND)
             await asyncio.sleep(1.0)
 
-    async def _change_desk(self, desk: Desk, runner: Runner) -> None:
+    async def _change_desk(self, desk: Desk, runner: Runner, by: str, reason: str) -> None:
         await self.wait_until_applied()
         if as_running(desk, runner.engine) != runner.engine.desk:
-            await self._append(change_of_desk(desk, runner.engine), 0)
+            await self._append(change_of_desk(desk, runner.engine, by, reason), 0)
             await self.wait_until_applied()
 
     async def _append(self, frame: Frame, events: int) -> None:

@@ -17,12 +17,13 @@ from ...monitors.outputs.snapshot import Snapshot
 from ..desk.loading import load_desk
 from ..live.admission import Admission, Names, Rules
 from ..live.checkpoints import Checkpoints, first_checkpoint
-from ..live.desk_changes import change_of_desk
+from ..live.desk_changes import AT_START, change_of_desk
 from ..live.health import health_of
 from ..live.refits import FitProcess
 from ..live.results import in_desk_order
 from ..live.runner import Runner
 from ..live.waiting import Signal, run_together
+from ..roles import Sender
 from ..service import BacklogFull, Health, Receipt, Unavailable
 from .broker import Broker, Outgoing, Stored
 from .faust_app import JournalApp
@@ -71,7 +72,7 @@ class Worker:
             self._stage = "preparing the stored state"
             await establish()
             # Only the journal knows the latest desk, so it is always told; an equal one changes nothing.
-            await self._change_desk(self._desk)
+            await self._change_desk(self._desk, *AT_START)
             self._stage = None
             packer = Packer(self._admission, dict(self._cluster.fields))
             intake = Intake(self._cluster, self._broker, packer, self._first_report)
@@ -101,13 +102,13 @@ class Worker:
         parts = {index: runner.snapshot() for index, runner in self._runners().items()}
         return combine(parts, self._names().books, self._unwatched()) if parts else None
 
-    async def submit(self, body: bytes, key: str | None = None) -> Receipt:
+    async def submit(self, body: bytes, key: str | None = None, sender: Sender | None = None) -> Receipt:
         self._check_started()
         report = self._report(0)
         if report is not None and (report.backlog >= self._rules.max_backlog or not report.caught_up):
             raise BacklogFull("the engine is behind the journal; send these again shortly")
         received = time.time()
-        items, receipt = self._admission.posted(body, key, self._names())
+        items, receipt = self._admission.posted(body, key, self._names(), sender)
         if items:
             await self._journal(list(posted_messages(items, received, key or secrets.token_hex(12))))
         return receipt
@@ -133,10 +134,10 @@ class Worker:
             raise Unavailable("no shard is being watched, so the answer would be out of date")
         return await asyncio.to_thread(question, await self._checkpointed_engine())
 
-    async def reload(self) -> None:
+    async def reload(self, by: str = "", reason: str = "") -> None:
         self._check_started()
         desk = await asyncio.to_thread(load_desk, self._desk_file)
-        await self._change_desk(desk)
+        await self._change_desk(desk, by, reason)
         # A fill for a new book may follow the answer at once.
         names, deadline = Names.of(desk), time.monotonic() + SEND_SECONDS
         while self._names() != names and time.monotonic() < deadline:
@@ -165,12 +166,14 @@ class Worker:
             if topic == cluster.journal and found < cluster.shards:
                 raise InputError(f"{topic} has {found} partition(s) and needs {cluster.shards}, one a shard")
 
-    async def _change_desk(self, desk: Desk) -> None:
+    async def _change_desk(self, desk: Desk, by: str, reason: str) -> None:
         runners = list(self._runners().values())
         if runners:
-            change = change_of_desk(desk, runners[0].engine)
+            change = change_of_desk(desk, runners[0].engine, by, reason)
         else:
-            change = await asyncio.to_thread(change_of_desk, desk, await self._checkpointed_engine())
+            change = await asyncio.to_thread(
+                change_of_desk, desk, await self._checkpointed_engine(), by, reason
+            )
         message = to_message(change)
         if message is None:
             raise InputError(f"the desk takes more than {MAX_MESSAGE:,} bytes, even compressed")

@@ -16,6 +16,7 @@ from ...monitors.events.base import UNKNOWN
 from ...monitors.events.prices.ticks import Ticks
 from ...monitors.events.registry import Record
 from ...monitors.outputs.records import Rejection
+from ..roles import Sender
 from ..service import Receipt
 from ..wire import codec
 from ..wire.lost_trades import lost_with_event
@@ -56,7 +57,9 @@ class Admission:
         self._rules = rules
         self.zone = self._clock.zone
 
-    def posted(self, body: bytes, key: str | None, names: Names) -> tuple[list[Item], Receipt]:
+    def posted(
+        self, body: bytes, key: str | None, names: Names, sender: Sender | None = None
+    ) -> tuple[list[Item], Receipt]:
         """What to journal for a posted body, and what to tell its sender. Raises `InputError`."""
         if key is not None and not (0 < len(key) <= MAX_KEY and key.isascii()):
             raise InputError(f"an idempotency key must be 1 to {MAX_KEY} ASCII characters")

@@ -12,6 +12,9 @@ from ...monitors.engine.engine import Engine
 from ...monitors.events.service.reconfigure import Reconfigure
 from .frames import SERVICE, Frame
 
+AT_START = "start-up", "the service was started with a changed desk file"
+"""Who and why, for the audit trail."""
+
 
 def as_running(desk: Desk, engine: Engine) -> Desk:
     """History is read once, when the state is made, so where its files are now is no change.
@@ -25,7 +28,7 @@ def as_running(desk: Desk, engine: Engine) -> Desk:
     return msgspec.structs.replace(desk, history=engine.desk.history)
 
 
-def change_of_desk(desk: Desk, engine: Engine) -> Frame:
+def change_of_desk(desk: Desk, engine: Engine, by: str = "", reason: str = "") -> Frame:
     """Raises `InputError` if the engine could not honour the change."""
     desk = as_running(desk, engine)
     try:
@@ -33,5 +36,5 @@ def change_of_desk(desk: Desk, engine: Engine) -> Frame:
             engine.check_change(desk)
     except DeskError as error:
         raise InputError(f"the stored state cannot honour the changed desk file: {error}") from None
-    change = Reconfigure(time=EARLIEST if engine.now is None else engine.now, desk=desk)
+    change = Reconfigure(time=EARLIEST if engine.now is None else engine.now, desk=desk, by=by, reason=reason)
     return Frame(source=SERVICE, received=time.time(), items=[change])

@@ -14,6 +14,7 @@ from ...monitors.outputs.records import Alert, Audit, DailyRow, Notice, Rejectio
 from ...monitors.outputs.snapshot import Snapshot
 from ..feeds.files import FeedItem
 from ..feeds.pacing import paced
+from ..roles import Sender
 from ..service import Health, Receipt, Unavailable
 from .session import Replay
 
@@ -105,10 +106,10 @@ class ReplayService:
     async def audit(self, limit: int = 1000) -> list[Audit]:
         return self._replay.audit[-limit:] if self._replay else []
 
-    async def submit(self, body: bytes, key: str | None = None) -> Receipt:
+    async def submit(self, body: bytes, key: str | None = None, sender: Sender | None = None) -> Receipt:
         raise Unavailable("a replay takes its events from files; `tailwatch run` takes them over HTTP")
 
-    async def reload(self) -> None:
+    async def reload(self, by: str = "", reason: str = "") -> None:
         raise Unavailable("a replay keeps the desk that it started with")
 
     def _started(self) -> Replay:

@@ -44,7 +44,7 @@ class StubService:
     async def own_snapshot(self):
         return await self.snapshot()
 
-    async def submit(self, body, key=None):
+    async def submit(self, body, key=None, sender=None):
         self.bodies.append((body, key))
         return await self._answer(self.receipt)
 
@@ -61,7 +61,7 @@ class StubService:
     async def read(self, question):
         raise Unavailable("this service has no engine")
 
-    async def reload(self):
+    async def reload(self, by="", reason=""):
         self.reloads += await self._answer(1)
 
 

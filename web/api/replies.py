@@ -9,7 +9,8 @@ import msgspec
 from aiohttp import web
 
 from ...models.errors import InputError
-from ...streams.service import BacklogFull, Unavailable
+from ...monitors.outputs.snapshot import Snapshot
+from ...streams.service import BacklogFull, Service, Unavailable
 
 T = TypeVar("T")
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -32,6 +33,14 @@ class HttpError(Exception):
 def json_reply(value: Any, status: int = 200) -> web.Response:
     """A response holding anything that msgspec can encode."""
     return web.Response(body=msgspec.json.encode(value), status=status, content_type="application/json")
+
+
+async def figures_of(service: Service) -> Snapshot:
+    """Raises `Unavailable` while there are none."""
+    snapshot = await service.snapshot()
+    if snapshot is None:
+        raise Unavailable(service.health().problem or "there are no figures yet")
+    return snapshot
 
 
 def check_length(length: int | None, most: int) -> None:

@@ -10,8 +10,7 @@ from ...models.errors import InputError
 from ...monitors.base.times import EARLIEST, iso
 from ...monitors.engine.engine import Engine
 from ...monitors.events.trades.doubt import Doubt
-from ...monitors.outputs.snapshot import Snapshot, Trade
-from ...streams.results import daily_csv
+from ...monitors.outputs.snapshot import Trade
 from ...streams.service import BacklogFull, Receipt, Service, Unavailable
 from ...streams.wire.codec import encode
 from ...streams.wire.lost_trades import lost_with_text
@@ -21,7 +20,7 @@ from .replies import (
     MAX_EVENTS_BYTES,
     HttpError,
     check_length,
-    count_in_query,
+    figures_of,
     json_reply,
     read_body,
     read_json,
@@ -32,7 +31,6 @@ MAX_BYTES_IN_FLIGHT = 8 * MAX_EVENTS_BYTES
 """Of posted events that are being read or are waiting to become durable."""
 MAX_REJECTIONS_LISTED = 1000
 MAX_KEY_LENGTH = 200
-MAX_PAGE = 10_000
 
 
 class Proposal(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -64,11 +62,7 @@ class Api:
             web.get("/healthz", self._alive),
             web.get("/readyz", self._ready),
             web.get("/metrics", self._metrics),
-            web.get("/v1/books", self._books),
             web.get("/v1/desk", self._desk),
-            web.get("/v1/alerts", self._alerts),
-            web.get("/v1/audit", self._audit),
-            web.get("/v1/daily.csv", self._daily),
             web.post("/v1/events", self._events),
             web.post("/v1/ack", self._acknowledge),
             web.post("/v1/whatif", self._whatif),
@@ -92,29 +86,8 @@ class Api:
         body = await asyncio.to_thread(render, snapshot, self._service.health(), symbols=self._symbol_metrics)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
-    async def _books(self, _: web.Request) -> web.Response:
-        snapshot = await self._snapshot()
-        return json_reply({**msgspec.structs.asdict(snapshot), "health": self._service.health()})
-
     async def _desk(self, _: web.Request) -> web.Response:
         return json_reply(await self._service.read(lambda engine: engine.desk))
-
-    async def _alerts(self, request: web.Request) -> web.Response:
-        after = request.query.get("after")
-        found = await self._service.alerts(after, count_in_query(request, "limit", MAX_PAGE) or 1000)
-        cursor = found[-1][0] if found else after or ""
-        return json_reply({"alerts": [alert for _, alert in found], "cursor": cursor})
-
-    async def _audit(self, request: web.Request) -> web.Response:
-        entries = await self._service.audit(count_in_query(request, "limit", MAX_PAGE) or 1000)
-        return json_reply({"audit": entries})
-
-    async def _daily(self, request: web.Request) -> web.Response:
-        book = request.query.get("book")
-        rows = await self._service.daily(book, count_in_query(request, "last", 10**6))
-        if book is not None and not rows and book not in (await self._snapshot()).books:
-            raise HttpError(404, f"there is no book {book[:200]!r}")
-        return web.Response(text=await asyncio.to_thread(daily_csv, rows), content_type="text/csv")
 
     async def _events(self, request: web.Request) -> web.Response:
         check_length(request.content_length, MAX_EVENTS_BYTES)
@@ -154,7 +127,7 @@ class Api:
         by, reason = ack.by.strip(), ack.reason.strip()
         if not (by and reason):
             raise InputError("an acknowledgement needs a name in `by` and a `reason`")
-        snapshot = await self._snapshot()
+        snapshot = await figures_of(self._service)
         # The engine would refuse it too, but only after the sender had been told that it was accepted.
         books = {
             entry.alert.book
@@ -188,12 +161,6 @@ class Api:
     async def _reload(self, _: web.Request) -> web.Response:
         await self._service.reload()
         return json_reply({"reloaded": True})
-
-    async def _snapshot(self) -> Snapshot:
-        snapshot = await self._service.snapshot()
-        if snapshot is None:
-            raise Unavailable(self._service.health().problem or "there are no figures yet")
-        return snapshot
 
 
 def _timed_whatif(engine: Engine, trades: list[Trade]) -> dict[str, Any]:

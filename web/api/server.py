@@ -14,6 +14,7 @@ from . import stress_routes
 from .guard import guard
 from .page import page_routes
 from .push import Push
+from .record_routes import Records
 from .replies import errors_as_json
 from .routes import Api
 
@@ -59,6 +60,7 @@ async def serving(
     host, port = check_listen(listen, token)
     app = web.Application(middlewares=[errors_as_json, guard(_token_in_force(token))])
     app.add_routes(Api(service, symbol_metrics=symbol_metrics).routes())
+    app.add_routes(web.route(one.method, one.path, one.handler) for one in Records(service).routes())
     app.add_routes(stress_routes.routes(service))
     app.add_routes(page_routes())
     Push(service).install(app)

@@ -6,12 +6,15 @@ from ...firm.close import forecast_restated
 from ...firm.desk_change import change_desk
 from ...firm.firm import Firm
 from ..base import Timed
+from ..fields import Text
 
 
 class Reconfigure(Timed, frozen=True, kw_only=True, tag="reconfigure"):
     """The desk file changed. The engine checks this one itself, since it may come before there is a firm."""
 
     desk: Desk
+    by: Text = ""
+    reason: Text = ""
 
     journal_only = True
 
