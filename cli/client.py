@@ -1,7 +1,9 @@
 """Requests to a live service, for the commands that talk to one."""
 
+import functools
 import http.client
 import os
+import ssl
 import urllib.error
 import urllib.request
 from typing import Any
@@ -22,9 +24,9 @@ class NotNow(ConnectionError):
 class RequestFailed(InputError):
     """The service will not take this request. `answer` is what it said, decoded."""
 
-    def __init__(self, message: str, answer: dict[str, Any]) -> None:
+    def __init__(self, message: str, answer: dict[str, Any], status: int = 400) -> None:
         super().__init__(message)
-        self.answer = answer
+        self.answer, self.status = answer, status
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -37,7 +39,8 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 def request(url: str, path: str, body: Any = None, *, key: str | None = None) -> Any:
     """The decoded answer to a GET, or to a POST if there is a body: bytes as they are, else as JSON.
 
-    The token comes from `TAILWATCH_TOKEN`. Raises `InputError` for the sender's faults, else `OSError`.
+    The token comes from `TAILWATCH_TOKEN`, and a private authority's certificate from `TAILWATCH_CA_FILE`.
+    Raises `InputError` for the sender's faults, else `OSError`.
     """
     base, shown = _addresses(url)
     headers = {"Idempotency-Key": key} if key else {}
@@ -50,7 +53,11 @@ def request(url: str, path: str, body: Any = None, *, key: str | None = None) ->
         body = body if isinstance(body, bytes) else msgspec.json.encode(body)
     # A proxy named in the environment cannot reach this machine's own ports.
     local = urlsplit(base).hostname in ("localhost", "127.0.0.1", "::1")
-    opener = urllib.request.build_opener(_NoRedirects, urllib.request.ProxyHandler({} if local else None))
+    handlers: list[urllib.request.BaseHandler] = [urllib.request.ProxyHandler({} if local else None)]
+    if urlsplit(base).scheme == "https":
+        authority = os.environ.get("TAILWATCH_CA_FILE", "").strip()
+        handlers.append(urllib.request.HTTPSHandler(context=_trusting(authority)))
+    opener = urllib.request.build_opener(_NoRedirects, *handlers)
     try:
         with opener.open(
             urllib.request.Request(base + path, body, headers), timeout=TIMEOUT_SECONDS
@@ -60,10 +67,32 @@ def request(url: str, path: str, body: Any = None, *, key: str | None = None) ->
         with error:
             raise _failure(shown, error) from None
     except (OSError, http.client.HTTPException) as error:
-        cause = getattr(error, "reason", error)
-        raise NotNow(f"cannot reach {shown} ({cause}); is `tailwatch run` listening there?") from None
+        raise _unreached(shown, error.reason if isinstance(error, urllib.error.URLError) else error) from None
     except msgspec.DecodeError:
         raise InputError(f"{shown} does not answer as a Tailwatch service does; check the address") from None
+
+
+@functools.cache
+def _trusting(authority: str) -> ssl.SSLContext:
+    """The system's authorities if the name of the file is empty."""
+    try:
+        return ssl.create_default_context(cafile=authority or None)
+    except OSError as error:
+        cause = "it holds no certificate in PEM form" if isinstance(error, ssl.SSLError) else error.strerror
+        raise InputError(f"cannot use {authority}, which TAILWATCH_CA_FILE names: {cause}") from None
+
+
+def _unreached(shown: str, cause: object) -> Exception:
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return InputError(
+            f"the certificate of {shown} is not trusted ({cause.verify_message.rstrip('.')}); use a name "
+            "that it was issued for, and name a private authority's certificate in TAILWATCH_CA_FILE"
+        )
+    if isinstance(cause, ssl.SSLError) and cause.reason in ("WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE"):
+        return InputError(f"{shown} does not speak TLS; write http://, or run the service with --tls-cert")
+    may_be_tls = isinstance(cause, ConnectionResetError) and shown.startswith("http:")
+    advice = " With --tls-cert, write https://." if may_be_tls else ""
+    return NotNow(f"cannot reach {shown} ({cause}); is `tailwatch run` listening there?{advice}")
 
 
 def _addresses(url: str) -> tuple[str, str]:
@@ -89,4 +118,4 @@ def _failure(shown: str, error: urllib.error.HTTPError) -> Exception:
     message = f"{shown}: {answer.get('error') or f'HTTP {error.code} {error.reason}'}"
     if error.code in (408, 429, 502, 503, 504):
         return NotNow(message)
-    return RequestFailed(message, answer) if error.code < 500 else OSError(message)
+    return RequestFailed(message, answer, error.code) if error.code < 500 else OSError(message)

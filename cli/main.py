@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from .logs import guard_warnings
+
 COMMANDS = {
     "demo": "Watch twenty years of real prices run through three desks.",
     "init": "Write a starter desk file for a price file.",
@@ -15,6 +17,7 @@ COMMANDS = {
     "inspect": "Show how a price file is read.",
     "replay": "Run files through the engine.",
     "run": "Run the live service.",
+    "token": "Make, list or revoke the tokens of a live service.",
     "feed": "Play files into a live service.",
     "reconcile": "Compare a live service's books with a broker's positions.",
     "status": "Show a live service's books.",
@@ -43,6 +46,7 @@ class _LazyGroup(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")
+        guard_warnings()
         return super().main(*args, **options)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from ..models.errors import InputError
-from .client import NotNow, request
+from ..streams.roles import Role
+from .client import NotNow, RequestFailed, request
 
 if TYPE_CHECKING:
     from ..monitors.desk.tables import Desk
@@ -29,16 +30,30 @@ async def desk_of(url: str, patience: float) -> "Desk":
     from ..monitors.desk.tables import Desk
 
     try:
-        return msgspec.convert(await persist(url, "/v1/desk", None, patience), Desk)
+        return msgspec.convert(await _read(url, "/v1/desk", "/v1/feed/desk", patience), Desk)
     except msgspec.ValidationError:
         raise InputError("the service's desk is not that of this release of Tailwatch; give --desk") from None
 
 
+async def progress_of(url: str, patience: float) -> Any:
+    """What `/v1/books` answers, or for a feed's token the part of it that has no figures."""
+    return await _read(url, "/v1/books", "/v1/feed/progress", patience)
+
+
+async def role_at(url: str, patience: float) -> Role:
+    try:
+        return (await persist(url, "/v1/me", None, patience))["role"]
+    except RequestFailed as refusal:
+        if refusal.status != 404:
+            raise
+    return "admin"  # A release that has no roles.
+
+
 async def once_applied(url: str, patience: float) -> Any:
-    """What `/v1/books` answers when no event is waiting, or after `_APPLYING_SECONDS`."""
+    """`progress_of` when no event is waiting, or after `_APPLYING_SECONDS`."""
     deadline = time.monotonic() + min(patience, _APPLYING_SECONDS)
     while True:
-        answer = await persist(url, "/v1/books", None, patience)
+        answer = await progress_of(url, patience)
         if not answer["health"]["lag"] or time.monotonic() > deadline:
             return answer
         await asyncio.sleep(0.2)
@@ -54,3 +69,12 @@ async def persist(url: str, path: str, body: bytes | None, patience: float) -> A
             if time.monotonic() > deadline:
                 raise
         await asyncio.sleep(0.2)
+
+
+async def _read(url: str, path: str, for_a_feed: str, patience: float) -> Any:
+    try:
+        return await persist(url, path, None, patience)
+    except RequestFailed as refusal:
+        if refusal.status != 403:
+            raise
+    return await persist(url, for_a_feed, None, patience)

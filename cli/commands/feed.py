@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ...streams.roles import RIGHTS, Role, role_needed
 from ..client import RequestFailed
 from ..options.live import Duration
 from ..options.reading import reading_options
-from ..retrying import desk_of, greet, once_applied, persist
+from ..retrying import desk_of, greet, once_applied, persist, progress_of, role_at
 from .replay import CONDITION_MET
 
 if TYPE_CHECKING:
@@ -81,6 +82,7 @@ def command(
         click.echo("Note: `tailwatch status` counts any events that the workers go on to refuse.", err=True)
     else:
         asyncio.run(greet(to, seconds))
+        tally.role = asyncio.run(role_at(to, seconds))
         asyncio.run(_to_service(events(loaded or asyncio.run(desk_of(to, seconds))), to, seconds, tally))
     click.echo(f"Sent {tally.sent:,} events to {to}; {tally.refused:,} rows or events were refused.")
     if fail_on and tally.refused:
@@ -90,6 +92,7 @@ def command(
 class _Tally:
     def __init__(self) -> None:
         self.sent = self.refused = 0
+        self.role: Role = "admin"
 
     def sendable(self, items: "Iterable[FeedItem]", clock: "Clock", close: bool) -> "Iterator[Event]":
         from ...monitors.events.prices.ticks import Ticks
@@ -99,6 +102,7 @@ class _Tally:
         from ...monitors.events.service.set_aside import SetAside
         from ...monitors.events.trades.doubt import Doubt
         from ...monitors.outputs.records import Notice, Rejection
+        from ...streams.live.permissions import right_to_send, tag_of
 
         latest, closing = None, None
         for item in items:
@@ -110,6 +114,9 @@ class _Tally:
                 self.refuse(["a change of desk cannot be sent; reload the service's desk file instead"], 1)
             elif isinstance(item, SetAside):
                 self.refuse([f"an event that its first service set aside is not sent: {item.event}"], 1)
+            elif (right := right_to_send(tag_of(item))) != "post" and right not in RIGHTS[self.role]:
+                # The service would refuse its whole body, with the prices and trades around it.
+                self.refuse([f"the sign-off {tag_of(item)!r} {role_needed([right])}"], 1)
             elif isinstance(item, Doubt):
                 yield item
             elif not isinstance(item, Heartbeat):
@@ -133,7 +140,7 @@ class _Tally:
 async def _to_service(events: "AsyncIterator[Event]", url: str, patience: float, tally: _Tally) -> None:
     from ...streams.live.bodies import send_in_bodies
 
-    before = await persist(url, "/v1/books", None, patience)
+    before = await progress_of(url, patience)
     if before["health"]["clock"] == "wall":
         click.echo("Warning: the service runs on the wall clock, and refuses old prices as late.", err=True)
 

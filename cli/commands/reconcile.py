@@ -101,7 +101,7 @@ def _as_of(day: datetime | None, books: Any) -> str:
 
 
 async def _once_compared(url: str, patience: float, before: Any, count: int) -> Any:
-    """What `/v1/books` answers once the engine has taken that many statements. It may refuse one as late."""
+    """The service's progress once the engine has taken that many statements. It may refuse one as late."""
     for _ in range(int(patience * 5) + 1):
         after = await once_applied(url, patience)
         if after["events"].get("reconcile", 0) >= before["events"].get("reconcile", 0) + count:

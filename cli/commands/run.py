@@ -16,6 +16,8 @@ import click
 
 from ...models.errors import InputError
 from ...monitors.base.times import SECOND
+from ..logs import log_to_stderr
+from ..options.access import Access, access_from, access_options
 from ..options.delivery import delivery_options
 from ..options.live import DEFAULT_STATE, Duration, check_mode, option, state_options
 
@@ -28,13 +30,16 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 STOP_SECONDS = 15.0
+ON_SIGNAL = "SIGHUP", "the service was signalled to read its desk file again"
+"""Who and why, for the audit trail."""
 
 Job = Callable[[], Coroutine[Any, Any, Any]]
 
 
 @click.command("run")
 @click.argument("desk_file", metavar="DESK", type=click.Path(path_type=Path))
-@option("--listen", default="127.0.0.1:8080", metavar="H:P", help="Beyond loopback needs TAILWATCH_TOKEN.")
+@option("--listen", default="127.0.0.1:8080", metavar="H:P", help="Beyond loopback needs a token.")
+@access_options
 @option(
     "--clock",
     type=click.Choice(["wall", "feed"]),
@@ -71,7 +76,7 @@ def command(
 ) -> None:
     """Run the live service: embedded, or with --broker and --redis as one of any number of workers.
 
-    SIGTERM stops it cleanly and SIGHUP reloads the desk file.
+    SIGTERM stops it cleanly and SIGHUP reloads the desk file, the tokens and the certificate.
     """
     # A signal that comes while the imports below are under way must not count as a crash.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
@@ -83,13 +88,15 @@ def command(
     from ...streams.live.admission import Rules
     from ...web.api.server import check_listen
 
-    check_listen(listen, None)
+    log_to_stderr()
+    access = access_from(options)
+    check_listen(listen, None, access.keyring)
     check_mode(options["state"], options["broker"], options["redis"])
     cluster = _cluster(options)
+    options["topic_sign_offs"] = options["allow_topic_sign_offs"] or access.keyring is None
     rules = Rules(**{name: options[name] for name in Rules.__dataclass_fields__})
     notices: list[str] = []
     desk = load_desk(desk_file, notices)
-    _log_to_stderr()
     for notice in notices:
         log.info("%s", notice)
 
@@ -107,7 +114,7 @@ def command(
                     stdin.is_redirected() if options["stdin"] is None else options["stdin"]
                 ):
                     jobs.append(lambda: stdin.read_into(embedded, then_stop=options["once"]))
-            await _serve(service, listen, symbol_metrics, destinations, jobs)
+            await _serve(service, listen, access, symbol_metrics, destinations, jobs)
 
     asyncio.run(main())
 
@@ -138,6 +145,7 @@ def _cluster(options: dict[str, Any]) -> "Cluster | None":
 async def _serve(
     service: "Embedded | Worker",
     listen: str,
+    access: Access,
     symbol_metrics: bool,
     destinations: "Sequence[Destination]",
     jobs: list[Job],
@@ -159,13 +167,13 @@ async def _serve(
     loop.add_signal_handler(signal.SIGTERM, begin_to_stop)
     loop.add_signal_handler(signal.SIGINT, begin_to_stop)
     loop.add_signal_handler(signal.SIGHUP, reload.set)
-    async with serving(service, listen, symbol_metrics=symbol_metrics) as url:
+    async with serving(service, listen, symbol_metrics=symbol_metrics, **access._asdict()) as url:
         click.echo(f"Listening on {url}")
         with contextlib.closing(FitProcess()) as fits:
             await run_together(
                 service.run(fits),
                 deliver(service, destinations),
-                _reload_on(reload, service),
+                _reload_on(reload, service, access),
                 _cut_pauses(service),
                 stop.wait(),
                 *(job() for job in jobs),
@@ -185,15 +193,18 @@ async def _cut_pauses(service: "Embedded | Worker") -> None:
     await asyncio.Event().wait()
 
 
-async def _reload_on(asked: asyncio.Event, service: "Embedded | Worker") -> None:
+async def _reload_on(asked: asyncio.Event, service: "Embedded | Worker", access: Access) -> None:
     from ...streams.service import Unavailable
+    from ...web.access.reloading import Incomplete, reload_all
 
     while True:
         await asked.wait()
         asked.clear()
         try:
-            await service.reload()
+            await reload_all(service, access, *ON_SIGNAL)
             log.info("Reloaded the desk file")
+        except Incomplete as error:
+            log.error("The reload was incomplete: %s", error)
         except (InputError, OSError, Unavailable) as error:
             log.error("The desk file was not reloaded, and the desk is as it was: %s", error)
 
@@ -201,12 +212,3 @@ async def _reload_on(asked: asyncio.Event, service: "Embedded | Worker") -> None
 def _give_up() -> None:
     log.warning("Stopping without waiting any longer; the journal has everything that was accepted")
     os._exit(0)
-
-
-def _log_to_stderr() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
-    logging.getLogger("tailwatch").setLevel(logging.INFO)
-    # These log each retry of an outage, which the worker reports once.
-    if not os.environ.get("TAILWATCH_KAFKA_LOG"):
-        for client in ("aiokafka", "faust", "mode"):
-            logging.getLogger(client).setLevel(logging.CRITICAL)

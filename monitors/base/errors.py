@@ -8,7 +8,7 @@ Reason = Literal[
     "malformed", "unknown-type", "bad-time", "bad-number", "crossed-quote", "missing-price", "too-large",
     "late", "future", "bad-price", "price-jump", "duplicate", "unknown-book", "unknown-limit",
     "no-such-alert", "expired", "bad-action", "bad-quantity", "bad-limit", "unsigned", "too-many-symbols",
-    "desk-change", "gap", "set-aside", "unknown-fill",
+    "desk-change", "gap", "set-aside", "unknown-fill", "forbidden",
 ]  # fmt: skip
 """Every reason for a refusal. Each is a label of a metric, so none may be renamed."""
 

@@ -117,13 +117,12 @@ class Packer:
         values = [value for part in fetched for value in part.values]
 
         def decode(start: int, stop: int) -> list[Item]:
-            items = codec.decode_messages(
-                values[start:stop],
-                self._admission.zone,
-                self._fields,
-                source=lambda place: _place(fetched, start + place),
-            )
-            return self._admission.timely(items)
+            def source(place: int) -> str:
+                return _place(fetched, min(start + place, stop - 1))
+
+            zone = self._admission.zone
+            items = codec.decode_messages(values[start:stop], zone, self._fields, source=source)
+            return self._admission.from_topics(items, source)
 
         # A message that is an object gives at least one item, so an equal count means one from each.
         if all(value[:1] == b"{" for value in values) and b"\n" not in values[0].rstrip():

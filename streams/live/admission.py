@@ -1,7 +1,7 @@
 """The checks made before the journal, because they need the wall clock or should be told to the sender."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,6 +21,7 @@ from ..service import Receipt
 from ..wire import codec
 from ..wire.lost_trades import lost_with_event
 from .frames import Item, count, runs
+from .permissions import sent_by, without_sign_offs
 
 MAX_KEY = 200
 MAX_REJECTIONS_KEPT = 1000
@@ -36,6 +37,8 @@ class Rules:
     max_ahead: int = 30 * SECOND
     max_backlog: int = 1_000_000
     retention: int = 7 * DAY
+    topic_sign_offs: bool = True
+    """Whether input topics, whose senders have no token, may carry sign-offs."""
 
 
 class Names(msgspec.Struct, frozen=True):
@@ -60,12 +63,17 @@ class Admission:
     def posted(
         self, body: bytes, key: str | None, names: Names, sender: Sender | None = None
     ) -> tuple[list[Item], Receipt]:
-        """What to journal for a posted body, and what to tell its sender. Raises `InputError`."""
+        """What to journal for a posted body, and to tell its sender. Raises `InputError`, `Forbidden`."""
         if key is not None and not (0 < len(key) <= MAX_KEY and key.isascii()):
             raise InputError(f"an idempotency key must be 1 to {MAX_KEY} ASCII characters")
-        items = [_with_known_names(item, names) for item in self.timely(codec.decode(body, self.zone))]
+        decoded = codec.decode(body, self.zone) if sender is None else sent_by(sender, body, self.zone)
+        items = [_with_known_names(item, names) for item in self.timely(decoded)]
         rejected = [item for item in items if isinstance(item, Rejection)]
         return fewer_rejections(items), Receipt(count(items) - len(rejected), rejected)
+
+    def from_topics(self, items: list[Item], source: Callable[[int], str]) -> list[Item]:
+        """What to journal for input topics' events. `source` names the message of the event at a place."""
+        return self.timely(items if self._rules.topic_sign_offs else without_sign_offs(items, source))
 
     def timely(self, items: Iterable[Item]) -> list[Item]:
         """Refuses events from the future, which would close the period and make the real ones late."""

@@ -14,12 +14,17 @@ from ...streams.service import Service, Unavailable
 from ..reports.chart_data import daily_columns
 from .replies import HttpError
 from .sampler import Sample, Sampler
+from .table import Route
 
 MAX_WATCHERS = 64
 PROTOCOL = "tailwatch"
 BACKTEST_WINDOW = 250
 DAILY_SECONDS = 10.0
 """Rows are read at each close, and this often besides: another worker's may be stored after its figures."""
+
+
+class StreamQuery(msgspec.Struct, frozen=True):
+    book: str | None = None
 
 
 class Push:
@@ -30,8 +35,11 @@ class Push:
         self._sampler = Sampler(service)
         self._sockets: set[web.WebSocketResponse] = set()
 
+    def routes(self) -> list[Route]:
+        summary = "A WebSocket of figures as they change"
+        return [Route("GET", "/v1/stream", self._stream, "read", summary, query=StreamQuery, status=101)]
+
     def install(self, app: web.Application) -> None:
-        app.router.add_get("/v1/stream", self._stream)
         app.cleanup_ctx.append(self._sampling)
         app.on_shutdown.append(self._close_sockets)
 

@@ -3,17 +3,20 @@
 import asyncio
 import json
 from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 from aiohttp import web
 
 from ...models.errors import InputError
+from ...monitors.events.fields import MAX_TEXT
 from ...monitors.outputs.snapshot import Snapshot
+from ...streams.roles import Forbidden
 from ...streams.service import BacklogFull, Service, Unavailable
 
 T = TypeVar("T")
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+Text = Annotated[str, msgspec.Meta(max_length=MAX_TEXT)]
 
 MAX_EVENTS_BYTES = 8 * 2**20
 MAX_QUESTION_BYTES = 256 * 2**10
@@ -28,6 +31,12 @@ class HttpError(Exception):
         super().__init__(message)
         self.status = status
         self.headers = headers or {}
+
+
+class Error(msgspec.Struct, frozen=True):
+    """The one form that every error has."""
+
+    error: str
 
 
 def json_reply(value: Any, status: int = 200) -> web.Response:
@@ -65,9 +74,11 @@ async def read_body(request: web.Request, most: int) -> bytes:
     return bytes(body)
 
 
-async def read_json(request: web.Request) -> Any:
-    """The body as JSON values."""
+async def read_json(request: web.Request, *, optional: bool = False) -> Any:
+    """The body as JSON values. An `optional` one that is empty is an object with no fields."""
     body = await read_body(request, MAX_QUESTION_BYTES)
+    if optional and not body.strip():
+        return {}
     try:
         # PowerShell writes UTF-16 and byte-order marks.
         return msgspec.json.decode(body.decode(json.detect_encoding(body)))
@@ -94,8 +105,7 @@ def count_in_query(request: web.Request, name: str, most: int) -> int | None:
 
 
 def error_reply(refusal: HttpError) -> web.Response:
-    """The one form that every error has: `{"error": sentence}`."""
-    reply = json_reply({"error": str(refusal)}, refusal.status)
+    reply = json_reply(Error(str(refusal)), refusal.status)
     reply.headers.update(refusal.headers)
     return reply
 
@@ -107,6 +117,8 @@ async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamRe
         return await handler(request)
     except HttpError as error:
         return error_reply(error)
+    except Forbidden as error:
+        return error_reply(HttpError(403, str(error)))
     except InputError as error:
         return error_reply(HttpError(400, str(error)))
     except BacklogFull as error:

@@ -5,10 +5,12 @@ import asyncio
 import msgspec
 from aiohttp import web
 
+from ...monitors.analysis.report import Report
 from ...monitors.analysis.request import Request
 from ...monitors.analysis.run import stress
 from ...streams.service import Service
 from .replies import HttpError, read_json, shaped
+from .table import Route
 
 MAX_WAITING = 4
 """Requests that may be running or queued. They run one at a time, to leave the processor to ticks."""
@@ -34,7 +36,9 @@ class _StressTests:
         return web.Response(body=body, content_type="application/json")
 
 
-def routes(service: Service) -> list[web.RouteDef]:
-    """GET runs the desk's scenarios; POST takes a `Request`."""
-    tests = _StressTests(service)
-    return [web.get("/v1/stress", tests.answer), web.post("/v1/stress", tests.answer)]
+def routes(service: Service) -> list[Route]:
+    answer = _StressTests(service).answer
+    return [
+        Route("GET", "/v1/stress", answer, "read", "Run the desk's stress scenarios", answer=Report),
+        Route("POST", "/v1/stress", answer, "ask", "Run a stress test", body=Request, answer=Report),
+    ]
