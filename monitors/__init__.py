@@ -20,24 +20,35 @@ if TYPE_CHECKING:
     from .events.prices.ticks import Ticks
     from .events.service.close import Close
     from .events.sign_offs.ack import Ack
-    from .events.sign_offs.limit_change import LimitChange
+    from .events.sign_offs.limit_change import Approve, Decline, LimitChange, LimitRequest, Revoke
+    from .events.sign_offs.review import Note, Review
     from .events.trades.cancel import Cancel
     from .events.trades.correct import Correct
     from .events.trades.doubt import Doubt
     from .events.trades.fill import Fill
     from .events.trades.position import Position
     from .events.trades.reconcile import Reconcile
+    from .outputs.archived import BookedFill, ClosingFigures
+    from .outputs.incidents import Incident
     from .outputs.records import Alert, Audit, DailyRow, Notice, Rejection
     from .outputs.snapshot import Snapshot, Trade
 
 __all__ = [
-    "Ack", "Alert", "Audit", "BidAsk", "Cancel", "Close", "Correct", "DailyRow", "Desk", "Dividend", "Doubt",
-    "Engine", "Fill", "LimitChange", "Notice", "Position", "Prices", "Reconcile", "Rejection", "Rename",
-    "Restate", "Roll", "Snapshot", "Spinoff", "Split", "Ticks", "Trade",
+    "Ack", "Alert", "Approve", "Audit", "BidAsk", "BookedFill", "Cancel", "Close", "ClosingFigures",
+    "Correct", "DailyRow", "Decline", "Desk", "Dividend", "Doubt", "Engine", "Fill", "Incident",
+    "LimitChange", "LimitRequest", "Note", "Notice", "Position", "Prices", "Reconcile", "Rejection", "Rename",
+    "Restate", "Review", "Revoke", "Roll", "Snapshot", "Spinoff", "Split", "Ticks", "Trade",
 ]  # fmt: skip
 
 
-_HOMES = ("outputs.records", "outputs.snapshot", "desk.tables", "events.prices.ticks", "engine.engine")
+_HOMES = (
+    "outputs.records",
+    "outputs.archived",
+    "outputs.snapshot",
+    "desk.tables",
+    "events.prices.ticks",
+    "engine.engine",
+)
 """Of the names that are not in the registry of events; the lightest first."""
 
 

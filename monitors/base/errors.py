@@ -8,7 +8,8 @@ Reason = Literal[
     "malformed", "unknown-type", "bad-time", "bad-number", "crossed-quote", "missing-price", "too-large",
     "late", "future", "bad-price", "price-jump", "duplicate", "unknown-book", "unknown-limit",
     "no-such-alert", "expired", "bad-action", "bad-quantity", "bad-limit", "unsigned", "too-many-symbols",
-    "desk-change", "gap", "set-aside", "unknown-fill", "forbidden",
+    "desk-change", "gap", "set-aside", "unknown-fill", "forbidden", "no-such-incident", "still-open",
+    "no-such-change", "request-waiting", "beyond-cap", "own-request",
 ]  # fmt: skip
 """Every reason for a refusal. Each is a label of a metric, so none may be renamed."""
 
@@ -16,11 +17,11 @@ Reason = Literal[
 class Refused(Exception):
     """One row or event cannot be used. It has changed nothing, and the stream goes on without it."""
 
-    def __init__(self, reason: Reason, message: str, book: str = "") -> None:
+    def __init__(self, reason: Reason, message: str, book: str | None = "") -> None:
         super().__init__(message)
         self.reason: Reason = reason
         self.book = book
-        """The book whose shard reports it, where only that shard can tell."""
+        """The book whose shard reports it, where only that shard can tell. None means this shard."""
 
 
 class Harmless(Refused):

@@ -1,7 +1,9 @@
 """The fills that have an id, kept so that a resent one is known and a wrong one can be undone."""
 
+import heapq
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import msgspec
@@ -85,6 +87,8 @@ class Blotter:
         self._by_id: dict[tuple[str, str], list[Kept]] = {}
         self._open: dict[FillKey, None] = {}
         """Those booked or amended in the open period."""
+        self._open_by_book: defaultdict[str, list[tuple[int, FillKey]]] = defaultdict(list)
+        """The same, each with its place among them all."""
         self._pages: list[_Page] = []
         self._days: list[str] = []
         self.forgotten_through = ""
@@ -105,7 +109,15 @@ class Blotter:
     def keep(self, fill: Kept) -> None:
         """A new fill, or a later state of one."""
         self._index([fill])
-        self._open[fill.key] = None
+        if fill.key not in self._open:
+            self._open_by_book[fill.book].append((len(self._open), fill.key))
+            self._open[fill.key] = None
+
+    def latest(self, books: Iterable[str]) -> Iterator[Kept]:
+        """The open period's fills in those books that have not been cancelled, the last first."""
+        lists = (reversed(self._open_by_book[book]) for book in books if book in self._open_by_book)
+        fills = (self._at(key) for _, key in heapq.merge(*lists, reverse=True))
+        return (fill for fill in fills if fill and fill.cancelled_at is None)
 
     def note_basis(self, key: FillKey, basis: Basis) -> None:
         if fill := self._at(key):
@@ -116,6 +128,7 @@ class Blotter:
         if self._open:
             self._pages.append(_Page(day, len(self._open), self._packed()))
             self._open = {}
+            self._open_by_book.clear()
         self._days = [*dict.fromkeys([*self._days, day])][-days_kept:]
         if self._bare_day < self._days[0] and len(self._days) == days_kept:
             self._bare_ids = {}

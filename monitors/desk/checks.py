@@ -34,6 +34,8 @@ def check_desk(desk: Desk) -> None:
     _check_currency("currency", desk.currency)
     _check_duration("data.stale_after", desk.data.stale_after)
     _check_duration("data.max_gap", desk.data.max_gap)
+    _check_duration("workflow.max_length", desk.workflow.max_length)
+    _check_duration("workflow.review_within", desk.workflow.review_within)
     _check_instruments(desk)
     _check_books(desk)
     check_scenarios(desk)

@@ -24,17 +24,19 @@ from ..events.trades.doubt import Doubt
 from ..events.trades.fill import Fill
 from ..events.trades.position import Position
 from ..firm.close import close_period, forecast_restated
-from ..firm.desk_change import check_change
+from ..firm.desk_change import audit_change, check_change
 from ..firm.firm import Firm, stored_renames
 from ..firm.periods import begin, close_unlisted
 from ..kernel.ticks import run_ticks
 from ..outputs.alert_board import AlertBoard, Key
+from ..outputs.archived import Archived
 from ..outputs.records import Output
 from ..risk.forecaster import Fitter
 from . import warm_up
 from .early_events import EarlyEvents
 from .old_events import Booked, OldEvents
 from .seeding import Seeding
+from .snapshot import archive_close
 from .taking import check, take
 
 _OLDEST_HISTORY = 5 * 365 * DAY
@@ -60,6 +62,9 @@ class Dispatcher:
         self._notices: list[str] = []
         self._booked = Booked([], [], [])
         self._changes = 0
+        self._keeps_closes = False
+        self.archived: list[Archived] = []
+        """What the latest `apply` or `finish` left to be stored."""
         self._parked: Timed | None = None
         """An event so far ahead that it waits for the next to confirm it."""
         self.tick_in_hand = 0
@@ -87,7 +92,8 @@ class Dispatcher:
     def revision(self) -> int:
         return self._changes + (self.firm.models.revision + self._seeding.revision if self.started else 0)
 
-    def apply(self, event: Event) -> list[Output]:
+    def apply(self, event: Event, keeps_closes: bool = False) -> list[Output]:
+        self._keeps_closes = keeps_closes
         if isinstance(event, Ticks):
             self._apply_ticks(event)
         elif isinstance(event, Reconfigure):
@@ -96,10 +102,11 @@ class Dispatcher:
             self._set_aside(event)
         else:
             self._receive(event)
-        return self.board.drain()
+        return self._drain()
 
-    def finish(self) -> list[Output]:
+    def finish(self, keeps_closes: bool = False) -> list[Output]:
         """Closes the last period of a feed that has ended."""
+        self._keeps_closes = keeps_closes
         if self._parked:
             self._refuse_ahead(self._parked, "no later event confirmed it")
             self._parked = None
@@ -115,7 +122,7 @@ class Dispatcher:
             if firm.market.latest_time() > now.closed_at or (traded and firm.models.modelled):
                 close_period(firm, now.now, partial=now.now < now.period.end)
                 self._seeding.end_at_a_close(firm)
-        return self.board.drain()
+        return self._drain()
 
     def check_change(self, desk: Desk) -> None:
         """Raises `DeskError` unless a `Reconfigure` to that desk would be honoured."""
@@ -168,8 +175,16 @@ class Dispatcher:
             self._early.restore(intraday.get("early", []))
         else:
             desk, _ = in_force(self.desk, stored_renames(period["firm"]))
-            self._steps, self._warm = None, Firm(desk, self.board, self._fitter)
+            self._steps, self._warm = None, Firm(desk, self.board, self._fitter, self._closed)
             self._warm.restore(period["firm"], intraday["firm"])
+
+    def _drain(self) -> list[Output]:
+        self.archived = self.board.drain_archived()
+        return self.board.drain()
+
+    def _closed(self, firm: Firm) -> None:
+        if self._keeps_closes:
+            archive_close(firm)
 
     def _apply_ticks(self, ticks: Ticks) -> None:
         """Runs the kernel, and deals with each tick that it hands back."""
@@ -323,7 +338,7 @@ class Dispatcher:
             self._take(event)
 
     def _warmed(self, old: OldEvents) -> Firm:
-        firm, steps = Firm(self.desk, self.board, self._fitter), old.history()
+        firm, steps = Firm(self.desk, self.board, self._fitter, self._closed), old.history()
         self._notices = warm_up.warm(firm, steps)
         self._booked = old.book(firm)
         self._seeding.warm(self.desk, firm, steps)
@@ -337,14 +352,17 @@ class Dispatcher:
         except DeskError as error:
             self.board.reject(Refused("desk-change", str(error)), {"type": event.tag()})
             return
-        self.desk = event.desk
+        old, self.desk = self.desk, event.desk
         self._changes += 1
         if self.started:
             event.apply(self.firm, self.firm.event_time.now)
         else:
             self._early.reconfigured(self.desk)
             self._warm = self._cold = None
-            _ = self.firm  # If the new desk cannot be warmed, it is this event that must fail.
+            now = (
+                self.firm.event_time.now
+            )  # If the new desk cannot be warmed, it is this event that must fail.
+            audit_change(self.board, max(now, event.time, EARLIEST), old, self.desk, event.by, event.reason)
 
     def _set_aside(self, event: SetAside) -> None:
         """An event that waits, to be confirmed or for the first price, goes too: it may be at fault."""

@@ -9,7 +9,9 @@ import numpy as np
 
 from ...models.arrays import State
 from ...models.errors import InputError
+from ..base.errors import Refused
 from ..base.times import EARLIEST, NEVER
+from ..base.wording import unknown
 from ..desk.checks import check_desk
 from ..desk.clock import Clock
 from ..desk.tables import Desk
@@ -21,14 +23,18 @@ from ..events.service.set_aside import SetAside
 from ..firm.firm import Firm
 from ..kernel.ticks import run_ticks, swamps
 from ..kernel.variance import catch_up
-from ..outputs.records import Output
-from ..outputs.snapshot import Snapshot, Trade, WhatIf
+from ..limits.readings import note_peaks
+from ..outputs.archived import Archived
+from ..outputs.records import Output, Rejection
+from ..outputs.snapshot import PositionView, Snapshot, Trade, WhatIf
 from ..risk.forecaster import Fitter, fit_in_place
 from ..stress.portfolio import Portfolio
 from . import warm_up, what_if
 from .dispatcher import Dispatcher
 from .given import Given
-from .snapshot import snapshot
+from .position_views import every_position
+from .snapshot import POSITIONS_SHOWN, snapshot
+from .taking import check
 from .undo import Undo
 
 if TYPE_CHECKING:
@@ -73,6 +79,10 @@ class Engine:
         self._undo = Undo(fitter, shard)
         self.faults: list[Fault] = []
         """Those of the latest `apply` or `finish`."""
+        self.archived: list[Archived] = []
+        """The incidents, fills and closing figures that it left to be stored."""
+        self.keeps_closes = False
+        """Whether to leave closing figures, which cost a snapshot each."""
 
     def apply(self, event: "Event | DataFrame | Series") -> list[Output]:
         """What the event caused. One that raises is set aside, and the state before it stands.
@@ -80,7 +90,7 @@ class Engine:
         Of a run of ticks, only the tick that raised is set aside. A frame of prices is applied row by row,
         oldest first, and raises `InputError`, with nothing applied, if it is of the wrong shape.
         """
-        self.faults = []
+        self.faults, self.archived = [], []
         if self._given:
             return [output for one in self._given.events(event, self.now) for output in self._apply(one)]
         if not isinstance(event, Ticks | Timed):
@@ -92,35 +102,56 @@ class Engine:
         while True:
             self._undo.prepare(self._dispatcher)
             try:
-                outputs += self._dispatcher.apply(event)
+                outputs += self._dispatch(event)
             except Exception as error:
                 at, self._dispatcher = self._dispatcher.tick_in_hand, self._undo.state_before()
                 if not isinstance(event, Ticks):
                     return self._set_aside(event, error, 0)
-                outputs += self._dispatcher.apply(event[:at])
+                outputs += self._dispatch(event[:at])
                 outputs += self._set_aside(event.tick(at), error, done + at)
                 event, done = event[at + 1 :], done + at + 1
             else:
                 self._undo.note(event)
                 return outputs
 
+    def _dispatch(self, event: Event) -> list[Output]:
+        outputs = self._dispatcher.apply(event, self.keeps_closes)
+        self.archived += self._dispatcher.archived
+        return outputs
+
     def finish(self) -> list[Output]:
         """Closes a replayed feed's last period. Raises `InputError` if no period had a forecast."""
-        self.faults = []
+        self.faults, self.archived = [], []
         self._undo.prepare(self._dispatcher)
         try:
-            outputs = self._dispatcher.finish()
+            outputs = self._dispatcher.finish(self.keeps_closes)
         except Exception as error:
             self._dispatcher = self._undo.state_before()
             return self._set_aside(Close(time=self.now or EARLIEST), error, 0)
+        self.archived += self._dispatcher.archived
         self._undo.forget()
         if not _has_rows(self._firm):
             raise InputError(_why_no_rows(self._firm))
         return outputs
 
-    def snapshot(self, positions: int = 10) -> Snapshot:
+    def snapshot(self, positions: int = POSITIONS_SHOWN) -> Snapshot:
         """The present figures, with each book's largest `positions`."""
         return snapshot(self._firm, positions, self.started)
+
+    def positions(self, book: str) -> list[PositionView]:
+        """All that a book and its descendants hold, or have closed in this period. May raise `InputError`."""
+        if book not in self._firm.tree.index:
+            raise InputError(unknown("book", book[:200], self._firm.tree.index))
+        return every_position(self._firm, book)
+
+    def refusal(self, event: Timed) -> Rejection | None:
+        """What a sign-off would be refused for now, as far as this shard can tell. Changes nothing."""
+        try:
+            check(self._firm, event, event.instant(self._firm.clock))
+        except Refused as refusal:
+            if not refusal.book or self._firm.board.reports(refusal.book):
+                return Rejection(reason=refusal.reason, message=str(refusal), event=event.as_json())
+        return None
 
     def portfolio(self) -> Portfolio:
         """Raises `InputError` while the model is warming up."""
@@ -141,6 +172,7 @@ class Engine:
         # A cached kernel does not load these, which Python calls too.
         catch_up(arrays._replace(watched=arrays.watched[:0]))
         swamps(1.0, 1.0)
+        note_peaks(arrays.limits[:0], np.zeros((0, 2)), 0)
 
     @property
     def desk(self) -> Desk:
@@ -208,7 +240,7 @@ class Engine:
         where = traceback.extract_tb(error.__traceback__)[-1].name
         set_aside = SetAside.of(event, f"{type(error).__name__} in {where}: {error}")
         self.faults.append(Fault(place, set_aside, error))
-        return self._dispatcher.apply(set_aside)
+        return self._dispatch(set_aside)
 
 
 def _has_rows(firm: Firm) -> bool:

@@ -1,4 +1,4 @@
-"""Each book's largest positions, for the snapshot."""
+"""Each book's largest positions, for the snapshot, or all of one book's."""
 
 from collections.abc import Sequence
 
@@ -7,9 +7,17 @@ import numpy as np
 from ...models.arrays import Floats
 from ..base.wording import known
 from ..books.holdings import Holdings
+from ..firm.firm import Firm
 from ..instruments.columns import GROSS, NET
 from ..outputs.snapshot import PositionView
-from ..risk.forecast import Risk, RiskForecast
+from ..risk.forecast import Risk, RiskForecast, unknown_risk
+
+
+def every_position(firm: Firm, book: str) -> list[PositionView]:
+    holdings, forecast = firm.models.holdings(np.array([firm.tree.index[book]])), firm.models.forecast()
+    risk = forecast.risk(holdings) if forecast else unknown_risk(1, holdings.marks.factors)
+    symbols, pnl = firm.books.securities.symbols, firm.books.position_pnl(holdings.places)
+    return position_views(symbols, holdings, pnl, forecast, risk, len(symbols))[0]
 
 
 def position_views(

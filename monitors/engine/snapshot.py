@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 
 from ...models.arrays import Floats
@@ -15,15 +16,31 @@ from ..firm.failed_fits import failed_fits
 from ..firm.firm import Firm
 from ..firm.flags import book_flags, sentences
 from ..instruments.columns import DELTA, DV01, GAMMA, GROSS, NET, NOTIONAL, PNL, UNMODELLED_SIGMA, VEGA
+from ..limits.readings import standing_allowance
 from ..limits.status import limit_view, next_state
-from ..outputs.snapshot import BookView, ChallengerView, LimitView, PositionView, Snapshot, SymbolView, Tail
+from ..outputs.alert_board import use_of
+from ..outputs.archived import ClosingFigures
+from ..outputs.snapshot import (
+    BookView,
+    ChallengerView,
+    IncidentCounts,
+    LimitView,
+    OpenAlert,
+    PositionView,
+    Snapshot,
+    SymbolView,
+    Tail,
+)
 from ..risk.calibration import DESK_LEVEL, levels
 from ..risk.forecast import Risk, RiskForecast, unknown_risk
 from ..risk.horizon import horizon_tails
 from ..stress.losses import scenario_losses
 from .position_views import position_views
 
+POSITIONS_SHOWN = 10
+
 _SUMS = {"notional": NOTIONAL, "delta": DELTA, "gamma": GAMMA, "vega": VEGA, "dv01": DV01}
+_NO_INCIDENTS = IncidentCounts()
 
 
 def snapshot(firm: Firm, positions: int, started: bool) -> Snapshot:
@@ -43,9 +60,25 @@ def snapshot(firm: Firm, positions: int, started: bool) -> Snapshot:
         events=dict(firm.events),
         rejected=dict(firm.board.rejected),
         books={name: books.view(at) for at, name in enumerate(books.holdings.names)},
-        alerts=[alert for key, alert in firm.board.open.items() if firm.board.reports(key.book)],
+        alerts=[
+            books.as_it_stands(alert)
+            for key, alert in firm.board.open.items()
+            if firm.board.reports(key.book)
+        ],
         symbols=_symbols(firm, books.forecast),
+        incidents=firm.limits.open_incidents(),
     )
+
+
+def archive_close(firm: Firm) -> None:
+    """A figure that cannot be shown must not stop the close, and with it every limit."""
+    day = firm.clock.day(firm.event_time.period).isoformat()
+    try:
+        firm.board.archive(ClosingFigures(date=day, snapshot=snapshot(firm, POSITIONS_SHOWN, started=True)))
+    except Exception as error:
+        firm.board.notice(
+            f"The figures at the close of {firm.event_time.period.label} cannot be kept: {error!r}"
+        )
 
 
 def _remainder(pnl: float, positions: list[PositionView]) -> float:
@@ -102,6 +135,7 @@ class _Books:
         self._blind = self.holdings.blind
         self._flags = book_flags(firm, self.holdings, forecast, self._risk)
         self._limits = self._limit_views(started)
+        self._incidents = firm.limits.incidents.counts(firm.event_time.now)
         pnl = firm.books.position_pnl(self.holdings.places)
         self._positions = position_views(
             firm.books.securities.symbols, self.holdings, pnl, forecast, self._risk, positions
@@ -165,6 +199,19 @@ class _Books:
             flags=sentences(self._flags, name),
             fees=float(firm.books.ledger.fees[book]),
             other_pnl=known(_remainder(sums[PNL], self._positions[at])),
+            incidents=self._incidents.get(name, _NO_INCIDENTS),
+        )
+
+    def as_it_stands(self, entry: OpenAlert) -> OpenAlert:
+        """A limit's alert, with the figures that its limit shows."""
+        alert, limits = entry.alert, self._firm.limits
+        view = next((one for one in self._limits.get(alert.book, ()) if one.name == alert.rule), None)
+        if alert.kind != "limit" or view is None:
+            return entry
+        return msgspec.structs.replace(
+            entry,
+            present=use_of(iso(self._firm.event_time.now), view.value, view.max),
+            realert_above=known(limits.realert_above(limits.index[alert.rule], view.max)),
         )
 
     def _measures(self, at: int) -> dict[str, float]:
@@ -204,5 +251,12 @@ class _Books:
             value = math.nan if limit.book in blind else value
             # Before the first event no alert has been raised, but a figure over its limit is not "ok".
             state = status.state if started else next_state(limit, status.state, value, most)
-            views[limit.book].append(limit_view(limit, status, state, value, most))
+            standing = most if status.temporary_max is None else self._standing(number)
+            views[limit.book].append(limit_view(limit, status, state, value, most, standing))
         return views
+
+    def _standing(self, number: int) -> float:
+        record = self._firm.limits.records[number]
+        return standing_allowance(
+            record, self._sums[np.searchsorted(self.holdings.places, record["book"]), PNL]
+        )

@@ -9,12 +9,15 @@ from msgspec.structs import replace
 
 from ..base.capacity import MAX_AMOUNT
 from ..base.errors import Refused
-from ..base.times import NEVER
+from ..base.times import NEVER, iso
 from ..base.wording import known
 from ..books.actions import Leg
 from ..books.blotter import Kept, Terms
 from ..books.ledger import Unsettled
 from ..desk.symbols import declared_pairs, pair_symbols
+from ..measures.measure import Shape
+from ..measures.registry import MEASURES
+from ..outputs.archived import BookedFill, FillStatus
 from .exercise import delivered_on, is_struck_off, with_its_other_leg
 from .firm import Firm
 from .trading import current_name, screen_fills, settle_fills, take_on, tradable
@@ -38,13 +41,9 @@ def book_fill(firm: Firm, book: str, symbol: str, terms: Terms, fill_id: str | N
         for at in books
     }
     day, mark = firm.clock.day_of(terms.time), known(_mark_from_fills(firm, symbol))
-    _enter(
-        firm,
-        Kept(book, fill_id or "", symbol, day, (terms,), 0.0, peaks, mark),
-        waits,
-        amends=None,
-        vouched=None,
-    )
+    fill = Kept(book, fill_id or "", symbol, day, (terms,), 0.0, peaks, mark)
+    _enter(firm, fill, waits, amends=None, vouched=None)
+    _archive(firm, fill, "booked")
 
 
 def cancel_fill(firm: Firm, fill: Kept, time: int, waits: bool) -> None:
@@ -52,6 +51,7 @@ def cancel_fill(firm: Firm, fill: Kept, time: int, waits: bool) -> None:
         _undo(firm, fill, time, waits)
         _mark_again(firm, fill, fill.mark_before)
     firm.books.blotter.keep(replace(_latest(firm, fill), cancelled_at=time))
+    _archive(firm, fill, "cancelled")
 
 
 def correct_fill(firm: Firm, fill: Kept, terms: Terms, waits: bool) -> None:
@@ -63,6 +63,41 @@ def correct_fill(firm: Firm, fill: Kept, terms: Terms, waits: bool) -> None:
         _enter(
             firm, corrected, waits, amends=terms.time, vouched=None if was_off_market else fill.terms.price
         )
+    _archive(firm, corrected, "corrected")
+
+
+@contextmanager
+def trading(firm: Firm, book: str, fill_id: str | None) -> Iterator[None]:
+    """Around a change to a book's fills: tests its limits, and names the fill in a breach it deepens."""
+    lineage, limits = firm.tree.lineage(firm.tree.index[book]), firm.limits
+    before = firm.readings()[:, 0] if fill_id and limits.incidents.open else None
+    yield
+    firm.refresh(lineage)
+    if fill_id and before is not None:
+        # What a fill adds to a loss at once is only its spread, which a hedge pays too.
+        deepened = (firm.readings()[:, 0] > before * (1 + 1e-6)) & np.isin(limits.records["book"], lineage)
+        for number in np.flatnonzero(deepened).tolist():
+            limit = limits.limits[number]
+            if limit.name in limits.incidents.open and MEASURES[limit.measure].shape is not Shape.SUNK:
+                limits.add_fills(number, [fill_id])
+
+
+def _archive(firm: Firm, fill: Kept, status: FillStatus) -> None:
+    terms = fill.terms
+    line = BookedFill(
+        time=iso(fill.time),
+        date=fill.day,
+        booked_on=firm.clock.day(firm.event_time.period).isoformat(),
+        book=fill.book,
+        symbol=fill.symbol,
+        quantity=terms.quantity,
+        price=terms.price,
+        id=fill.id or None,
+        fee=terms.fee,
+        fee_currency=terms.fee_currency,
+        status=status,
+    )
+    firm.board.archive(line, fill.book)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """The close: freeze the marks, judge the forecasts, step the models, forecast the next period."""
 
-import math
 from datetime import date
 
 from ...models.arrays import Bools
@@ -8,6 +7,8 @@ from ..backtest.alerts import report_backtest
 from ..books.expected import nearly_worthless
 from ..books.pnl import period_result
 from ..market.close_alerts import report_closes
+from ..measures.measure import Shape
+from ..measures.registry import MEASURES
 from .corrections import follow_amendments, note_holders
 from .daily_rows import write_rows
 from .doubts import as_of_close, report_unmoved
@@ -25,6 +26,7 @@ def close_period(firm: Firm, time: int, partial: bool = False, on_the_way_to: in
     moves = market.closes.moves(excused=nearly_worthless(market, books.securities))
     follow_amendments(firm)
     books.mark(frozen_at)
+    _gather_losing_fills(firm)
     result = period_result(market, books.securities, books.ledger, books.hypothetical_pnl(), counts_sessions)
     verdicts = models.judge(result, moves, counts_sessions)
 
@@ -48,7 +50,9 @@ def close_period(firm: Firm, time: int, partial: bool = False, on_the_way_to: in
     for name, forecaster in models.forecasters.items():
         report_backtest(firm.board, now, name, forecaster.records, firm.desk.backtest.significance)
     report_fits(firm)
-    firm.review(causes=lambda at, value: _recalibration(before[at], value))
+    firm.review(why="new-period", before=before)
+    if firm.on_close:
+        firm.on_close(firm)
 
 
 def forecast_next(firm: Firm, time: int, *, priced: bool, changed: Bools) -> None:
@@ -88,6 +92,10 @@ def _freeze(firm: Firm, time: int, partial: bool) -> int:
     return event_time.now if partial else event_time.period.end
 
 
-def _recalibration(before: float, after: float) -> dict[str, float]:
-    """The close itself moves a figure only through the models: a refit, or a new multiple."""
-    return {} if math.isnan(before) else {"model": float(after - before)}
+def _gather_losing_fills(firm: Firm) -> None:
+    """A fill shows what it has cost only as prices move, and the close ends its period."""
+    limits, witness = firm.limits, firm.witness()
+    for incident in limits.open_incidents():
+        if MEASURES[incident.measure].shape is Shape.SUNK:
+            number = limits.index[incident.rule]
+            limits.add_fills(number, witness.fills(number, incident.peak or 0.0, None))

@@ -1,17 +1,17 @@
 """A change of desk file under a running engine: what can be honoured, and honouring it."""
 
-import msgspec
 import numpy as np
 from msgspec.structs import replace
 
 from ..base.capacity import MAX_INSTRUMENTS
 from ..base.errors import DeskError
 from ..base.wording import listed
+from ..desk.differences import differences
 from ..desk.symbols import absolute_symbols, instruments_of
 from ..desk.tables import Desk
 from ..limits.status import Status
 from ..market.jumps import release
-from ..outputs.alert_board import Key
+from ..outputs.alert_board import AlertBoard, Key
 from ..outputs.names import BACKTEST
 from .firm import Firm
 
@@ -75,21 +75,27 @@ def _check_book(firm: Firm, desk: Desk, name: str) -> None:
         raise DeskError(f"books.{name}.positions", problem)
 
 
-def change_desk(firm: Firm, desk: Desk) -> None:
+def change_desk(firm: Firm, desk: Desk, by: str, reason: str) -> None:
     """Applies a desk that `check_change` has passed. No book's P&L moves."""
     old, kept, time = firm.desk, firm.limits.kept_by(desk), firm.event_time.now
+    firm.limits.retire(time, desk, firm.witness())
     for key in [key for key in firm.board.open if _is_obsolete(firm, desk, kept, key)]:
         firm.board.resolve(time, key, f"{key.rule} no longer applies, as the desk file has changed")
     firm.reconfigured(desk)
     quotes = firm.market.quotes
     for place in np.flatnonzero((quotes["held"] <= 0) & ~(quotes["unbounded"] | quotes["absolute"])).tolist():
         release(firm.market, firm.board, time, place, "its kind has changed, and its held price is dropped")
-    message = f"The desk file changed: {_differences(old, desk)}"
-    firm.board.audit(time, Key("", "desk"), "desk-changed", message)
+    audit_change(firm.board, time, old, desk, by, reason)
     if (desk.backtest.seed, desk.backtest.record) != (old.backtest.seed, old.backtest.record):
         firm.board.notice(
             f"The backtest has begun, and keeps the `seed` and `record` it began with; {_AFRESH}"
         )
+
+
+def audit_change(board: AlertBoard, time: int, old: Desk, new: Desk, by: str, reason: str) -> None:
+    found = differences(old, new)
+    message = f"The desk file changed: {found.words}"
+    board.audit(time, Key("", "desk"), "desk-changed", message, by, reason, old=found.old, new=found.new)
 
 
 def _is_obsolete(firm: Firm, desk: Desk, kept: dict[str, Status], key: Key) -> bool:
@@ -101,19 +107,3 @@ def _is_obsolete(firm: Firm, desk: Desk, kept: dict[str, Status], key: Key) -> b
         or (limit in firm.limits.index and limit not in kept)
         or desk.challengers.get(challenger) != firm.desk.challengers.get(challenger)
     )
-
-
-def _differences(old: Desk, new: Desk) -> str:
-    parts = []
-    for field in msgspec.structs.fields(Desk):
-        before, after = getattr(old, field.name), getattr(new, field.name)
-        if field.name == "limits":
-            before, after = ({limit.name: limit for limit in limits} for limits in (before, after))
-        if not isinstance(before, dict):
-            parts += [f"{field.name} changed"] * (before != after)
-            continue
-        for name in before | after:
-            if before.get(name) != after.get(name):
-                verb = "added" if name not in before else "changed" if name in after else "removed"
-                parts.append(f"{field.name}.{name} {verb}")
-    return listed(parts, 20) or "only its order"

@@ -1,7 +1,7 @@
 """The owners of the engine's state, and the order of the steps that span them."""
 
-import math
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,23 +15,25 @@ from ..books.tree import Tree
 from ..desk.clock import Clock
 from ..desk.renaming import Renames
 from ..desk.tables import Desk
+from ..instruments.columns import PNL
 from ..kernel.arrays import Arrays
 from ..kernel.running_totals import RunningTotals
 from ..kernel.variance import catch_up
-from ..limits.monitor import Causes, LimitMonitor
-from ..limits.readings import read_limits
+from ..limits.monitor import LimitMonitor
+from ..limits.readings import read_limits, standing_allowance
 from ..market.close_alerts import report_closes
 from ..market.event_time import EventTime
 from ..market.market import Market
 from ..market.silence import Silence
 from ..outputs.alert_board import AlertBoard
+from ..outputs.records import Resolution
 from ..risk.calibration import SCENARIO_METHODS
 from ..risk.forecast import Risk, RiskForecast, unknown_risk
 from ..risk.forecaster import Fitter
 from ..risk.risk_models import RiskModels
-from ..risk.var_change import causes
 from ..stress.losses import scenario_losses
 from ..stress.portfolio import Portfolio
+from .causes import Causes
 from .doubts import doubt_position, report_unmoved
 from .migration import FORMAT, upgraded
 
@@ -39,8 +41,12 @@ from .migration import FORMAT, upgraded
 class Firm:
     """Each piece of state has one owner, and only the owner changes it. Events ask the owners."""
 
-    def __init__(self, desk: Desk, board: AlertBoard, fitter: Fitter) -> None:
+    def __init__(
+        self, desk: Desk, board: AlertBoard, fitter: Fitter, on_close: Callable[["Firm"], None] | None = None
+    ) -> None:
         self.desk, self.board, self.clock = desk, board, Clock(desk.clock)
+        self.on_close = on_close
+        """Called when a close is complete, before anything of the next period."""
         self.event_time = EventTime()
         self.market = Market(desk)
         self.books = Books(desk, self.market, self.clock)
@@ -167,6 +173,12 @@ class Firm:
         books = totals.books if books is None else books
         return read_limits(self.limits.records, books, totals.sums, quantities, unit)
 
+    def allowances(self) -> Floats:
+        """(limits, 2) what each allows now, and what it would with no temporary change."""
+        records = self.limits.records
+        standing = map(standing_allowance, records, self.totals.sums[records["book"], PNL])
+        return np.column_stack([self.readings()[:, 1], list(standing)])
+
     def exact_readings(self) -> Floats:
         """Each limit's value and allowance, from exact variances. Call `rebuild` afterwards.
 
@@ -176,11 +188,17 @@ class Firm:
         self._catch_up()
         return self.readings()
 
-    def review(self, time: int | None = None, causes: Causes | None = None) -> None:
-        """Moves each limit to the state that its figures call for."""
+    def review(
+        self, time: int | None = None, why: Resolution = "cured", before: Floats | None = None
+    ) -> None:
+        """Moves each limit to the state that its figures call for. A close gives their values `before`."""
         time = self.event_time.now if time is None else time
         self._catch_up()
-        self.limits.review(time, self.readings(), self.quality.blocks, causes or self._causes)
+        self.limits.review(time, self.readings(), self.witness(before), why)
+
+    def witness(self, before_the_close: Floats | None = None) -> Causes:
+        owners = self.clock, self.books, self.quality, self.models, self.limits, self.totals
+        return Causes(*owners, self.portfolio, before_the_close)
 
     def measure_backtests(self) -> None:
         if self.models.modelled:
@@ -202,12 +220,13 @@ class Firm:
 
     def reconfigured(self, desk: Desk) -> None:
         """Has each owner take on a desk that `desk_change.check_change` has passed."""
+        allowed = self.readings()[:, 1]
         self.desk, self.clock = desk, Clock(desk.clock)
         self.market.reconfigured(desk)
         sources = self.books.reconfigured(desk, self.clock, self.event_time.now)
         self.silence.reconfigured(desk)
         self.models.reconfigured(desk, sources)
-        self.limits.reconfigured(desk, self.tree, self.event_time.first_day)
+        self.limits.reconfigured(desk, self.tree, self.event_time.first_day, allowed)
         self.totals.reconfigured(self.tree, sources)
         self.set_allowances()
         self.measure_backtests()
@@ -231,6 +250,7 @@ class Firm:
             owner.restore(period, intraday)
         self.totals.restore(intraday, self.models.form)
         self.set_allowances()
+        self.limits.adopt_breaches(self.witness())
         self.events, self.positions_at = Counter(intraday["events"]), intraday["positions_at"]
         self.needs_rebuild, self.renames = self.positions_at is not None, stored_renames(period)
 
@@ -244,22 +264,6 @@ class Firm:
     def _catch_up(self) -> None:
         if self.totals.books["coasting"].any():
             catch_up(self.arrays())
-
-    def _causes(self, number: int, value: float) -> dict[str, float]:
-        forecast, record = self.models.forecast(), self.limits.records[number]
-        if forecast is None:
-            return {}
-        book = int(record["book"])
-        now = self.models.holdings(np.array([book]))
-        opening = now.with_quantities(self.books.ledger.opening[:, [book]])
-        found = causes(
-            forecast, now, opening, self.models.opening_exposures[book], int(record["tail"]), value
-        )
-        at_close = self.models.own.records[now.names[0]].forecast
-        if now.names[0] in self.models.recalibrated and at_close and not math.isnan(at_close.var):
-            # The rest is the new multiple, which its trades have brought.
-            found["trades"] += value - (at_close.es if record["tail"] else at_close.var) - sum(found.values())
-        return found
 
 
 def stored_renames(period: State) -> Renames:

@@ -3,6 +3,7 @@
 from ..base.times import DAY, duration
 from ..desk.clock import Period
 from ..desk.schedules import calendar_notices, notices_on_reaching
+from ..limits.changes import end_what_is_due
 from .close import close_period
 from .failed_fits import report_fits
 from .firm import Firm
@@ -120,7 +121,7 @@ def _open_period(firm: Firm, period: Period) -> None:
         firm.totals.bank(firm.books.open())
     firm.set_allowances()
     if not was_open and event_time.first_period is not None:
-        firm.review()
+        firm.review(why="new-period")
     settle_expired(firm, expired_at_open(firm.clock, period))
 
 
@@ -143,6 +144,6 @@ def _following(firm: Firm, time: int) -> Period:
 def _run_timers(firm: Firm, time: int) -> None:
     while (due := firm.limits.next_timer) <= time:
         at = max(due, firm.event_time.now)
-        firm.limits.end_changes(at)
+        end_what_is_due(firm.limits, firm.board, at, firm.allowances())
         firm.set_allowances()
         firm.review(at)

@@ -82,8 +82,9 @@ class RunningTotals:
             market.quotes_for_the_kernel(), market.quotes, starts, dependents, valued,
             books.ledger.quantities, books.ledger.owed, watched, self._books, self._sums,
             self._exposures, self._exposed, self._projections, self._loadings, plain(form.coefficients),
-            plain(form.matrices), plain(form.common), plain(form.specific), self._diagonals, limits.records,
-            limits.starts, self._rows, np.zeros(len(valued.levels)), np.zeros_like(watched),
+            plain(form.matrices), plain(form.common), plain(form.specific), self._diagonals,
+            limits.records_for_the_kernel(), limits.starts, self._rows, np.zeros(len(valued.levels)),
+            np.zeros_like(watched),
         )  # fmt: skip
 
     def distrust_bounds(self) -> None:

@@ -17,7 +17,7 @@ from ..base.capacity import MAX_AMOUNT
 from ..base.compiled import as_tuple, compiled, inlined, kernel_part, unsigned
 from ..instruments.columns import COLUMNS, PNL, SIGNED
 from ..instruments.valuation import mark
-from ..limits.readings import allowance, reading
+from ..limits.readings import allowance, note_peak, reading
 from .arrays import Arrays
 from .variance import catch_up, is_too_near, shift
 
@@ -58,7 +58,7 @@ def _run(
         quote.price, quote.time, quote.seen = price[k], time[k], True
         quote.version += 1
         _reprice(a, unsigned(place))
-        found = _test_limits(a)
+        found = _test_limits(a, time[k])
         if found != NOTHING:
             return k + 1, found
     return len(time), NOTHING
@@ -143,7 +143,7 @@ def _convert_owed(a: Arrays, instrument: int, change: float) -> None:
 
 
 @kernel_part
-def _test_limits(a: Arrays) -> int:
+def _test_limits(a: Arrays, time: int) -> int:
     """Those of the books just touched."""
     crossed, near, count = False, False, 0
     for place in a.watched:
@@ -157,5 +157,8 @@ def _test_limits(a: Arrays) -> int:
             limit = a.limits[number]
             value, most = reading(limit, book, a.sums, a.quantities, a.valued.unit), allowance(limit, a.sums)
             crossed |= value > limit.high * most or value <= limit.low * most
+            if not limit.calm:
+                crossed |= value > limit.covered
+                note_peak(limit, value, most, time)
             near |= book.coasting and is_too_near(limit, book, value, most)
     return max(CROSSED * crossed, NEAR * near)

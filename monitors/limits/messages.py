@@ -5,23 +5,47 @@ import math
 from ..base.wording import amount
 from ..desk.tables import Limit
 from ..measures.registry import MEASURES
-from ..outputs.snapshot import LimitState
+from ..outputs.records import Resolution
+from ..outputs.snapshot import LimitState, Use
 
 _VERDICTS = {"breach": "breaks", "warning": "is close to", "ok": "is back within"}
 _CAUSES = {"model": "recalibration"}
 
 
 def limit_message(
-    limit: Limit, state: LimitState, value: float, most: float, causes: dict[str, float]
+    limit: Limit, state: LimitState, value: float, most: float, standing: float | None, because: str = ""
 ) -> str:
-    measure = MEASURES[limit.measure].label
-    message = f"{limit.book}: {measure} of {amount(value)} {_VERDICTS[state]} its limit of {amount(most)}"
-    if most and math.isfinite(100 * value / most):
-        # Only a value at the limit reads as 100%.
-        used = round(100 * value / most)
-        message += f" ({max(used, 101) if value > most else min(used, 99) if value < most else used}% used)"
+    """`standing` is the desk file's maximum, if `most` is a temporary one."""
+    verdict = "is within" if because and state == "ok" else _VERDICTS[state]
+    message = f"{limit.book}: {MEASURES[limit.measure].label} of {amount(value)} {verdict} its limit of "
+    message += amount(most) + _used(value, most) + because
+    return message if standing is None else f"{message}; the standing limit is {amount(standing)}"
+
+
+def why_eased(resolution: Resolution | None, raised_from: float, most: float) -> str:
+    """A cure needs no words: the figure is back."""
+    if resolution == "limit-raised":
+        was = f"raised from {amount(raised_from)}" if most > raised_from else "loosened"
+        return f" only because the limit was {was}"
+    return " because a new period has begun" if resolution == "new-period" else ""
+
+
+def moved_by(causes: dict[str, float], value: float) -> str:
     material = [(name, by) for name, by in causes.items() if abs(by) > value / 1000]
     material.sort(key=lambda cause: -abs(cause[1]))
-    if parts := [f"{_CAUSES.get(name, name)} {'+' * (by > 0)}{amount(by)}" for name, by in material]:
-        message += f"; moved by {', '.join(parts)}"
-    return message
+    parts = [f"{_CAUSES.get(name, name)} {'+' * (by > 0)}{amount(by)}" for name, by in material]
+    return f"; moved by {', '.join(parts)}" if parts else ""
+
+
+def outgrown(seen: Use) -> str:
+    value = seen.value or 0.0
+    at = amount(value) + _used(value, seen.max or 0.0)
+    return f"; it was acknowledged at {at}, and needs a new acknowledgement"
+
+
+def _used(value: float, most: float) -> str:
+    if not most or not math.isfinite(100 * value / most):
+        return ""
+    # Only a value at the limit reads as 100%.
+    used = round(100 * value / most)
+    return f" ({max(used, 101) if value > most else min(used, 99) if value < most else used}% used)"

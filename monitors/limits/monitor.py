@@ -1,7 +1,9 @@
 """Watches the limits: warning, breach and resolution, breaches that must last, and temporary changes."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from datetime import datetime
+from itertools import repeat
 
 import msgspec
 import numpy as np
@@ -11,24 +13,33 @@ from ...models.arrays import Floats, State
 from ..backtest.track_record import TrackRecord
 from ..base.ownership import Shown
 from ..base.packing import as_builtins
-from ..base.times import LATEST, duration, iso
-from ..base.wording import amount, listed
+from ..base.times import LATEST, duration, nanoseconds
+from ..base.wording import listed
 from ..books.tree import Tree
-from ..desk.tables import Desk
-from ..measures.measure import Measure, Tested
+from ..desk.tables import Desk, Limit
+from ..measures.measure import Tested
 from ..measures.registry import MEASURES
 from ..outputs.alert_board import AlertBoard, Key
+from ..outputs.incidents import Incident
+from ..outputs.records import Resolution
 from ..outputs.snapshot import LimitState
-from .messages import limit_message
-from .readings import limit_records
-from .status import LimitStatuses, Status, band, next_state, scenario_value, tested
-
-Doubted = Callable[[int, Measure], bool]
-"""Whether that measure of a book rests on a price that is not to be trusted."""
-Causes = Callable[[int, float], dict[str, float]]
-"""What moved a limit's measure to a value."""
+from .incidents import Incidents
+from .news import News, Witness, key_of
+from .readings import limit_records, note_peaks
+from .status import (
+    LimitStatuses,
+    Request,
+    Status,
+    band,
+    covered,
+    next_state,
+    scenario_value,
+    terms_of,
+    tested,
+)
 
 _RANK = {"ok": 0, "warning": 1, "breach": 2}
+_PEAK = ["peak_value", "peak_most", "peak_time"]
 
 
 class LimitMonitor:
@@ -40,6 +51,7 @@ class LimitMonitor:
 
     def __init__(self, desk: Desk, tree: Tree, board: AlertBoard) -> None:
         self._board = board
+        self.incidents = Incidents(board)
         self._configure(desk, tree, {})
 
     def _configure(self, desk: Desk, tree: Tree, statuses: dict[str, Status]) -> None:
@@ -54,9 +66,9 @@ class LimitMonitor:
         self.watches_scenarios = bool(self._each_second)
         self.watches_tails = bool((self._records["tail"] >= 0).any())
         self._watched = np.array([self._board.reports(limit.book) for limit in self.limits], dtype=np.bool_)
-        self._kept_from_easing: set[int] = set()
+        self._kept_from_easing: dict[int, Resolution] = {}
         self.next_timer = LATEST
-        """When a temporary change next ends, or a breach will have lasted long enough."""
+        """When a temporary change or a request next ends, or a breach will have lasted long enough."""
         for number, status in enumerate(self.statuses):
             self._set(number, status)
 
@@ -73,28 +85,49 @@ class LimitMonitor:
                 kept[limit.name] = status if old.since == limit.since else replace(status, anchor=None)
         return kept
 
-    def reconfigured(self, desk: Desk, tree: Tree, first_day: str) -> None:
-        """A limit that counts P&L from before the feed's first day counts all of it."""
-        statuses = self.kept_by(desk)
+    def retire(self, time: int, desk: Desk, witness: Witness) -> None:
+        """Ends the alerts and the incidents of the limits that will not outlive a change to that desk."""
+        kept = self.kept_by(desk)
+        for number, limit in enumerate(self.limits):
+            if limit.name not in kept:
+                self._news(number, time, witness).retire()
+
+    def reconfigured(self, desk: Desk, tree: Tree, first_day: str, allowed: Floats) -> None:
+        """`allowed` is by each limit until now. One that counts P&L from before the feed counts all of it."""
+        statuses, records, places = self.kept_by(desk), self._records, self.index
+        held = {self.limits[number].name: why for number, why in self._kept_from_easing.items()}
         for limit in desk.limits:
+            if (at := places[limit.name] if limit.name in statuses else None) is not None:
+                old, equities = self.limits[at], (one.books[limit.book].equity for one in (self._desk, desk))
+                if old != limit or len(set(equities)) > 1:
+                    statuses[limit.name] = self._changed(old, statuses[limit.name], float(allowed[at]))
             if limit.since and limit.since.isoformat() <= first_day:
                 statuses[limit.name] = replace(statuses.get(limit.name, Status()), anchor=0.0)
         self._configure(desk, tree, statuses)
+        self._kept_from_easing = {self.index[name]: why for name, why in held.items() if name in statuses}
+        for name in self.incidents.open:
+            self._records[_PEAK][self.index[name]] = records[_PEAK][places[name]]
 
     def set_allowances(self, banked: Floats, day: str) -> None:
         """For the period of that date, from each book's P&L in all earlier ones."""
+        records = self._records
         for number, limit in enumerate(self.limits):
-            status, earned = self.statuses[number], float(banked[self._records["book"][number]])
+            status, earned = self.statuses[number], float(banked[records["book"][number]])
             if limit.since and status.anchor is None and day >= limit.since.isoformat():
                 status = self.statuses[number] = replace(status, anchor=earned)
             base, slope = limit.max or 0.0, 0.0
-            if status.temporary_max is not None:
-                base = status.temporary_max
-            elif limit.share:
+            if limit.share:
                 base, slope = limit.share * ((self._desk.books[limit.book].equity or 0) + earned), limit.share
             elif limit.since and status.anchor is not None:
                 base, slope = base + earned - status.anchor, 1.0
-            self._records["base"][number], self._records["slope"][number] = base, slope
+            records["standing_base"][number], records["standing_slope"][number] = base, slope
+            if status.temporary_max is not None:
+                base, slope = status.temporary_max, 0.0
+            records["base"][number], records["slope"][number] = base, slope
+
+    def records_for_the_kernel(self) -> np.ndarray:
+        """It writes their peaks."""
+        return self._records
 
     def measure_backtests(self, records: Mapping[str, TrackRecord]) -> None:
         """Sets the value of each limit that moves only at the close."""
@@ -126,56 +159,93 @@ class LimitMonitor:
             else:
                 self._board.resolve(time, key, f"{limit.book}: {limit.name} covers every position now")
 
-    def review(self, time: int, readings: Floats, doubted: Doubted, causes: Causes) -> None:
-        """Moves each limit to the state that its (value, allowance) calls for.
+    def review(self, time: int, readings: Floats, witness: Witness, why: Resolution = "cured") -> None:
+        """Moves each limit to the state that its (value, allowance) calls for. `why` is what would ease one.
 
-        A limit does not ease while its book is `doubted`; it waits, outside the kernel's sight, for the
+        A limit does not ease while its book is in doubt; it waits, outside the kernel's sight, for the
         next review.
         """
-        for number in self._kept_from_easing:
-            self._records["low"][number] = band(self.limits[number], self.statuses[number])[0]
-        self._kept_from_easing = set()
+        records, held, self._kept_from_easing = self._records, self._kept_from_easing, {}
+        for number in held:
+            records["low"][number] = band(self.limits[number], self.statuses[number])[0]
+        note_peaks(records, readings, time)
         value, most = readings.T
         with np.errstate(invalid="ignore"):
-            outside = (value > self._records["high"] * most) | (value <= self._records["low"] * most)
+            outside = (value > records["high"] * most) | (value <= records["low"] * most)
+        outside |= value > records["covered"]
         if time >= self.next_timer:
             outside |= [self._has_lasted(number, time) for number in range(len(self.limits))]
         for number in np.flatnonzero(outside & self._watched).tolist():
-            self._move(number, time, float(value[number]), float(most[number]), doubted, causes)
+            self._move(
+                number, time, float(value[number]), float(most[number]), witness, held.get(number, why)
+            )
 
     def _move(
-        self, number: int, time: int, value: float, most: float, doubted: Doubted, causes: Causes
+        self, number: int, time: int, value: float, most: float, witness: Witness, why: Resolution
     ) -> None:
         limit, status = self.limits[number], self.statuses[number]
         state, over_since = self._target(number, time, value, most)
-        book = int(self._records["book"][number])
-        if _RANK[state] < _RANK[status.state] and doubted(book, MEASURES[limit.measure]):
+        eases = _RANK[state] < _RANK[status.state]
+        if eases and witness.doubts(int(self._records["book"][number]), MEASURES[limit.measure]):
             self._set(number, replace(status, over_since=over_since))
-            self._kept_from_easing.add(number)
+            self._kept_from_easing[number] = why
             self._records["low"][number] = -math.inf
             return
         if state != status.state:
-            is_tail = self._records["tail"][number] >= 0
-            moved_by = causes(number, value) if state == "breach" and is_tail else {}
-            message = limit_message(limit, state, value, most, moved_by)
-            key, shown = Key(limit.book, limit.name), "resolved" if state == "ok" else state
-            self._board.set(time, key, "limit", shown, message, value=value, threshold=most, causes=moved_by)
+            if eases and status.before_raise and value > status.before_raise.ends[status.state]:
+                why = "limit-raised"
+            if state == "breach":
+                self._records[_PEAK][number] = value, most, time
+            self._news(number, time, witness).change(state, value, most, why if eases else None)
             warnings = status.warnings + (state == "warning" and status.state == "ok")
             status = replace(status, warnings=warnings, breaches=status.breaches + (state == "breach"))
+            if not eases or state == "ok":
+                status = replace(status, before_raise=None)
+        elif value > self.realert_above(number, most):
+            self._news(number, time, witness).repeat(value, most)
         self._set(number, replace(status, state=state, over_since=over_since))
 
-    def change(self, time: int, name: str, most: float, until: int, by: str, reason: str) -> None:
-        number = self.index[name]
-        self._set(number, replace(self.statuses[number], temporary_max=most, temporary_until=until))
-        message = f"{by} set {name} to {amount(most)} until {iso(until)}"
-        self._board.audit(time, Key(self.limits[number].book, name), "limit-changed", message, by, reason)
+    def add_fills(self, number: int, fills: list[str]) -> None:
+        """To a limit's open incident."""
+        self.incidents.update(self.limits[number].name, self._records[number], fills)
 
-    def end_changes(self, time: int) -> None:
-        for number, (limit, status) in enumerate(zip(self.limits, self.statuses, strict=True)):
-            if status.temporary_until is not None and status.temporary_until <= time:
-                self._set(number, replace(status, temporary_max=None, temporary_until=None))
-                message = f"the temporary change to {limit.name} has ended"
-                self._board.audit(time, Key(limit.book, limit.name), "limit-restored", message)
+    def open_incidents(self) -> list[Incident]:
+        return [
+            self.incidents.as_it_stands(name, self._records[self.index[name]]) for name in self.incidents.open
+        ]
+
+    def realert_above(self, number: int, most: float) -> float:
+        """The value beyond which its alert outgrows its acknowledgement; infinite if it has none."""
+        use, value = covered(self.limits[number], self._board.open.get(key_of(self.limits[number])))
+        return value if math.isinf(use) else min(value, use * most)
+
+    def acknowledge(
+        self, number: int, time: int, by: str, reason: str, value: float, most: float, witness: Witness
+    ) -> None:
+        """Its open alert, as seen at those figures."""
+        self._news(number, time, witness).acknowledge(by, reason, value, most)
+        self._set(number, self.statuses[number])
+
+    def set_temporary(self, number: int, most: float | None, until: int | None, was: float) -> None:
+        """None ends a temporary maximum. `was` is what the limit allowed until now."""
+        status = self._changed(self.limits[number], self.statuses[number], was)
+        self._set(number, replace(status, temporary_max=most, temporary_until=until))
+
+    def set_request(self, number: int, request: Request | None) -> None:
+        self._set(number, replace(self.statuses[number], request=request))
+
+    def _changed(self, limit: Limit, status: Status, was: float) -> Status:
+        """Remembers the terms that are about to go, to tell a cure from a raise."""
+        if status.state == "ok":
+            return status
+        terms = filter(None, (status.before_raise, terms_of(limit, was)))
+        return replace(status, before_raise=min(terms, key=lambda one: one.ends[status.state]))
+
+    def _news(self, number: int, time: int, witness: Witness) -> News:
+        limit, status, record = self.limits[number], self.statuses[number], self.records[number]
+        return News(
+            self._board, self.incidents, self._desk.workflow, witness, number, limit, status, record, time
+        )
 
     def frozen(self, locked_pnl: Floats, peak: Floats) -> LimitStatuses:
         return LimitStatuses(
@@ -198,22 +268,52 @@ class LimitMonitor:
         return self._lasted_at(number) <= time
 
     def _set(self, number: int, status: Status) -> None:
+        limit, records = self.limits[number], self._records
         before, self.statuses[number] = self.statuses[number], status
-        self._records["low"][number], self._records["high"][number] = band(self.limits[number], status)
-        self._records["calm"][number] = status.state == "ok" and status.over_since is None
-        if any(one.over_since is not None or one.temporary_until is not None for one in (before, status)):
-            ends = [one.temporary_until for one in self.statuses if one.temporary_until is not None]
+        (low, high), (use, value) = band(limit, status), covered(limit, self._board.open.get(key_of(limit)))
+        records["low"][number], records["high"][number], records["covered"][number] = (
+            low,
+            min(high, use),
+            value,
+        )
+        records["calm"][number] = status.state == "ok" and status.over_since is None
+        if any(one.over_since is not None or one.timers for one in (before, status)):
+            ends = [end for one in self.statuses for end in one.timers]
             self.next_timer = min(*ends, *map(self._lasted_at, range(len(self.limits))), LATEST)
 
     def intraday_state(self) -> State:
-        statuses = as_builtins(dict(zip(self.index, self.statuses, strict=True)))
-        given = self._records["given"].copy()
-        return {"limits": {"statuses": statuses, "given": given, "held_up": sorted(self._kept_from_easing)}}
+        state = {
+            "statuses": as_builtins(dict(zip(self.index, self.statuses, strict=True))),
+            "given": self._records["given"].copy(),
+            "held_up": list(self._kept_from_easing),
+            "held_for": list(self._kept_from_easing.values()),
+            "incidents": self.incidents.state(),
+            "peaks": {
+                name: list(self._records[_PEAK][self.index[name]].item()) for name in self.incidents.open
+            },
+        }
+        return {"limits": state}
 
     def restore(self, period: State, intraday: State) -> None:
         state = intraday["limits"]
         for name, status in msgspec.convert(state["statuses"], dict[str, Status]).items():
             self._set(self.index[name], status)
         self._records["given"] = state["given"]
-        self._kept_from_easing = set(state["held_up"])
+        self._kept_from_easing = dict(
+            zip(state["held_up"], state.get("held_for", repeat("cured")), strict=False)
+        )
         self._records["low"][state["held_up"]] = -math.inf
+        if "incidents" in state:
+            self.incidents.restore(state["incidents"])
+            for name, peak in state["peaks"].items():
+                self._records[_PEAK][self.index[name]] = tuple(peak)
+
+    def adopt_breaches(self, witness: Witness) -> None:
+        """Format 1 had no incidents. A breach that it left open gets one, from what its alert said."""
+        for number, limit in enumerate(self.limits):
+            entry = self._board.open.get(key_of(limit))
+            if entry and entry.alert.state == "breach" and limit.name not in self.incidents.open:
+                alert, time = entry.alert, nanoseconds(datetime.fromisoformat(entry.alert.time))
+                value, most = alert.value or 0.0, alert.threshold or 0.0
+                self._records[_PEAK][number] = value, most, time
+                self.incidents.begin(time, witness.day_of(time), limit, value, most, alert.causes, [])

@@ -44,8 +44,14 @@ LIMIT = np.dtype(
         ("given", np.float64),  # the value of a measure that ticks do not move
         ("base", np.float64),  # it allows base + slope × the period's P&L
         ("slope", np.float64),
+        ("standing_base", np.float64),  # the same, were there no temporary change
+        ("standing_slope", np.float64),
         ("low", np.float64),  # its state stands while low < value / allowance ≤ high
         ("high", np.float64),
+        ("covered", np.float64),  # and while the value is at most this, which an acknowledgement sets
+        ("peak_value", np.float64),  # these three are of its greatest use since it was last breached
+        ("peak_most", np.float64),
+        ("peak_time", np.int64),
         ("calm", np.bool_),  # its state is "ok", and no breach is waiting to last
         ("is_amount", np.bool_),  # its bound cannot be meant as a share
     ],
@@ -99,6 +105,25 @@ def reading(limit: Any, book: Any, sums: Floats, quantities: Floats, unit: Float
 @kernel_part
 def allowance(limit: Any, sums: Floats) -> float:
     return max(limit.base + limit.slope * sums[limit.book, PNL], 0.0)
+
+
+def standing_allowance(limit: Any, pnl: float) -> float:
+    return max(float(limit["standing_base"] + limit["standing_slope"] * pnl), 0.0)
+
+
+@kernel_part
+def note_peak(limit: Any, value: float, most: float, time: int) -> None:
+    """Of two equal uses, as are all of a limit that allows nothing, the larger value counts."""
+    use, peak = value * limit.peak_most, limit.peak_value * most
+    if use > peak or (use == peak and value > limit.peak_value):
+        limit.peak_value, limit.peak_most, limit.peak_time = value, most, time
+
+
+@compiled
+def note_peaks(limits: Any, readings: Floats, time: int) -> None:
+    for number in range(len(limits)):
+        if not limits[number].calm:
+            note_peak(limits[number], readings[number, 0], readings[number, 1], time)
 
 
 def read_limits(

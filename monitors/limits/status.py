@@ -15,9 +15,27 @@ from ..desk.tables import Limit
 from ..instruments.columns import PNL
 from ..measures.measure import Tested
 from ..measures.registry import MEASURES
-from ..outputs.snapshot import LimitState, LimitView
+from ..outputs.snapshot import LimitState, LimitView, OpenAlert, RequestView
 from ..risk.forecast import Risk
-from .readings import book_records, read_limits
+from .readings import book_records, read_limits, standing_allowance
+
+
+class Request(msgspec.Struct, frozen=True):
+    """A temporary maximum that waits for approval."""
+
+    id: str
+    time: int
+    max: float
+    until: int
+    by: str
+    reason: str
+
+
+class Terms(msgspec.Struct, frozen=True):
+    """What a limit allowed, and the values at which a warning and a breach would then have ended."""
+
+    most: float
+    ends: dict[LimitState, float]
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -32,6 +50,14 @@ class Status(msgspec.Struct, frozen=True):
     temporary_until: int | None = None
     anchor: float | None = None
     """The book's running P&L when the limit's `since` date began."""
+    request: Request | None = None
+    before_raise: Terms | None = None
+    """The tightest terms that a person has changed since its alert opened."""
+
+    @property
+    def timers(self) -> list[int]:
+        """When its temporary maximum ends, and when its request lapses."""
+        return [end for end in (self.temporary_until, self.request and self.request.until) if end is not None]
 
 
 def easing(limit: Limit) -> float:
@@ -60,6 +86,24 @@ def band(limit: Limit, status: Status) -> tuple[float, float]:
     return -math.inf, limit.warn or 1.0
 
 
+def terms_of(limit: Limit, most: float) -> Terms:
+    return Terms(most, {state: band(limit, Status(state))[0] * most for state in ("warning", "breach")})
+
+
+def covered(limit: Limit, entry: OpenAlert | None) -> tuple[float, float]:
+    """The use and the value up to which an alert's acknowledgement holds.
+
+    The value is bounded too, so that a raised limit does not stretch an old acknowledgement.
+    """
+    seen = entry.acknowledged_at if entry and entry.acknowledged_by else None
+    if entry is None or seen is None or entry.alert.state == "resolved":
+        return math.inf, math.inf
+    # Under a doubtful price an alert can stand far below its threshold.
+    least = band(limit, Status(entry.alert.state))[0] * (seen.max or 0.0)
+    value = limit.realert * max(seen.value or 0.0, least)
+    return value / seen.max if seen.max else math.inf, value
+
+
 def tested(limits: Iterable[Limit], when: Tested) -> list[int]:
     """The places of those that are tested so."""
     return [at for at, limit in enumerate(limits) if MEASURES[limit.measure].tested is when]
@@ -71,7 +115,10 @@ def scenario_value(limit: Limit, losses: dict[str, Floats], book: int) -> float:
     return MEASURES[limit.measure].read(own)
 
 
-def limit_view(limit: Limit, status: Status, state: LimitState, value: float, most: float) -> LimitView:
+def limit_view(
+    limit: Limit, status: Status, state: LimitState, value: float, most: float, standing: float
+) -> LimitView:
+    request = status.request
     return LimitView(
         name=limit.name,
         measure=limit.measure,
@@ -83,6 +130,16 @@ def limit_view(limit: Limit, status: Status, state: LimitState, value: float, mo
         warnings=status.warnings,
         breaches=status.breaches,
         raised_until=None if status.temporary_until is None else iso(status.temporary_until),
+        standing_max=standing,
+        request=request
+        and RequestView(
+            id=request.id,
+            time=iso(request.time),
+            max=request.max,
+            until=iso(request.until),
+            by=request.by,
+            reason=request.reason,
+        ),
     )
 
 
@@ -128,7 +185,10 @@ class LimitStatuses:
         which, readings = self.read(holdings, risk, stress)
         for number, (value, most) in zip(which, readings.tolist(), strict=True):
             limit, status = self.limits[number], self.statuses[number]
-            value = math.nan if blind is not None and blind[holdings.names.index(limit.book)] else value
+            at = holdings.names.index(limit.book)
+            value = math.nan if blind is not None and blind[at] else value
+            pnl = holdings.sums[at, PNL] + self.locked_pnl[holdings.places[at]]
+            standing = most if status.temporary_max is None else standing_allowance(self.records[number], pnl)
             state = next_state(limit, status.state, value, most)
-            views[limit.book].append(limit_view(limit, status, state, value, most))
+            views[limit.book].append(limit_view(limit, status, state, value, most, standing))
         return views

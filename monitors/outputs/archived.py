@@ -7,6 +7,8 @@ import msgspec
 from .incidents import Incident
 from .snapshot import Snapshot
 
+FillStatus = Literal["booked", "corrected", "cancelled"]
+
 
 class BookedFill(msgspec.Struct, frozen=True, kw_only=True):
     """A line of the blotter. A later one with its `book`, `id`, `symbol` and `date` replaces it."""
@@ -24,7 +26,7 @@ class BookedFill(msgspec.Struct, frozen=True, kw_only=True):
     """A fill that has none is never replaced."""
     fee: float = 0.0
     fee_currency: str | None = None
-    status: Literal["booked", "corrected", "cancelled"] = "booked"
+    status: FillStatus = "booked"
 
 
 class ClosingFigures(msgspec.Struct, frozen=True, kw_only=True):

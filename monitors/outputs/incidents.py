@@ -38,7 +38,8 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
     peak_utilization: float | None
     peak_time: str
     causes: dict[str, float] = {}
-    """What had moved the measure since the last close, when the breach began."""
+    """At its start. For VaR and ES, as in `Alert`. For the rest, the parts of the value: what the positions
+    held `overnight` come to, what the period's `trades` add, and for a drawdown what came `earlier`."""
     fills: list[str] = []
     """The ids of the fills that drove it, in the book or in its descendants."""
     end: str | None = None

@@ -85,7 +85,7 @@ class Run:
     def __init__(self, desk, history=(), faults_expected=False, **options):
         self._faults_expected = faults_expected
         self.engine = Engine(desk, history, **options)
-        self.outputs = []
+        self.outputs, self.archived = [], []
 
     def __call__(self, *events):
         for event in events:
@@ -100,6 +100,7 @@ class Run:
 
     def _check_faults(self):
         """The engine goes on after a fault, but a test must not."""
+        self.archived += self.engine.archived
         for fault in () if self._faults_expected else self.engine.faults:
             raise fault.error
 

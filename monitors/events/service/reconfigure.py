@@ -22,6 +22,6 @@ class Reconfigure(Timed, frozen=True, kw_only=True, tag="reconfigure"):
         forecast_restated(firm)
         desk, renames = in_force(self.desk, firm.renames)
         firm.note_renames(renames)
-        change_desk(firm, desk)
+        change_desk(firm, desk, self.by, self.reason)
         firm.await_positions(None)
         firm.refresh()

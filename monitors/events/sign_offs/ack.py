@@ -7,7 +7,7 @@ from ...limits.monitor import LimitMonitor
 from ...outputs.alert_board import Key
 from ...outputs.names import CLOSE_RULES, ENDED_BY_ACKNOWLEDGING
 from ..base import Timed
-from ..fields import Name, NameOrEmpty, Text
+from ..fields import Name, NameOrEmpty, NotNegative, Text
 from .signature import check_signed
 
 
@@ -20,6 +20,8 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
     book: NameOrEmpty | None = None
     subject: NameOrEmpty | None = None
     """Only the alert about that symbol, say. By default, all of the rule's."""
+    seen: NotNegative | None = None
+    """The share of a limit that its sender saw used. It covers that, if more is used by now."""
 
     moves_clock = begins_feed = False
 
@@ -36,11 +38,23 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
     def apply(self, firm: Firm, time: int) -> None:
         has_begun = firm.event_time.first_period is not None
         for key in self._keys(firm):
+            if firm.board.open[key].alert.kind == "limit":
+                self._acknowledge_limit(firm, firm.limits.index[key.rule])
+                continue
             firm.board.acknowledge(firm.event_time.now if has_begun else self.time, key, self.by, self.reason)
             if self.rule in CLOSE_RULES:
                 vouch(firm, key.subject, self.rule)
         if self.rule in ENDED_BY_ACKNOWLEDGING and has_begun:
             firm.review()  # The limits that it kept from easing.
+
+    def _acknowledge_limit(self, firm: Firm, number: int) -> None:
+        value, most = firm.readings()[number].tolist()
+        if self.seen is not None and most:
+            value = min(value, self.seen * most)
+        firm.limits.acknowledge(
+            number, firm.event_time.now, self.by, self.reason, value, most, firm.witness()
+        )
+        firm.review()
 
     def _book(self, limits: LimitMonitor) -> str | None:
         if self.book is None and self.rule in limits.index:

@@ -3,6 +3,7 @@
 from ...base.errors import Refused
 from ...books.blotter import Kept
 from ...desk.clock import OnDate
+from ...firm.booking import trading
 from ...firm.firm import Firm
 from ...firm.trading import current_name, doubt_if_stated_since
 from ..base import Named, Rank, Timed
@@ -74,7 +75,7 @@ class Amendment(Timed, frozen=True, kw_only=True):
     def apply(self, firm: Firm, time: int) -> None:
         if fill := self.fill(firm, time):
             doubt_if_stated_since(firm, self.book, current_name(firm, fill.symbol, fill.time), time)
-            self.amend(firm, fill, time, self.dated and firm.event_time.now == time)
-            firm.refresh(firm.tree.lineage(firm.tree.index[self.book]))
+            with trading(firm, self.book, fill.id):
+                self.amend(firm, fill, time, self.dated and firm.event_time.now == time)
         elif other := self.instead():
             other.apply(firm, time)

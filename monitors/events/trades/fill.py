@@ -5,7 +5,7 @@ import math
 from ...base.errors import Harmless, Refused
 from ...books.blotter import Terms
 from ...desk.clock import OnDate
-from ...firm.booking import book_fill, check_terms
+from ...firm.booking import book_fill, check_terms, trading
 from ...firm.firm import Firm
 from ...firm.trading import check_tradable, current_name, doubt_if_stated_since, has_expired
 from ..fields import Name, Text
@@ -39,10 +39,9 @@ class Fill(HoldingEvent, frozen=True, kw_only=True, tag="fill"):
         symbol, now = current_name(firm, self.symbol, time), firm.event_time.now
         doubt_if_stated_since(firm, self.book, symbol, time)
         # A bare date does not say when it traded, and against yesterday's marks it would show a false P&L.
-        book_fill(
-            firm, self.book, symbol, self._terms(time), self.id and str(self.id), self.dated and now == time
-        )
-        firm.refresh(firm.tree.lineage(firm.tree.index[self.book]))
+        waits, fill_id = self.dated and now == time, self.id and str(self.id)
+        with trading(firm, self.book, fill_id):
+            book_fill(firm, self.book, symbol, self._terms(time), fill_id, waits)
 
     def _terms(self, time: int) -> Terms:
         currency = self.fee_currency and str(self.fee_currency)
