@@ -116,6 +116,8 @@ class LimitOutcome(msgspec.Struct, frozen=True, kw_only=True):
     before: float | None
     after: float | None
     restored: bool
+    standing_max: float | None = None
+    """The desk file's maximum, while `max` is a temporary one."""
 
 
 class WayOut(msgspec.Struct, frozen=True, kw_only=True):

@@ -37,6 +37,7 @@ def way_out(portfolio: Portfolio) -> WayOut:
             before=before[limit.name].value,
             after=after[limit.name].value,
             restored=not _is_breached(after[limit.name]),
+            standing_max=before[limit.name].standing_max if before[limit.name].raised_until else None,
         )
         for limit in breached
     ]

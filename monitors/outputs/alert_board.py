@@ -92,6 +92,7 @@ class AlertBoard:
         assert kind == "limit" or is_built_in(key.rule), f"{key.rule} is missing from RULES"
         if state == self.state_of(key) and not (restates and message != self.open[key].alert.message):
             return
+        before = self.open.pop(key, None)
         alert = Alert(
             id=self.next_id(key, time),
             time=iso(time),
@@ -104,9 +105,9 @@ class AlertBoard:
             threshold=known(threshold),
             message=message,
             causes=causes or {},
+            supersedes=_repeats(before),
             **details,
         )
-        before = self.open.pop(key, None)
         if state == "warning" and before:
             # An acknowledgement outlives an easing, but a worsening needs a new one.
             self.open[key] = replace(before, alert=alert, first=_use_in(alert))
@@ -127,6 +128,7 @@ class AlertBoard:
             threshold=known(threshold),
             message=message,
             repeat=before.alert.repeat + 1,
+            supersedes=_repeats(before),
             resolution=None,
             **details,
         )
@@ -220,6 +222,10 @@ class AlertBoard:
 def use_of(time: str, value: float | None, most: float | None) -> Use:
     share = known(value / most) if value is not None and most else None
     return Use(time=time, value=known(value), max=known(most), utilization=share)
+
+
+def _repeats(entry: OpenAlert | None) -> list[str]:
+    return [*entry.alert.supersedes, entry.alert.id] if entry and entry.alert.repeat else []
 
 
 def _use_in(alert: Alert) -> Use | None:

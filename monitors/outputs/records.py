@@ -38,6 +38,8 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     """Why a limit has eased, from a breach to a warning or from either to `resolved`."""
     repeat: int = 0
     """How often it has gone out again in this state, having outgrown its acknowledgement."""
+    supersedes: list[str] = []
+    """The ids of the earlier re-alerts of the state that it repeats or ends, oldest first."""
     incident: str = ""
     """The id of the incident that a breach opened, on each alert from that one to the one that ends it."""
     standing_max: float | None = None

@@ -6,18 +6,8 @@ import pytest
 
 from tailwatch.monitors import Ack, Audit, Close, LimitChange
 from tailwatch.monitors.events.service.heartbeat import Heartbeat
-from tests.monitors.desks import Run, at, desk, fill, history, prices, ticks, weekdays
-
-PAST = history({"A": 100, "B": 100})
-
-
-def watch(positions=None, **limit):
-    books = {"main": {"positions": positions or {"A": 1000}, "equity": 50_000}}
-    return Run(desk(books=books, limits=[{"name": "it", "book": "main", "measure": "loss"} | limit]), PAST)
-
-
-def path(*levels, start="10:00"):
-    return ticks(*((at(start) + second * 10**9, "A", level) for second, level in enumerate(levels)))
+from tests.monitors.desks import Run, at, desk, fill, prices, ticks, weekdays
+from tests.monitors.limits.watched import PAST, path, watch
 
 
 def test_an_alert_comes_once_for_each_change_of_state_with_hysteresis():
