@@ -5,9 +5,13 @@ from typing import Literal, Protocol, TypeVar
 
 import msgspec
 
+from ..monitors.desk.clock import Clock
 from ..monitors.engine.engine import Engine
+from ..monitors.outputs.incidents import Incident
 from ..monitors.outputs.records import Alert, Audit, DailyRow, Rejection
 from ..monitors.outputs.snapshot import Snapshot
+from .archive.refusals import Refusal
+from .archive.storage import Archive
 from .roles import Sender
 
 T = TypeVar("T")
@@ -38,6 +42,8 @@ class Health(msgspec.Struct, frozen=True, kw_only=True):
     ready: bool
     problem: str | None = None
     """Why it is not ready, or why the figures it shows may be old."""
+    takes: Literal["events", "sign-offs", "nothing"] = "events"
+    """What may be posted to it."""
     finished: bool = False
     """A replay has reached the end of its feed."""
     rejected: dict[str, int] = {}
@@ -83,6 +89,22 @@ class Service(Protocol):
 
     async def audit(self, limit: int = 1000) -> list[Audit]:
         """The latest entries, oldest first."""
+        ...
+
+    async def rejected(self, limit: int = 1000) -> list[Refusal]:
+        """The latest refusals, oldest first."""
+        ...
+
+    async def archive(self) -> Archive:
+        """All that it has stored, for `streams/archive` to search. May raise `Unavailable`."""
+        ...
+
+    def clock(self) -> Clock:
+        """The desk's, which says what a trading day is. May raise `Unavailable`."""
+        ...
+
+    async def incident(self, id: str) -> Incident | None:
+        """With its notes, in whatever state it is. May raise `Unavailable`."""
         ...
 
     async def read(self, question: Callable[[Engine], T]) -> T:

@@ -38,12 +38,16 @@ def command(once: bool, listen: str | None, speed: float, out: Path | None) -> N
     console().print(demo_story.OPENING if once else demo_story.OPENING_OF_THE_PAGE)
     desk = demo_desk()
     listen = listen or (None if once else _free_address())
-    playback = Playback(desk, FILES, out=out, listen=listen, linger=not once)
+    playback = Playback(desk, FILES, out=out, listen=listen, linger=not once, takes_sign_offs=True)
     before, crisis, after = demo_feed(desk, playback.advance)
-    parts: list[Part] = (
-        [(before, None), (crisis, None), (after, None)] if once else [(before, None), (crisis, speed)]
-    )
-    playback.run(parts, demo_story.print_story, tell=None if once else demo_story.print_news)
+    run_up = Part(before, keeps_closes=False)
+    if once:
+        playback.run([run_up, Part(crisis), Part(after, keeps_closes=False)], demo_story.print_story)
+    else:
+        console().print(demo_story.INVITATION)
+        playback.run(
+            [run_up, Part(crisis, speed)], demo_story.print_story_and_invite, tell=demo_story.print_news
+        )
 
 
 def _free_address() -> str:

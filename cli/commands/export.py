@@ -40,7 +40,7 @@ class _Feed:
         self._out = out
 
     def begin(self, pruned: bool) -> None:
-        from ...streams.wire.codec import JOURNAL_HEADER
+        from ...streams.wire.codec import JOURNAL_HEADER, PRUNED_JOURNAL_HEADER
 
         if pruned:
             click.echo(
@@ -48,7 +48,7 @@ class _Feed:
                 "and fills, so a replay of it will not give the same figures.",
                 err=True,
             )
-        self._out.write(JOURNAL_HEADER)
+        self._out.write(PRUNED_JOURNAL_HEADER if pruned else JOURNAL_HEADER)
 
     def write(self, items: "list[Item]") -> None:
         from ...monitors.outputs.records import Rejection

@@ -65,13 +65,15 @@ def command(
     from ...monitors.outputs.records import Notice
     from ...streams.desk.loading import load_desk
     from ...streams.feeds.files import Feeds
-    from ..playback.playing import Playback, print_results
+    from ..playback.playing import Part, Playback, print_results
 
     notices: list[str] = []
     desk = load_desk(desk_file, notices)
     playback = Playback(desk, files, out=out, listen=listen, symbol_metrics=symbol_metrics)
     feeds = Feeds(files, desk, reading, playback.advance)
-    replay = playback.run([(chain(map(Notice, notices), feeds), speed)], print_results, priced=feeds.symbols)
+    replay = playback.run(
+        [Part(chain(map(Notice, notices), feeds), speed)], print_results, priced=feeds.symbols
+    )
     if met := [sentence for condition in fail_on if (sentence := _met(condition, replay))]:
         click.echo(f"Failed: {'; '.join(met)}", err=True)
         sys.exit(CONDITION_MET)
@@ -83,5 +85,5 @@ def _met(condition: str, replay: "Replay") -> str | None:
     if condition == "red":
         row = next((row for row in replay.daily if row.zone == "red"), None)
         return row and f"{row.book} was in the red zone on {row.date}"
-    alert = next((alert for alert in replay.alerts if (alert.kind, alert.state) == ("limit", "breach")), None)
+    alert = next(iter(replay.breaches()), None)
     return alert and f"{alert.rule} was breached at {alert.time}"

@@ -51,6 +51,7 @@ Job = Callable[[], Coroutine[Any, Any, Any]]
 @option("--max-ahead", type=Duration(), default="30s", help="Refuse events further ahead of the wall clock.")
 @option("--max-backlog", type=click.IntRange(1), default=1_000_000, help="Answer 429 while so many wait.")
 @option("--retention", type=Duration(), default="7d", help="Embedded: how long the journal is kept.")
+@option("--keep-days", type=click.IntRange(1), default=400, help="Trading days of closes and incidents kept.")
 @click.option(
     "--stdin/--no-stdin", default=None, help="Embedded: read standard input. By default, if it is redirected."
 )

@@ -22,6 +22,10 @@ OPENING = f"{_FIRM_IS} Replaying their real daily closes from 1999 to 2018..."
 OPENING_OF_THE_PAGE = (
     f"{_FIRM_IS} Open the address below: after a quick run from 1999, {CRISIS} plays at a pace you can watch."
 )
+INVITATION = (
+    "On the page, try acknowledging a breach, reviewing an incident that has ended, and picking a past day, "
+    f"such as {CRISIS}-10-15, for its report."
+)
 _WORDS = (
     "VaR is the one-day loss that should be exceeded on 1 day in 100, and ES the average loss on those days. "
     "A day that does exceed it is an exception. Under the Basel rules, 5 exceptions in 250 days turn a book "
@@ -42,11 +46,7 @@ def print_story(replay: Replay, snapshot: Snapshot) -> None:
     screen = console()
     screen.width = min(screen.width, 100)
     firm = [row for row in replay.daily if row.book == FIRM]
-    breaches = [
-        alert
-        for alert in replay.alerts
-        if (alert.kind, alert.state) == ("limit", "breach") and alert.time.startswith(str(CRISIS))
-    ]
+    breaches = [alert for alert in replay.breaches() if alert.time.startswith(str(CRISIS))]
     screen.print("", _WORDS, "", books_table(snapshot), "", sep="\n")
     screen.print(records_table(snapshot, records_of(replay), f"From {firm[0].date} to {firm[-1].date}"), "")
     screen.print(_months(firm, breaches), "")
@@ -55,6 +55,11 @@ def print_story(replay: Replay, snapshot: Snapshot) -> None:
     results = f"The report is {replay.folder.report}. " if replay.folder else ""
     screen.print()
     screen.print(plain(f"{results}To monitor prices of your own, start with: tailwatch init PRICES.csv"))
+
+
+def print_story_and_invite(replay: Replay, snapshot: Snapshot) -> None:
+    print_story(replay, snapshot)
+    console().print(INVITATION)
 
 
 def _months(firm: list[DailyRow], breaches: list[Alert]) -> Table:

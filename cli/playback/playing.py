@@ -5,6 +5,7 @@ import signal
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AsyncExitStack, ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 
@@ -21,8 +22,17 @@ from ...streams.replay.summary import records_of, summary_of
 from ..output.tables import alerts_table, books_table, open_alerts_table, records_table, refusals
 from ..output.terminal import console, plain, progress_bar
 
-Part = tuple[Iterable[FeedItem], float | None]
-"""A stretch of the feed, and the multiple of event time at which to play it; None is as fast as possible."""
+
+class Part(NamedTuple):
+    """A stretch of the feed."""
+
+    feed: Iterable[FeedItem]
+    speed: float | None = None
+    """The multiple of event time at which to play it; None is as fast as possible."""
+    keeps_closes: bool = True
+    """Whether a server can show its days' closing figures afterwards."""
+
+
 Show = Callable[[Replay, Snapshot], None]
 
 
@@ -38,6 +48,7 @@ class Playback:
         listen: str | None,
         symbol_metrics: bool = False,
         linger: bool = True,
+        takes_sign_offs: bool = False,
     ) -> None:
         self._desk = desk
         self._files = files
@@ -45,6 +56,7 @@ class Playback:
         self._listen = listen
         self._symbol_metrics = symbol_metrics
         self._linger = linger
+        self._takes_sign_offs = takes_sign_offs
         self._advance: Callable[[str, float], None] = lambda stage, done: None
 
     def advance(self, stage: str, done: float) -> None:
@@ -60,14 +72,14 @@ class Playback:
         tell: Callable[[Output], None] | None = None,
     ) -> Replay:
         """`priced` holds the feed's symbols once it has been read, to explain a desk that they miss."""
-        if self._listen or any(speed for _, speed in parts):
+        if self._listen or any(part.speed for part in parts):
             return asyncio.run(self._in_a_loop(parts, show, priced, tell))
         with ExitStack() as stack:
             folder = self._folder(stack)
             with progress_bar("Warming up") as self._advance:
                 replay = Replay(self._desk, folder, tell, self._files)
-                for feed, _ in parts:
-                    for item in feed:
+                for part in parts:
+                    for item in part.feed:
                         replay.apply(item)
                 with self._explaining(replay, priced):
                     replay.finish()
@@ -82,7 +94,7 @@ class Playback:
         priced: Collection[str],
         tell: Callable[[Output], None] | None,
     ) -> Replay:
-        service = ReplayService()
+        service = ReplayService(takes_sign_offs=self._takes_sign_offs)
         async with AsyncExitStack() as stack:
             if self._listen:
                 from ...web.api.server import serving
@@ -91,19 +103,25 @@ class Playback:
                     serving(service, self._listen, symbol_metrics=self._symbol_metrics)
                 )
                 click.echo(f"Listening on {url}")
-            folder = self._folder(stack)
+            folder, served = self._folder(stack), bool(self._listen)
             with progress_bar("Warming up") as self._advance:
-                replay = await service.start(lambda: Replay(self._desk, folder, tell, self._files))
-                for feed, speed in parts:
-                    await service.play(feed, speed)
+                replay = await service.start(
+                    lambda: Replay(self._desk, folder, tell, self._files, served=served)
+                )
+                for part in parts:
+                    replay.engine.keeps_closes = served and part.keeps_closes
+                    await service.play(part.feed, part.speed)
                 with self._explaining(replay, priced):
                     await service.finish()
                 stop = _on_signal()
-                snapshot = self._write_up(replay)
+                snapshot = await service.read(lambda _: self._write_up(replay))
             show(replay, snapshot)
             if self._listen and self._linger:
+                signed = len(replay.audit)
                 click.echo("The feed has ended. Its last figures stay on show; press Ctrl-C to stop.")
                 await stop.wait()
+                if len(replay.audit) > signed:
+                    await service.read(lambda _: self._write_up(replay))
         return replay
 
     def _folder(self, stack: ExitStack | AsyncExitStack) -> Folder | None:
@@ -129,6 +147,7 @@ class Playback:
             self.advance("writing the report", 1.0)
             names = [file.name for file in self._files]
             replay.folder.write_summary(summary_of(replay, snapshot, names))
+            replay.folder.write_incidents(incidents := replay.incidents(snapshot))
             write_report(
                 replay.folder.report,
                 desk=replay.engine.desk,
@@ -138,6 +157,8 @@ class Playback:
                 audit=replay.audit,
                 rejected=dict(replay.rejected),
                 feeds=names,
+                incidents=incidents,
+                caveats=replay.caveats,
             )
         return snapshot
 
@@ -149,12 +170,12 @@ def print_results(replay: Replay, snapshot: Snapshot) -> None:
     if replay.daily:
         span = f"From {replay.daily[0].date[:10]} to {replay.daily[-1].date[:10]}"
         screen.print(records_table(snapshot, records_of(replay), span), "")
-    if breaches := [alert for alert in replay.alerts if (alert.kind, alert.state) == ("limit", "breach")]:
+    if breaches := replay.breaches():
         screen.print(alerts_table("Limit breaches, latest first", breaches[::-1]), "")
     if snapshot.alerts:
         screen.print(open_alerts_table(snapshot), "")
     for notice in replay.notices:
-        screen.print(plain(f"Note: {notice}"))
+        screen.print(plain(f"{'Warning' if notice in replay.caveats else 'Note'}: {notice}"))
     if replay.rejected:
         screen.print(refusals(replay.rejected, replay.examples))
     events = sum(snapshot.events.values())

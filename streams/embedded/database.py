@@ -4,21 +4,22 @@ import fcntl
 import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 
 import msgspec
 
 from ...models.errors import InputError
-from ...monitors.outputs.records import Alert, Audit, DailyRow, Rejection
+from ...monitors.outputs.records import Alert, Audit, DailyRow
+from ..archive.refusals import REFUSALS
+from ..archive.storage import Keys, Writes
 from ..live.decisions import Decision, decode_decision, encode_decision
 from ..live.frames import Entry, Frame, decode_entry, encode_entry
-from ..live.results import bad_cursor
 from ..live.sealing import check_format
 from ..live.store import Published, Result
+from .archive import SqlArchive
 
 FILE = "tailwatch.sqlite"
-REJECTIONS_KEPT = 100_000
 
 _FORMAT_1 = """
 BEGIN;
@@ -43,7 +44,14 @@ CREATE TABLE decisions (
 PRAGMA user_version = 2;
 COMMIT;
 """
-_TABLES = {Alert: "alerts", Audit: "audit", Rejection: "rejected"}
+_WITH_ARCHIVE = f"""
+BEGIN;
+CREATE TABLE archive (key TEXT PRIMARY KEY, value BLOB NOT NULL);
+INSERT INTO archive SELECT printf('{REFUSALS}-%015d', id), json FROM rejected;
+DROP TABLE rejected;
+COMMIT;
+"""
+_TABLES = {Alert: "alerts", Audit: "audit"}
 _BATCH_EVENTS = 16_384
 _PRUNED_AT_ONCE = 2000
 
@@ -68,6 +76,8 @@ def owning(folder: Path) -> Iterator["Database"]:
             connection.execute(f"PRAGMA journal_size_limit = {16 * 2**20}")
             for script in (_FORMAT_1, _TO_FORMAT_2)[_format(connection) :]:
                 connection.executescript(script)
+            if not _has_archive(connection):
+                connection.executescript(_WITH_ARCHIVE)
             yield Database(connection, folder)
 
 
@@ -79,6 +89,20 @@ def reading(folder: Path) -> Iterator["Database"]:
     with _connected(folder / FILE, "ro") as connection:
         connection.execute("BEGIN")
         yield Database(connection, folder)
+
+
+def archive_in(folder: Path) -> SqlArchive:
+    """For readers, whether or not the folder's service is running."""
+
+    @contextmanager
+    def connect() -> Iterator[sqlite3.Connection]:
+        with _connected(folder / FILE, "ro") as connection:
+            if not _has_archive(connection):
+                connection.execute("CREATE TEMPORARY TABLE archive (key, value)")
+            yield connection
+
+    with reading(folder):
+        return SqlArchive(connect, in_a_thread=True)
 
 
 @contextmanager
@@ -98,13 +122,18 @@ def _format(connection: sqlite3.Connection) -> int:
     return connection.execute("PRAGMA user_version").fetchone()[0]
 
 
+def _has_archive(connection: sqlite3.Connection) -> bool:
+    return bool(connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'archive'").fetchone())
+
+
 class Database:
-    """A `Store`, a journal, and the results read back."""
+    """A `Store` and a journal."""
 
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self._connection = connection
         self._run = connection.execute
         self.folder = folder
+        self.archive = SqlArchive(lambda: nullcontext(connection), in_a_thread=False)
 
     def extent(self) -> tuple[int, int]:
         """The journal's first position, and the one after its last."""
@@ -190,17 +219,23 @@ class Database:
     async def published(self) -> Published:
         return Published(int(self.cursor("published") or 0), int(self.cursor("decisions") or 0))
 
-    async def publish(self, results: Sequence[Result], published: Published) -> None:
+    async def publish(
+        self, results: Sequence[Result], published: Published, filed: Writes | None = None
+    ) -> None:
         with self._transaction():
             for result in results:
                 json = msgspec.json.encode(result)
                 if isinstance(result, DailyRow):
                     self._run("INSERT INTO daily (book, json) VALUES (?, ?)", (result.book, json))
-                else:
+                elif type(result) in _TABLES:
                     self._run(f"INSERT INTO {_TABLES[type(result)]} (json) VALUES (?)", (json,))
-            self._run(f"DELETE FROM rejected WHERE id <= (SELECT max(id) FROM rejected) - {REJECTIONS_KEPT}")
+            self._file(filed or {})
             self.move_cursor("published", str(published.position))
             self.move_cursor("decisions", str(published.decisions))
+
+    async def file(self, writes: Writes) -> None:
+        with self._transaction():
+            self._file(writes)
 
     def cursor(self, name: str) -> str:
         row = self._run("SELECT value FROM cursors WHERE name = ?", (name,)).fetchone()
@@ -209,35 +244,20 @@ class Database:
     def move_cursor(self, name: str, value: str) -> None:
         self._run("REPLACE INTO cursors VALUES (?, ?)", (name, value))
 
-    def alerts(self, after: str | None, limit: int) -> list[tuple[str, Alert]]:
-        if after is None:
-            rows = self._latest("alerts", limit)
-        elif after == "" or (after.isdecimal() and len(after) < 19):
-            query = "SELECT id, json FROM alerts WHERE id > ? ORDER BY id LIMIT ?"
-            rows = self._run(query, (int(after or 0), limit)).fetchall()
-        else:
-            raise bad_cursor(after)
-        return [(str(number), msgspec.json.decode(json, type=Alert)) for number, json in rows]
-
     def last_alert(self) -> int:
         return self._run("SELECT max(id) FROM alerts").fetchone()[0] or 0
 
-    def audit(self, limit: int) -> list[Audit]:
-        return [msgspec.json.decode(json, type=Audit) for _, json in self._latest("audit", limit)]
-
     def rejected(self) -> Iterator[bytes]:
         """Each refusal as JSON, oldest first."""
-        return (json for (json,) in self._run("SELECT json FROM rejected ORDER BY id"))
+        if not _has_archive(self._connection):
+            return (json for (json,) in self._run("SELECT json FROM rejected ORDER BY id"))
+        query = "SELECT value FROM archive WHERE key > ? AND key < ? ORDER BY key"
+        return (json for (json,) in self._run(query, Keys.under(REFUSALS)))
 
-    def daily(self, book: str | None, last: int | None) -> list[DailyRow]:
-        """Each book's latest rows, in no order."""
-        books = self._run("SELECT DISTINCT book FROM daily").fetchall() if book is None else [(book,)]
-        query = "SELECT json FROM daily WHERE book = ? ORDER BY id DESC LIMIT ?"
-        rows = (json for (name,) in books for (json,) in self._run(query, (name, last or -1)))
-        return [msgspec.json.decode(json, type=DailyRow) for json in rows]
-
-    def _latest(self, table: str, limit: int) -> list[tuple[int, bytes]]:
-        return self._run(f"SELECT id, json FROM {table} ORDER BY id DESC LIMIT ?", (limit,)).fetchall()[::-1]
+    def _file(self, writes: Writes) -> None:
+        run = self._connection.executemany
+        run("REPLACE INTO archive VALUES (?, ?)", [pair for pair in writes.items() if pair[1] is not None])
+        run("DELETE FROM archive WHERE key = ?", [(key,) for key, value in writes.items() if value is None])
 
     @contextmanager
     def _transaction(self, *, durable: bool = False) -> Iterator[None]:

@@ -11,11 +11,18 @@ from typing import TypeVar
 
 from ...models.errors import InputError
 from ...monitors.base.times import SECOND
+from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk
 from ...monitors.engine.engine import Engine
 from ...monitors.events.service.heartbeat import Heartbeat
+from ...monitors.outputs.incidents import Incident
 from ...monitors.outputs.records import Alert, Audit, DailyRow
 from ...monitors.outputs.snapshot import Snapshot
+from ..archive.dates import Dates
+from ..archive.incidents import incident_by_id
+from ..archive.refusals import Refusal, latest_refusals
+from ..archive.results import find_rows, in_desk_order
+from ..archive.storage import Archive
 from ..desk.loading import load_desk
 from ..live.admission import Admission, Names, Rules
 from ..live.checkpoints import first_checkpoint
@@ -24,12 +31,11 @@ from ..live.frames import POSTED, SERVICE, Frame, Item, count, pack
 from ..live.health import health_of
 from ..live.ordering import AsJournalled
 from ..live.refits import FitProcess
-from ..live.results import in_desk_order
 from ..live.runner import Runner
 from ..live.waiting import Signal, run_together
 from ..roles import Sender
 from ..service import BacklogFull, Health, Receipt, Unavailable
-from .database import Database, reading
+from .database import Database, archive_in
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +51,7 @@ class Embedded:
     def __init__(self, desk_file: Path, desk: Desk, database: Database, rules: Rules) -> None:
         self._desk_file, self._desk = desk_file, desk
         self._database = database
+        self._archive = archive_in(database.folder)
         self._rules = rules
         self._admission = Admission(desk, rules)
         self._runner: Runner | None = None
@@ -106,20 +113,28 @@ class Embedded:
 
     async def alerts(self, after: str | None = None, limit: int = 1000) -> list[tuple[str, Alert]]:
         await self.wait_until_applied(READ_WAIT_SECONDS)
-        return self._database.alerts(after, limit)
+        return await self._database.archive.alerts(after, limit)
 
     async def daily(self, book: str | None = None, last: int | None = None) -> list[DailyRow]:
         books = list((await self._current()).engine.desk.books)
-
-        def rows() -> list[DailyRow]:
-            with reading(self._database.folder) as database:
-                return in_desk_order(database.daily(book, last), books)
-
-        return await asyncio.to_thread(rows)
+        return in_desk_order(await find_rows(self._archive, book, Dates(), last), books)
 
     async def audit(self, limit: int = 1000) -> list[Audit]:
         await self.wait_until_applied(READ_WAIT_SECONDS)
-        return self._database.audit(limit)
+        return await self._database.archive.audit(limit)
+
+    async def rejected(self, limit: int = 1000) -> list[Refusal]:
+        return (await latest_refusals(await self.archive(), None, limit))[0]
+
+    async def archive(self) -> Archive:
+        await self._current()
+        return self._archive
+
+    def clock(self) -> Clock:
+        return Clock(self._ready_runner().engine.desk.clock)
+
+    async def incident(self, id: str) -> Incident | None:
+        return await incident_by_id(await self.archive(), id, await self.snapshot())
 
     async def read(self, question: Callable[[Engine], T]) -> T:
         return question((await self._current()).engine)
@@ -159,7 +174,7 @@ class Embedded:
         self._problem = None
         self._progress.send()
         log.info("Ready, with the state in %s", self._database.folder)
-        await self._keep_house(runner)
+        await run_together(self._keep_house(runner), runner.keep_tidy(self._archive, self._rules.keep_days))
 
     async def _follow_journal(self, runner: Runner) -> None:
         while True:

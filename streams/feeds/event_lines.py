@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ...monitors.events.prices.ticks import Ticks
 from ...monitors.events.trades.doubt import Doubt
 from ...monitors.outputs.records import Rejection
 from ..tables.source import encoding_of, first_bytes, read_lines
-from ..wire.codec import JOURNAL_HEADER, MAX_BODY
+from ..wire.codec import MAX_BODY
 from ..wire.decoder import Decoded, Decoder, Faulty, as_ticks, in_runs
 from ..wire.events import TimedPrice
 from ..wire.pieces import parse_object, pieces_of
@@ -41,7 +42,9 @@ class EventLines:
         first = next(
             (line.strip() for some in read_lines(path, encoding) for line in some.lines if line.strip()), ""
         )
-        self.is_journal = _is_journal_header(first, path)
+        header = _journal_header(first, path)
+        self.is_journal, self.is_pruned = bool(header), bool(header.get("pruned"))
+        self._header = first if header else None
         self._is_document = first == "{" or first.startswith("[")
         self._decoder = Decoder(zone, trusted=self.is_journal)
         self.description = "an exported journal" if self.is_journal else "JSON events"
@@ -53,10 +56,9 @@ class EventLines:
             pieces = self._pieces_of_document()
             yield Batch(self._items(self._decoder.events(pieces), range(1, len(pieces) + 1)), 1.0)
             return
-        header = JOURNAL_HEADER.decode().strip() if self.is_journal else None
         for some in read_lines(self._path, self._encoding):
             lines = some.lines
-            kept = [at for at, line in enumerate(lines) if line.strip() and line != header]
+            kept = [at for at, line in enumerate(lines) if line.strip() not in ("", self._header)]
             decoded = self._decoder.bodies([lines[at].encode(errors="replace") for at in kept])
             yield Batch(self._items(decoded, [some.first + at for at in kept]), some.done)
 
@@ -123,11 +125,12 @@ def _batch_of_quote(quote: BidAsk, line: int) -> PriceBatch:
     return replace(batch, quotes=Quotes(np.zeros(1, np.int64), terms))
 
 
-def _is_journal_header(line: str, path: Path) -> bool:
+def _journal_header(line: str, path: Path) -> dict[str, Any]:
+    """Its fields; none if the line is not one."""
     try:
         fields = parse_object(line[:200].encode(errors="replace"))
     except Refused:
-        return False
+        return {}
     if fields.get("type") == "journal" and fields.get("version") != 1:
         raise InputError(f"{path} is a journal from a later release of Tailwatch; upgrade to read it")
-    return fields.get("type") == "journal"
+    return fields if fields.get("type") == "journal" else {}

@@ -32,6 +32,10 @@ Progress = Callable[[str, float], None]
 """Is told the stage, "reading" or "playing", and the share of it that is done."""
 
 
+class Caveat(Notice, frozen=True):
+    """A notice that puts every figure of a replay in doubt."""
+
+
 def read_feeds(
     paths: Sequence[str | Path], desk: Desk, reading: Reading = UNSTATED, progress: Progress | None = None
 ) -> Iterator[FeedItem]:
@@ -125,6 +129,12 @@ class Feeds:
         """Reads one file into the spool, and returns its ordered runs."""
         path = self._paths[number]
         reader, order = self._reader(path)
+        if isinstance(reader, EventLines) and reader.is_pruned:
+            yield Caveat(
+                f"{path.name} is a pruned journal: its earliest prices, fills and sign-offs were past their "
+                "retention when it was exported. So these positions, figures and alerts may differ from the "
+                "live service's."
+            )
         start = spool.length
         for items, done in reader.batches():
             yield from (item for item in items if isinstance(item, Rejection))

@@ -1,9 +1,8 @@
-"""What the workers share in Redis: fenced checkpoints, each shard's figures, and the results."""
+"""What the workers share in Redis: fenced checkpoints, each shard's figures, the results and the archive."""
 
 import asyncio
 import contextlib
 import hashlib
-import re
 import secrets
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -17,17 +16,17 @@ from ...monitors.desk.tables import Desk
 from ...monitors.firm.migration import FORMAT
 from ...monitors.outputs.records import Alert, Audit, DailyRow
 from ...monitors.outputs.snapshot import Snapshot
+from ..archive.storage import Writes
 from ..live.admission import Names
 from ..live.decisions import Decision, decode_decision, encode_decision
-from ..live.results import bad_cursor
 from ..live.sealing import check_format
 from ..live.store import Published, Result
 from ..service import Unavailable
+from .redis_archive import Command, RedisArchive
 from .settings import Cluster, redis_options
 from .trouble import Outage
 
 T = TypeVar("T")
-Command = Sequence[str | bytes | int]
 
 ALERTS_KEPT = 100_000
 AUDIT_KEPT = 100_000
@@ -108,6 +107,7 @@ class RedisState:
         except ValueError:
             raise InputError("--redis has an option that cannot be read") from None
         self.outage = Outage(f"Redis at {self._address}", (RedisError, OSError))
+        self.archive = RedisArchive(self.client, self.key, self._ask)
 
     def key(self, *parts: str | int) -> str:
         return ":".join(map(str, (self._cluster.prefix, *parts)))
@@ -165,35 +165,10 @@ class RedisState:
             stored = await self.client.get(self.key("figures", shard))
         return msgspec.json.decode(stored, type=Snapshot) if stored else None
 
-    async def alerts(self, after: str | None, limit: int) -> list[tuple[str, Alert]]:
-        if after and not re.fullmatch(r"\d{1,18}-\d{1,18}", after, re.ASCII):
-            raise bad_cursor(after)
-        with self.asking():
-            if after is None:
-                found = (await self.client.xrevrange(self.key("alerts"), count=limit))[::-1]
-            else:
-                found = await self.client.xrange(self.key("alerts"), f"({after or '0-0'}", count=limit)
-        return [(at.decode(), msgspec.json.decode(entry[b"json"], type=Alert)) for at, entry in found]
-
     async def wait_for_alerts(self, after: str, timeout: float) -> None:
         with self.asking():
             block = max(int(1000 * min(timeout, 5.0)), 1)
             await self.client.xread({self.key("alerts"): after or "0-0"}, count=1, block=block)
-
-    async def audit(self, limit: int) -> list[Audit]:
-        with self.asking():
-            entries = await self.client.lrange(self.key("audit"), -limit, -1)
-        return [msgspec.json.decode(entry, type=Audit) for entry in entries]
-
-    async def daily(self, book: str | None, last: int | None) -> list[DailyRow]:
-        """Each book's latest rows, in no order."""
-        with self.asking():
-            books = (
-                [book] if book else [name.decode() for name in await self.client.smembers(self.key("books"))]
-            )
-            lists = [await self.client.lrange(self.key("daily", name), -(last or 0), -1) for name in books]
-        decode = msgspec.json.Decoder(DailyRow).decode
-        return await asyncio.to_thread(lambda: [decode(row) for rows in lists for row in rows])
 
     async def delivered(self, destination: str) -> str:
         with self.asking():
@@ -202,6 +177,10 @@ class RedisState:
     async def mark_delivered(self, destination: str, cursor: str) -> None:
         with self.asking():
             await self.client.hset(self.key("delivered"), destination, cursor)
+
+    async def _ask(self, call: Callable[[], Awaitable[T]]) -> T:
+        with self.asking():
+            return await call()
 
     @contextlib.contextmanager
     def asking(self) -> Iterator[None]:
@@ -218,6 +197,7 @@ class ShardStore:
         self._redis = redis
         self._client, self._key, self._retry = redis.client, redis.key, redis.outage.retry
         self._shard = shard
+        self.archive = RedisArchive(redis.client, redis.key, redis.outage.retry)
         self._checkpoints = redis.key("checkpoints", shard)
         self._published = [redis.key("published", shard), redis.key("announced", shard)]
         self._fence = b"unclaimed"
@@ -253,7 +233,9 @@ class ShardStore:
         stored = await self._retry(lambda: self._client.mget(self._published))
         return Published(*(int(value or 0) for value in stored))
 
-    async def publish(self, results: Sequence[Result], published: Published) -> None:
+    async def publish(
+        self, results: Sequence[Result], published: Published, filed: Writes | None = None
+    ) -> None:
         commands: list[Command] = [("SET", *pair) for pair in zip(self._published, published, strict=True)]
         for result in results:
             json = msgspec.json.encode(result)
@@ -264,7 +246,10 @@ class ShardStore:
             elif isinstance(result, DailyRow):
                 commands.append(("SADD", self._key("books"), result.book))
                 commands += _appending(self._key("daily", result.book), json, ROWS_KEPT)
-        await self._write(commands)
+        await self._write([*commands, *self.archive.commands(filed or {})])
+
+    async def file(self, writes: Writes) -> None:
+        await self._write(list(self.archive.commands(writes)))
 
     async def report(self, report: ShardReport, figures: Snapshot | None) -> None:
         key = self._key("report", self._shard)

@@ -20,6 +20,8 @@ from aiokafka import TopicPartition
 
 from ...models.errors import InputError
 from ...monitors.outputs.records import Alert, DailyRow, Rejection
+from ..archive.refusals import as_json
+from ..archive.storage import Writes
 from ..live.admission import Names, Rules
 from ..live.decisions import Overruled
 from ..live.frames import Entry, Pulse, encode_entry
@@ -134,6 +136,7 @@ class Shard:
         if not first <= runner.bookmark <= self._overdue:
             raise journal_gap(self._partition, runner.bookmark, bounds)
         jobs = [self._follow(runner, origin), self._tell_redis(runner, store), self._watch(runner)]
+        jobs.append(runner.keep_tidy(store.archive, around.rules.keep_days))
         try:
             await run_together(*jobs, *([] if self.index else [self._pulse(runner, origin)]))
         except asyncio.CancelledError:
@@ -262,7 +265,9 @@ class _PublishingStore(ShardStore):
         super().__init__(around.redis, shard)
         self._cluster, self._broker = around.cluster, around.broker
 
-    async def publish(self, results: Sequence[Result], published: Published) -> None:
+    async def publish(
+        self, results: Sequence[Result], published: Published, filed: Writes | None = None
+    ) -> None:
         cluster, encode = self._cluster, msgspec.json.encode
         messages = []
         for result in results:
@@ -272,20 +277,9 @@ class _PublishingStore(ShardStore):
                 row = {"id": f"{result.date}/{result.book}", **msgspec.structs.asdict(result)}
                 messages.append(Outgoing(cluster.daily, encode(row), result.book.encode()))
             elif isinstance(result, Rejection):
-                messages.append(Outgoing(cluster.rejected, _dead_letter(result), result.reason.encode()))
+                messages.append(Outgoing(cluster.rejected, as_json(result), result.reason.encode()))
         await self._broker.send(messages)
-        await super().publish(results, published)
-
-
-def _dead_letter(rejection: Rejection) -> bytes:
-    """A letter too large for the broker would be retried for ever."""
-    letter = msgspec.json.encode(rejection)
-    if len(letter) <= _BATCH_BYTES:
-        return letter
-    excerpt = msgspec.json.encode(rejection.event)[:2000].decode(errors="replace")
-    return msgspec.json.encode(
-        msgspec.structs.replace(rejection, event=excerpt, message=rejection.message[:2000])
-    )
+        await super().publish(results, published, filed)
 
 
 def _ordering(runner: Runner) -> Watermarks:

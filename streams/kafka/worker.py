@@ -10,24 +10,30 @@ from pathlib import Path
 from typing import TypeVar
 
 from ...models.errors import InputError
+from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk
 from ...monitors.engine.engine import Engine
+from ...monitors.outputs.incidents import Incident
 from ...monitors.outputs.records import Alert, Audit, DailyRow
 from ...monitors.outputs.snapshot import Snapshot
+from ..archive.dates import Dates
+from ..archive.incidents import incident_by_id
+from ..archive.refusals import Refusal, latest_refusals
+from ..archive.results import find_rows, in_desk_order
+from ..archive.shards import combine
+from ..archive.storage import Archive
 from ..desk.loading import load_desk
 from ..live.admission import Admission, Names, Rules
 from ..live.checkpoints import Checkpoints, first_checkpoint
 from ..live.desk_changes import AT_START, change_of_desk
 from ..live.health import health_of
 from ..live.refits import FitProcess
-from ..live.results import in_desk_order
 from ..live.runner import Runner
 from ..live.waiting import Signal, run_together
 from ..roles import Sender
 from ..service import BacklogFull, Health, Receipt, Unavailable
 from .broker import Broker, Outgoing, Stored
 from .faust_app import JournalApp
-from .firm import combine
 from .intake import Intake
 from .messages import MAX_MESSAGE, Packer, posted_messages, to_message
 from .redis_state import Origin, RedisState, ShardReport, ShardStore
@@ -114,13 +120,25 @@ class Worker:
         return receipt
 
     async def alerts(self, after: str | None = None, limit: int = 1000) -> list[tuple[str, Alert]]:
-        return await self._redis.alerts(after, limit)
+        return await self._redis.archive.alerts(after, limit)
 
     async def daily(self, book: str | None = None, last: int | None = None) -> list[DailyRow]:
-        return in_desk_order(await self._redis.daily(book, last), self._names().books)
+        return in_desk_order(await find_rows(self._redis.archive, book, Dates(), last), self._names().books)
 
     async def audit(self, limit: int = 1000) -> list[Audit]:
-        return await self._redis.audit(limit)
+        return await self._redis.archive.audit(limit)
+
+    async def rejected(self, limit: int = 1000) -> list[Refusal]:
+        return (await latest_refusals(await self.archive(), None, limit))[0]
+
+    async def archive(self) -> Archive:
+        return self._redis.archive
+
+    def clock(self) -> Clock:
+        return Clock(next((runner.engine.desk for runner in self._runners().values()), self._desk).clock)
+
+    async def incident(self, id: str) -> Incident | None:
+        return await incident_by_id(self._redis.archive, id, await self.snapshot())
 
     async def read(self, question: Callable[[Engine], T]) -> T:
         self._check_started()

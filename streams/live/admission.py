@@ -16,6 +16,7 @@ from ...monitors.events.base import UNKNOWN
 from ...monitors.events.prices.ticks import Ticks
 from ...monitors.events.registry import Record
 from ...monitors.outputs.records import Rejection
+from ..archive.retention import KEEP_DAYS
 from ..roles import Sender
 from ..service import Receipt
 from ..wire import codec
@@ -39,6 +40,7 @@ class Rules:
     retention: int = 7 * DAY
     topic_sign_offs: bool = True
     """Whether input topics, whose senders have no token, may carry sign-offs."""
+    keep_days: int = KEEP_DAYS
 
 
 class Names(msgspec.Struct, frozen=True):

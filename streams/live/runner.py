@@ -25,7 +25,9 @@ from ...monitors.events.prices.ticks import Ticks
 from ...monitors.events.registry import Event
 from ...monitors.outputs.records import Alert, Audit, Notice, Output, Rejection
 from ...monitors.outputs.snapshot import Snapshot
+from ..archive.storage import Archive, Writes
 from ..service import LATENCY_BUCKETS, Unavailable
+from .archiving import Archivist
 from .checkpoints import Checkpoints
 from .decisions import Decision, Decisions, Overruled
 from .frames import SERVICE, Entry, Frame, Item, count
@@ -54,11 +56,18 @@ class Runner:
     """One engine and its place in the journal."""
 
     def __init__(
-        self, store: Store, checkpoints: Checkpoints, refits: Refits, engine: Engine, ordering: Ordering
+        self,
+        store: Store,
+        checkpoints: Checkpoints,
+        refits: Refits,
+        engine: Engine,
+        ordering: Ordering,
+        shard: tuple[int, int],
     ) -> None:
         self.engine = engine
         self.ordering = ordering
         self.checkpoints = checkpoints
+        self._archivist = Archivist(store, shard)
         self.position = 0
         """Of the next entry."""
         self.bookmark = 0
@@ -82,7 +91,7 @@ class Runner:
         """How many of the store's decisions it has read."""
         self._decided: set[tuple[int, int]] = set()
         """Its own, until it has read them back."""
-        self._speaks = True
+        self._speaks = shard[0] == 0
         self._between_entries = True
         self._saved: int | None = None
         self._opened = time.time()
@@ -110,8 +119,9 @@ class Runner:
             if strict and (missed or intraday.get("bookmark", 0) < earliest):
                 raise Damaged("it holds an event that was set aside since, or the journal does not reach it")
             engine = Engine.restore(period, intraday["engine"], fitter=refits, shard=shard, checked=True)
+            engine.keeps_closes = True
             order = ordering(engine.desk, intraday.get("ordering"))
-            runner = cls(store, checkpoints, refits, engine, order)
+            runner = cls(store, checkpoints, refits, engine, order, shard)
             runner.position, runner.bookmark = position, int(intraday.get("bookmark", 0))
             runner.refused.update(intraday.get("refused", {}))
             runner.last_event = intraday.get("last_event")
@@ -125,7 +135,6 @@ class Runner:
             runner, missed = await checkpoints.load(partial(build, strict=False))
         # A new engine fits its model here. In a thread, so that probes and heartbeats are answered.
         await asyncio.to_thread(runner.engine.prepare)
-        runner._speaks = shard[0] == 0
         await runner._take_up(decisions, missed)
         return runner
 
@@ -136,6 +145,7 @@ class Runner:
         for entry in entries:
             outputs: list[Output] = []
             place = 0
+            self._archivist.begin(self.position)
             for item in self._decisions.honoured(self.position, for_the_engine(self.ordering.take(entry))):
                 outputs += await self._apply_item(item, place)
                 place += count([item])
@@ -143,11 +153,13 @@ class Runner:
                 results += self._report(outputs)
             elif self.position >= self._changed_from:
                 results += self._report([one for one in outputs if _is_told_again(one)])
+            self._archivist.end()
             self.position += 1
             self._measure(entry)
         if self._decided:
             await self._read_decisions()
-        await self._publish(results)
+        await self._publish(results, await self._archivist.writes(self.position, self._known))
+        self._archivist.stored()
         self.bookmark = bookmark
         self._between_entries = True
 
@@ -179,6 +191,10 @@ class Runner:
         self._next_checkpoint = started + min(max(CHECKPOINT_SECONDS, pause), 60.0)
         self._saved, self.last_checkpoint = self.position, time.time()
 
+    async def keep_tidy(self, archive: Archive, keep_days: int) -> None:
+        """Drops from the archive what is past its retention, until cancelled."""
+        await self._archivist.keep_tidy(archive, keep_days, lambda: self.checkpoints.oldest)
+
     def snapshot(self) -> Snapshot:
         """The engine's figures, worked out once however many readers ask. May raise `Unavailable`."""
         if self._snapshot is None or self._snapshot[0] != self.changes:
@@ -196,14 +212,19 @@ class Runner:
         self._known = len(decisions)
         self._published, announced = await self._store.published()
         self._changed_from = min((one.position for one in decisions[announced:]), default=math.inf)
+        await self._archivist.open(self.engine, self.position, decisions)
         for decision in missed:
             log.error("This shard cannot undo the event set aside at journal position %d", decision.position)
-            await self._publish(self._report(self.engine.apply(decision.set_aside)))
+            outputs = self.engine.apply(decision.set_aside)
+            await self._archivist.file_missed(decision, outputs, self.engine.now)
+            await self._publish(self._report(outputs), {})
 
-    async def _publish(self, results: list[Result]) -> None:
+    async def _publish(self, results: list[Result], filed: Writes) -> None:
         if results:
             self._published = max(self._published, self.position)
-            await self._store.publish(results, Published(self._published, self._known))
+            await self._store.publish(results, Published(self._published, self._known), filed)
+        elif filed:
+            await self._store.file(filed)
 
     async def _decide(self, place: int, fault: Fault) -> None:
         """Records it before any result or checkpoint that rests on it is stored."""
@@ -212,11 +233,13 @@ class Runner:
         await self._store.decide(Decision(self.position, place, fault.set_aside))
         self._decided.add((self.position, place))
         self._changed_from = min(self._changed_from, self.position)
+        self._archivist.go_back(self.position)
 
     async def _read_decisions(self) -> None:
         for decision in await self._store.decisions(self._known):
             if decision.position >= self.position:
                 self._decisions.add(decision)
+                self._archivist.go_back(decision.position)
             elif (decision.position, decision.place) not in self._decided:
                 self._between_entries = False
                 raise Overruled(f"an event at journal position {decision.position} has been set aside")
@@ -229,6 +252,7 @@ class Runner:
             if not self._speaks:
                 return []
             self.refused[item.reason] += 1
+            self._archivist.add([item], self.engine.now)
             return [item]
         outputs: list[Output] = []
         for event, instant in self._steps(item):
@@ -240,8 +264,12 @@ class Runner:
                 # If it fails, it fails again in `apply`, which sets the event aside.
                 with suppress(Exception):
                     await asyncio.to_thread(work)
-            outputs += self.engine.apply(event)
+            outputs += (caused := self.engine.apply(event))
             self.changes += 1
+            if caused:
+                self._archivist.add(caused, self.engine.now)
+            if self.engine.archived:
+                await self._archivist.add_archived(self.engine, dict(self.refused))
             for fault in self.engine.faults:
                 await self._decide(place + fault.place, fault)
             place += count([event])

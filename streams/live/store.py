@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from ...monitors.outputs.records import Alert, Audit, DailyRow, Rejection
+from ..archive.storage import Archive, Writes
 from .decisions import Decision
 
 Result = Alert | DailyRow | Audit | Rejection
@@ -17,7 +18,14 @@ class Published(NamedTuple):
 
 
 class Store(Protocol):
-    """Keeps checkpoints, results and decisions. Each write happens whole or not at all."""
+    """Keeps checkpoints, results, the archive and decisions. Each write happens whole or not at all."""
+
+    @property
+    def archive(self) -> Archive: ...
+
+    async def file(self, writes: Writes) -> None:
+        """Writes to the archive alone."""
+        ...
 
     async def names(self) -> list[str]:
         """The parts of checkpoints that are stored."""
@@ -33,7 +41,9 @@ class Store(Protocol):
 
     async def published(self) -> Published: ...
 
-    async def publish(self, results: Sequence[Result], published: Published) -> None: ...
+    async def publish(
+        self, results: Sequence[Result], published: Published, filed: Writes | None = None
+    ) -> None: ...
 
     async def decisions(self, known: int = 0) -> list[Decision]:
         """Those of every shard in the order that they were made, less the first so many."""

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from ...models.errors import InputError
+from ...monitors.outputs.incidents import Incident
 from ...monitors.outputs.records import Alert, Audit, DailyRow, Output, Rejection
 from ..results import daily_csv
 
@@ -17,7 +18,7 @@ _STREAMS: dict[type, str] = {
     Audit: "audit.jsonl",
     Rejection: "rejected.jsonl",
 }
-_SUMMARY, _REPORT = "summary.json", "report.html"
+_SUMMARY, _REPORT, _INCIDENTS = "summary.json", "report.html", "incidents.jsonl"
 
 
 class Folder:
@@ -26,7 +27,7 @@ class Folder:
     def __init__(self, path: Path, inputs: Iterable[str | Path] = ()) -> None:
         self.path = path
         self.report = path / _REPORT
-        ours = [path / name for name in (*_STREAMS.values(), _SUMMARY, _REPORT)]
+        ours = [path / name for name in (*_STREAMS.values(), _SUMMARY, _REPORT, _INCIDENTS)]
         for clash in {file.resolve() for file in ours} & {Path(file).resolve() for file in inputs}:
             raise InputError(f"the results would overwrite {clash}; choose another folder with --out")
         with ExitStack() as stack:
@@ -54,6 +55,9 @@ class Folder:
     def flush(self) -> None:
         for file in self._files.values():
             file.flush()
+
+    def write_incidents(self, incidents: list[Incident]) -> None:
+        (self.path / _INCIDENTS).write_bytes(self._encoder.encode_lines(incidents))
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         if not self._files[DailyRow].tell():

@@ -2,18 +2,30 @@
 
 import asyncio
 import time
-from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterable
 from itertools import chain
 from typing import TypeVar
 
-from ...models.errors import InputError
+from msgspec.structs import replace
+
 from ...monitors.desk.clock import Clock
 from ...monitors.engine.engine import Engine
+from ...monitors.events.base import Timed
+from ...monitors.outputs.incidents import Incident
 from ...monitors.outputs.records import Alert, Audit, DailyRow, Notice, Rejection
 from ...monitors.outputs.snapshot import Snapshot
+from ..archive.dates import Dates
+from ..archive.incidents import incident_by_id
+from ..archive.memory import MemoryArchive
+from ..archive.refusals import Refusal, latest_refusals
+from ..archive.results import find_rows, in_desk_order
+from ..archive.retention import KEEP_DAYS, Retention
+from ..archive.storage import Archive, Writes
 from ..feeds.files import FeedItem
 from ..feeds.pacing import paced
+from ..live.admission import Admission, Names, Rules
+from ..live.archiving import TIDY_SECONDS
+from ..live.permissions import right_to_send, tag_of
 from ..roles import Sender
 from ..service import Health, Receipt, Unavailable
 from .session import Replay
@@ -27,7 +39,10 @@ _TURN = 0.05
 class ReplayService:
     """The engine works in a thread, so that a refit does not stop the server answering."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, takes_sign_offs: bool = False) -> None:
+        self._takes_sign_offs = takes_sign_offs
+        self._keys: set[str | None] = set()
+        self._next_tidying = 0.0
         self._replay: Replay | None = None
         self._turn = asyncio.Lock()
         self._finished = False
@@ -59,6 +74,7 @@ class ReplayService:
 
     async def finish(self) -> None:
         await self._work(self._started().finish)
+        await self._tidy()
         self._finished = True
 
     def health(self) -> Health:
@@ -67,6 +83,7 @@ class ReplayService:
             clock="feed",
             ready=self._replay is not None,
             problem=None if self._replay else "the models are warming up on the desk's history",
+            takes="sign-offs" if self._takes_sign_offs else "nothing",
             finished=self._finished,
             rejected=dict(self._replay.unread) if self._replay else {},
             last_event=self._last_event,
@@ -84,33 +101,64 @@ class ReplayService:
             return question(engine)
 
     async def alerts(self, after: str | None = None, limit: int = 1000) -> list[tuple[str, Alert]]:
-        alerts = self._replay.alerts if self._replay else []
-        if after and not (after.isascii() and after.isdigit() and len(after) < 19):
-            raise InputError(f"{after[:40]!r} is not a cursor of this replay's alerts")
-        start = max(len(alerts) - limit, 0) if after is None else int(after or 0)
-        return [(str(number), alert) for number, alert in enumerate(alerts[start : start + limit], start + 1)]
+        return await self._stored().alerts(after, limit)
 
     async def daily(self, book: str | None = None, last: int | None = None) -> list[DailyRow]:
         async with self._turn:
-            rows = self._replay.daily if self._replay else []
-            seen: Counter[str] = Counter()
-            kept = []
-            for row in reversed(rows):
-                seen[row.book] += 1
-                if book in (None, row.book) and (last is None or seen[row.book] <= last):
-                    kept.append(row)
-                elif row.book == book:
-                    break
-        return kept[::-1]
+            rows = await find_rows(self._stored(), book, Dates(), last)
+            return in_desk_order(rows, self._replay.engine.desk.books if self._replay else ())
 
     async def audit(self, limit: int = 1000) -> list[Audit]:
-        return self._replay.audit[-limit:] if self._replay else []
+        return await self._stored().audit(limit)
+
+    async def rejected(self, limit: int = 1000) -> list[Refusal]:
+        return (await latest_refusals(self._stored(), None, limit))[0]
+
+    async def archive(self) -> Archive:
+        return self._started().archive
+
+    def clock(self) -> Clock:
+        return Clock(self._started().engine.desk.clock)
+
+    async def incident(self, id: str) -> Incident | None:
+        return await incident_by_id(await self.archive(), id, await self.snapshot())
 
     async def submit(self, body: bytes, key: str | None = None, sender: Sender | None = None) -> Receipt:
-        raise Unavailable("a replay takes its events from files; `tailwatch run` takes them over HTTP")
+        if not self._takes_sign_offs:
+            raise Unavailable("a replay takes its events from files; `tailwatch run` takes them over HTTP")
+        replay = self._started()
+        desk = replay.engine.desk
+        items, receipt = Admission(desk, Rules(clock="feed")).posted(body, key, Names.of(desk), sender)
+        if any(not isinstance(item, Rejection) and right_to_send(tag_of(item)) == "post" for item in items):
+            raise Unavailable("the demo takes only sign-offs; `tailwatch run` takes prices and trades")
+
+        def sign() -> None:
+            if (now := replay.engine.now) is None:
+                raise Unavailable("the demo has yet to begin")
+            if key is None or key not in self._keys:
+                self._keys.add(key)
+                # At the feed's own time, since a later one would make the prices still to come late.
+                for item in items:
+                    replay.apply(replace(item, time=now, dated=False) if isinstance(item, Timed) else item)
+
+        await self._work(sign)
+        return receipt
 
     async def reload(self, by: str = "", reason: str = "") -> None:
         raise Unavailable("a replay keeps the desk that it started with")
+
+    def _stored(self) -> Archive:
+        return self._replay.archive if self._replay else MemoryArchive()
+
+    async def _tidy(self) -> None:
+        """Incidents and exceptions stay, as they do in a replay's files."""
+        archive = self._started().archive
+
+        async def write(writes: Writes) -> None:
+            archive.write(writes)
+
+        await Retention(archive, write, KEEP_DAYS).drop_figures()
+        self._next_tidying = time.monotonic() + TIDY_SECONDS
 
     def _started(self) -> Replay:
         if self._replay is None:
@@ -133,6 +181,8 @@ class ReplayService:
                 result = await asyncio.shield(task)
             finally:
                 await asyncio.wait([task])  # A thread cannot be cancelled, and is still writing the files.
+            if time.monotonic() >= self._next_tidying:
+                await self._tidy()
         self._last_event = time.time()
         if folder := self._started().folder:
             folder.flush()

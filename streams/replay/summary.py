@@ -32,7 +32,9 @@ def records_of(replay: Replay) -> dict[str, BookSummary]:
     rows: defaultdict[str, list[DailyRow]] = defaultdict(list)
     for row in replay.daily:
         rows[row.book].append(row)
-    states = Counter((alert.book, alert.state) for alert in replay.alerts if alert.kind == "limit")
+    states = Counter(
+        (alert.book, alert.state) for alert in replay.alerts if alert.kind == "limit" and not alert.repeat
+    )
     return {
         book: _record(rows[book], states[book, "warning"], states[book, "breach"])
         for book in replay.engine.desk.books
@@ -44,6 +46,7 @@ def summary_of(replay: Replay, snapshot: Snapshot, feeds: Sequence[str]) -> dict
     records = records_of(replay)
     return {
         "feeds": list(feeds),
+        "caveats": replay.caveats,
         "currency": snapshot.currency,
         "model": snapshot.model,
         "confidence": snapshot.confidence,
@@ -55,6 +58,7 @@ def summary_of(replay: Replay, snapshot: Snapshot, feeds: Sequence[str]) -> dict
         "rejected_by_reason": dict(sorted(replay.rejected.items())),
         "alerts": dict(sorted(Counter(alert.state for alert in replay.alerts).items())),
         "open_alerts": snapshot.alerts,
+        "incidents": dict(sorted(Counter(one.state for one in replay.incidents(snapshot)).items())),
         "notices": replay.notices,
         "books": {
             name: {**msgspec.structs.asdict(book), "replay": records.get(name)}

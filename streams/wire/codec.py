@@ -23,6 +23,7 @@ __all__ = [
     "MAX_BODY",
     "MAX_DEPTH",
     "MAX_EVENTS",
+    "PRUNED_JOURNAL_HEADER",
     "check_mapping",
     "decode",
     "decode_messages",
@@ -31,6 +32,8 @@ __all__ = [
 
 JOURNAL_HEADER = b'{"type":"journal","version":1}\n'
 """The first line of an exported journal, which is replayed exactly as it was written."""
+PRUNED_JOURNAL_HEADER = b'{"type":"journal","version":1,"pruned":true}\n'
+"""Of one whose start was past its retention."""
 
 MAPPED_FIELDS = ("time", "symbol", "price", "bid", "ask", "type", "book", "quantity", "side", "id", "fee")
 

@@ -9,6 +9,15 @@ from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+from tailwatch.monitors.desk.clock import Clock
+from tailwatch.monitors.desk.tables import Book, Desk
+from tailwatch.monitors.outputs.archived import ClosingFigures
+from tailwatch.streams.archive import closes
+from tailwatch.streams.archive.filing import Filing
+from tailwatch.streams.archive.incidents import incident_by_id
+from tailwatch.streams.archive.memory import MemoryArchive
+from tailwatch.streams.archive.refusals import latest_refusals
+from tailwatch.streams.archive.storage import Keys
 from tailwatch.streams.service import Health, Receipt, Unavailable
 from tailwatch.web.api.server import serving
 from tests.web import figures
@@ -27,6 +36,7 @@ class StubService:
         self.failure = None
         self.stuck = False
         self.reloads = 0
+        self.stored, self._filings = MemoryArchive(), 0
 
     def health(self):
         return self.state
@@ -57,6 +67,34 @@ class StubService:
 
     async def audit(self, limit=1000):
         return await self._answer(self.entries[-limit:])
+
+    def file(self, *records):
+        """Stores incidents, notes, fills, refusals, exceptions and closing figures as a service would."""
+        self._filings += 1
+        filing = Filing(self._filings)
+        for record in records:
+            if isinstance(record, ClosingFigures):
+                desk = Desk(books=dict.fromkeys(record.snapshot.books, Book()))
+                filing.add_writes(closes.filed(record, desk, {}, (0, 1)))
+            else:
+                filing.add([record], None)
+        self.stored.write(filing.writes(self.stored.get))
+
+    async def archive(self):
+        archive = MemoryArchive()
+        archive.write({key: self.stored.get(key) for key in await self.stored.keys(Keys.under(""), 10**9)})
+        for output in (*self.rows, *self.log, *self.entries):
+            archive.append(output)
+        return await self._answer(archive)
+
+    def clock(self):
+        return Clock(Desk().clock)
+
+    async def incident(self, id):
+        return await incident_by_id(await self.archive(), id, self.figures)
+
+    async def rejected(self, limit=1000):
+        return (await latest_refusals(await self.archive(), None, limit))[0]
 
     async def read(self, question):
         raise Unavailable("this service has no engine")

@@ -94,16 +94,6 @@ def shaped(value: Any, shape: type[T]) -> T:
         raise InputError(f"the body cannot be used: {str(error)[:300]}") from None
 
 
-def count_in_query(request: web.Request, name: str, most: int) -> int | None:
-    """A whole number from 1 to `most` in the query string, if it is there."""
-    text = request.query.get(name)
-    if text is None:
-        return None
-    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= most):
-        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {text[:40]!r}")
-    return int(text)
-
-
 def error_reply(refusal: HttpError) -> web.Response:
     reply = json_reply(Error(str(refusal)), refusal.status)
     reply.headers.update(refusal.headers)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 from statistics import fmean
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -16,7 +16,7 @@ from ...monitors.desk.tables import Desk
 from ...monitors.outputs.records import Alert, DailyRow
 from ...monitors.outputs.snapshot import BacktestView, BookView, LimitView, TestView
 from .chart_data import daily_columns
-from .markup import UNKNOWN, Content, Html, Number, amount, moment, note, percent, pill, table, tag
+from .markup import UNKNOWN, Content, Html, Number, Prose, amount, moment, note, percent, pill, table, tag
 
 T = TypeVar("T")
 
@@ -35,9 +35,27 @@ TEST_NAMES = {
 }
 
 
+EXCEPTION_TITLES = [
+    "Period",
+    *map(Number, ["99% VaR", "Hypothetical P&L", "Actual P&L", "Loss ÷ VaR", "In 250"]),
+    Prose("Drivers"),
+]
+LIMIT_TITLES = ["Limit", "On", *map(Number, ["Value", "Maximum", "Use", "Warnings", "Breaches"]), "State"]
+
+
+class Sources(NamedTuple):
+    """Where a reader finds the whole of a list that is cut short."""
+
+    rows: str = "daily.csv"
+    alerts: str = "alerts.jsonl"
+    rejected: str = "rejected.jsonl"
+    incidents: str = "incidents.jsonl"
+    audit: str = "audit.jsonl"
+
+
 @dataclass(frozen=True)
 class BookRecord:
-    """All that a replay left about one book. `view` is its state at the end."""
+    """All that a run left about one book. `view` is its state at the end."""
 
     name: str
     anchor: str
@@ -46,6 +64,7 @@ class BookRecord:
     rows: list[DailyRow]
     alerts: list[Alert]
     desk: Desk
+    sources: Sources
 
     @cached_property
     def exceptions(self) -> list[DailyRow]:
@@ -53,7 +72,9 @@ class BookRecord:
 
     @cached_property
     def breaches(self) -> int:
-        return sum(alert.kind == "limit" and alert.state == "breach" for alert in self.alerts)
+        return sum(
+            alert.kind == "limit" and alert.state == "breach" and not alert.repeat for alert in self.alerts
+        )
 
     @cached_property
     def tests(self) -> dict[str, TestView]:
@@ -82,13 +103,13 @@ def book_section(book: BookRecord, most: int, *, unfolded: bool) -> Html:
         ],
         "Tests": _tests(book),
         "Year by year": _years(book.rows),
-        "Exceptions": latest(book.exceptions, most, "exceptions", "daily.csv", _exceptions),
+        "Exceptions": latest(book.exceptions, most, "exceptions", book.sources.rows, _exceptions),
         "Risk and capital at the end": _standing(book),
         "Limits at the end": _limits(view.limits),
         "Largest contributors to VaR at the end": _contributors(view),
         "Stress at the end": _stress(view) if view.stress else None,
         "Challengers": _challengers(view) if view.challengers else None,
-        "Alerts": latest(book.alerts, most, "changes of state", "alerts.jsonl", alert_table),
+        "Alerts": latest(book.alerts, most, "changes of state", book.sources.alerts, alert_table),
     }
     return tag(
         "details",
@@ -115,7 +136,7 @@ def latest(
 
 def alert_table(alerts: Sequence[Alert]) -> Html:
     rows = ([moment(alert.time), pill(alert.state), alert.rule, alert.message] for alert in alerts)
-    return table(["Time", "State", "Rule", "Message"], rows)
+    return table(["Time", "State", "Rule", Prose("Message")], rows)
 
 
 def verdict(test: TestView | None) -> Content:
@@ -196,24 +217,24 @@ def _years(rows: list[DailyRow]) -> Html:
 
 
 def _exceptions(rows: Sequence[DailyRow]) -> Html:
-    def line(row: DailyRow) -> list[Content]:
-        results = [pnl for pnl in (row.pnl_hypothetical, row.pnl_actual) if pnl is not None]
-        times = f"{-min(results) / row.var_99:,.2f}" if results and row.var_99 else None
-        why = _amounts(row.drivers) if results and row.var_99 is not None else "Counted: no P&L or no VaR"
-        caveats = [*row.flags.split(), *["partial period"] * row.partial]
-        return [
-            moment(row.date),
-            *map(amount, (row.var_99, row.pnl_hypothetical, row.pnl_actual)),
-            times,
-            str(row.exceptions_250),
-            [why, note("▲ ", ", ".join(caveats)) if caveats else None],
-        ]
-
-    numbers = map(Number, ["99% VaR", "Hypothetical P&L", "Actual P&L", "Loss ÷ VaR", "In 250"])
-    return table(["Period", *numbers, "Drivers"], map(line, rows))
+    return table(EXCEPTION_TITLES, map(exception_cells, rows))
 
 
-def _amounts(by_name: dict[str, float]) -> str:
+def exception_cells(row: DailyRow) -> list[Content]:
+    results = [pnl for pnl in (row.pnl_hypothetical, row.pnl_actual) if pnl is not None]
+    times = f"{-min(results) / row.var_99:,.2f}" if results and row.var_99 else None
+    why = amounts(row.drivers) if results and row.var_99 is not None else "Counted: no P&L or no VaR"
+    caveats = [*row.flags.split(), *["partial period"] * row.partial]
+    return [
+        moment(row.date),
+        *map(amount, (row.var_99, row.pnl_hypothetical, row.pnl_actual)),
+        times,
+        str(row.exceptions_250),
+        [why, note("▲ ", ", ".join(caveats)) if caveats else None],
+    ]
+
+
+def amounts(by_name: dict[str, float]) -> str:
     return ", ".join(f"{name}\N{NO-BREAK SPACE}{amount(value)}" for name, value in by_name.items())
 
 
@@ -240,21 +261,30 @@ def _standing(book: BookRecord) -> Html:
 
 
 def _limits(limits: list[LimitView]) -> Html:
-    def row(limit: LimitView) -> list[Content]:
-        untested = limit.value is None and limit.state == "ok"
-        return [
-            limit.name,
-            limit.measure,
-            amount(limit.value),
-            amount(limit.max),
-            percent(limit.utilization),
-            f"{limit.warnings:,}",
-            f"{limit.breaches:,}",
-            pill("", "Not tested") if untested else pill(limit.state),
-        ]
+    return table(LIMIT_TITLES, map(limit_cells, limits), empty="This book has no limits.")
 
-    numbers = map(Number, ["Value", "Maximum", "Use", "Warnings", "Breaches"])
-    return table(["Limit", "On", *numbers, "State"], map(row, limits), empty="This book has no limits.")
+
+def limit_cells(limit: LimitView) -> list[Content]:
+    untested = limit.value is None and limit.state == "ok"
+    most: list[Content] = [amount(limit.max)]
+    use: list[Content] = [percent(limit.utilization)]
+    if limit.raised_until:
+        most += [
+            tag("small", " until ", moment(limit.raised_until)),
+            tag("small", " standing ", amount(limit.standing_max)),
+        ]
+        if limit.value is not None and limit.standing_max:
+            use.append(tag("small", " ", percent(limit.value / limit.standing_max), " of standing"))
+    return [
+        limit.name,
+        limit.measure,
+        amount(limit.value),
+        most,
+        use,
+        f"{limit.warnings:,}",
+        f"{limit.breaches:,}",
+        pill("", "Not tested") if untested else pill(limit.state),
+    ]
 
 
 def _contributors(view: BookView) -> Html:
@@ -290,4 +320,4 @@ def _challengers(view: BookView) -> Html:
     rows = [row(tag("b", "The live model"), view.capital, view.backtest)]
     rows += [row(name, model.capital, model.backtest) for name, model in view.challengers.items()]
     numbers = map(Number, ["Periods", "Exceptions", "In the last 250", "Capital"])
-    return table(["Model", *numbers, "Zone", "Tests failed in the last 250"], rows)
+    return table(["Model", *numbers, "Zone", Prose("Tests failed in the last 250")], rows)

@@ -7,10 +7,10 @@ from pathlib import PurePath
 import msgspec
 
 from ...monitors.desk.tables import Desk
-from ...monitors.outputs.records import Alert, Audit
+from ...monitors.outputs.records import Alert
 from ...monitors.outputs.snapshot import Snapshot, TestView
-from .book import BookRecord, alert_table, latest, peak_capital, verdict, worst_zone, zone_pill
-from .markup import UNKNOWN, Content, Html, Number, amount, moment, note, percent, table, tag
+from .book import BookRecord, Sources, alert_table, latest, peak_capital, verdict, worst_zone, zone_pill
+from .markup import UNKNOWN, Content, Html, Number, amount, moment, percent, table, tag
 
 MAX_NAMED = 8
 
@@ -44,19 +44,23 @@ def _any_failed(tests: dict[str, TestView]) -> bool:
 def _named(books: list[BookRecord]) -> Content:
     if not books:
         return "no book"
-    links = [[", " if place else "", _link(book)] for place, book in enumerate(books[:MAX_NAMED])]
+    links = [[", " if place else "", link(book)] for place, book in enumerate(books[:MAX_NAMED])]
     return [links, f" and {len(books) - MAX_NAMED} more" if len(books) > MAX_NAMED else None]
 
 
-def _link(book: BookRecord, style: str | None = None) -> Html:
-    return tag("a", book.name, href=f"#{book.anchor}", style=style)
+def link(book: BookRecord) -> Html:
+    return tag("a", book.name, href=f"#{book.anchor}")
+
+
+def indented_link(book: BookRecord) -> Content:
+    return [[tag("span", class_="indent")] * min(book.depth, 8), link(book)]
 
 
 def overview(books: list[BookRecord]) -> Html:
     def row(book: BookRecord) -> list[Content]:
         periods, exceptions = len(book.rows), len(book.exceptions)
         return [
-            _link(book, f"margin-left: {min(book.depth, 8)}em"),
+            indented_link(book),
             f"{periods:,}",
             f"{exceptions:,}",
             percent(exceptions / periods if periods else None, 2),
@@ -75,12 +79,12 @@ def overview(books: list[BookRecord]) -> Html:
     return tag("div", table(titles, map(row, books)), class_="card")
 
 
-def settings(desk: Desk, snapshot: Snapshot, feeds: Sequence[str]) -> Html:
+def settings(desk: Desk, snapshot: Snapshot, feeds: Sequence[str] | None) -> Html:
     """What was run on what, under the keys of the desk file. Files are named without their folders."""
     events = ", ".join(f"{kind} {count:,}" for kind, count in snapshot.events.items())
     record = desk.backtest.record and PurePath(desk.backtest.record).name
     rows: list[list[Content]] = [
-        ["Feeds", ", ".join(PurePath(feed).name for feed in feeds) or "none"],
+        ["Feeds", "live" if feeds is None else ", ".join(PurePath(feed).name for feed in feeds) or "none"],
         ["History", ", ".join(PurePath(file).name for file in desk.history) or "none"],
         ["Events applied", events or "none"],
         ["Last event", moment(snapshot.time) if snapshot.time else UNKNOWN],
@@ -104,19 +108,21 @@ def _keys(spec: msgspec.Struct) -> Content:
     ]
 
 
-def data_problems(books: list[BookRecord], rejected: dict[str, int], alerts: list[Alert], most: int) -> Html:
+def data_problems(
+    books: list[BookRecord], rejected: dict[str, int], alerts: list[Alert], most: int, sources: Sources
+) -> Html:
     """Refused input, the closes whose figures were in doubt, and the alerts on prices and fits."""
     flagged = Counter(flag for book in books for row in book.rows for flag in row.flags.split())
     raised = Counter(alert.rule for alert in alerts if alert.state != "resolved")
     return tag(
         "div",
         tag("h4", "Refused rows and events"),
-        _counts("Reason; rejected.jsonl has each one", Counter(rejected)),
+        _counts(f"Reason; {sources.rejected} lists them", Counter(rejected)),
         tag("h4", "Closes with doubtful figures, over all books"),
         _counts("Flag", flagged),
         tag("h4", "Alerts on prices and fits"),
         _counts("Rule", raised),
-        latest(alerts, most, "changes of state", "alerts.jsonl", alert_table) if alerts else None,
+        latest(alerts, most, "changes of state", sources.alerts, alert_table) if alerts else None,
         class_="card",
     )
 
@@ -124,17 +130,6 @@ def data_problems(books: list[BookRecord], rejected: dict[str, int], alerts: lis
 def _counts(title: str, counts: Counter[str]) -> Html:
     return table(
         [title, Number("Count")], ([name, f"{count:,}"] for name, count in counts.most_common() if count)
-    )
-
-
-def audit_trail(entries: list[Audit], most: int) -> Html:
-    rows = ([moment(e.time), e.action, e.book, e.rule, e.by, e.reason, e.message] for e in entries[-most:])
-    titles = ["Time", "Action", "Book", "Rule", "By", "Reason", "Detail"]
-    return tag(
-        "div",
-        note(f"The latest {most:,} of {len(entries):,} entries.") if len(entries) > most else None,
-        table(titles, rows, empty="No limit was changed and no alert acknowledged."),
-        class_="card",
     )
 
 
@@ -154,6 +149,8 @@ def definitions(desk: Desk) -> Html:
         "Capital": "The larger of the ten-day 99% VaR and the multiplier times its mean over 60 periods, "
         "with ten days taken as √10 periods. Basel 2.5 adds the same term for stressed VaR. These are the "
         "internal-model formulas alone, not a regulatory return.",
+        "Incident": "One breach of one limit. Its peak is the tick of greatest use. Once the breach has "
+        "ended, it is unreviewed until a named person closes it with a reason and an outcome.",
         "Unknown": "A figure that could not be worked out, for want of a price or of history. It is never "
         "shown as zero.",
     }

@@ -18,6 +18,10 @@ class Number(str):
     """The title of a column of numbers, which are set to the right."""
 
 
+class Prose(str):
+    """The title of a column of sentences, which get the whole width of a narrow screen."""
+
+
 def joined(content: Content) -> Html:
     """Strings, markup and nests of them as markup. None is left out."""
     if isinstance(content, Html):
@@ -38,16 +42,27 @@ def tag(name: str, /, *content: Content, **attributes: str | None) -> Html:
 
 
 def table(titles: Sequence[str], rows: Iterable[Sequence[Content]], *, empty: str = "None.") -> Html:
-    """A table that scrolls sideways on a narrow screen, or the sentence `empty` if there are no rows."""
-    classes = ["number" if isinstance(title, Number) else None for title in titles]
+    """A table, or the sentence `empty` if there are no rows.
 
-    def line(cell: str, row: Sequence[Content]) -> Html:
-        return tag("tr", (tag(cell, part, class_=kind) for part, kind in zip(row, classes, strict=True)))
+    On a narrow screen, one of over two columns shows each row as a block, with its title over each cell.
+    """
+    classes = [{Number: "number", Prose: "prose"}.get(type(title)) for title in titles]
+    stacks = len(titles) > 2
+    starts = [
+        tag("td", class_=kind, data_title=title if stacks and place else None).removesuffix("</td>")
+        for place, (title, kind) in enumerate(zip(titles, classes, strict=True))
+    ]
 
-    lines = [line("td", row) for row in rows]
+    def line(row: Sequence[Content]) -> Html:
+        cells = (f"{start}{joined(part)}</td>" for start, part in zip(starts, row, strict=True))
+        return Html(f"<tr>{''.join(cells)}</tr>")
+
+    lines = list(map(line, rows))
     if not lines:
         return note(empty)
-    return tag("div", tag("table", tag("thead", line("th", titles)), tag("tbody", lines)), class_="scroll")
+    head = tag("tr", (tag("th", title, class_=kind) for title, kind in zip(titles, classes, strict=True)))
+    whole = tag("table", tag("thead", head), tag("tbody", lines), class_="stacks" if stacks else None)
+    return tag("div", whole, class_="scroll")
 
 
 def note(*content: Content) -> Html:

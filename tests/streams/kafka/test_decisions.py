@@ -5,6 +5,8 @@ from contextlib import ExitStack, aclosing
 
 import pytest
 
+from tailwatch.streams.archive.dates import Dates
+from tailwatch.streams.archive.results import find_rows
 from tailwatch.streams.desk.loading import load_desk
 from tailwatch.streams.kafka.redis_state import RedisState, ShardStore
 from tailwatch.streams.kafka.settings import Cluster, kafka_at
@@ -82,7 +84,8 @@ def test_a_shard_that_has_applied_the_event_goes_back_to_before_it(shards, tmp_p
         behind, again = await overrule_shard_0(recover), await follow(await recover(0))
         restarted = await recover(0)
         assert restarted.position == len(ENTRIES)
-        return [one.engine for one in (behind, again)], await state.decisions(), await state.daily(None, None)
+        rows = await find_rows(state.archive, None, Dates(), None)
+        return [one.engine for one in (behind, again)], await state.decisions(), rows
 
     engines, (decision,), rows = shards(scenario)
     assert (decision.position, decision.place, decision.set_aside.book) == (10, 0, "equities")

@@ -43,7 +43,7 @@ def test_only_the_latest_claim_can_write_and_the_loser_can_claim_again(run):
             await zombie.publish([alert("refused")], Published(2))
         await owner.publish([alert("second")], Published(3))
         return (
-            [each.id for _, each in await state.alerts("", 10)],
+            [each.id for _, each in await state.archive.alerts("", 10)],
             await owner.published(),
             await owner.names(),
         )

@@ -12,13 +12,14 @@ import pytest
 from tailwatch.monitors.desk.symbols import declared
 from tailwatch.monitors.firm.migration import FORMAT
 from tailwatch.monitors.market import market
+from tailwatch.streams.archive.dates import Dates
+from tailwatch.streams.archive.results import find_rows, in_desk_order
 from tailwatch.streams.embedded import database
 from tailwatch.streams.kafka.broker import Stored
 from tailwatch.streams.kafka.messages import from_message
 from tailwatch.streams.kafka.redis_state import RedisState, ShardStore
 from tailwatch.streams.kafka.settings import Cluster, kafka_at
 from tailwatch.streams.kafka.watermarks import Watermarks
-from tailwatch.streams.live.results import in_desk_order
 from tailwatch.streams.live.runner import Runner
 from tailwatch.streams.results import daily_csv
 from tests.streams.embedded.in_process import FitsInPlace, play, running
@@ -92,7 +93,8 @@ def test_the_workers_keys_in_redis_and_their_journal(sample, tmp_path):
                 assert runner.engine.snapshot().period == "2024-03-06"
                 await runner.apply(entries[runner.position :])
                 await runner.checkpoint(now=True)
-            return daily_csv(in_desk_order(await state.daily(None, None), (await state.origin()).desk.books))
+            rows = await find_rows(state.archive, None, Dates(), None)
+            return daily_csv(in_desk_order(rows, (await state.origin()).desk.books))
 
     with Redis(tmp_path) as server:
         for command in sample["kafka"]["kept"]:

@@ -23,5 +23,6 @@ def combine(parts: Mapping[int, Snapshot], order: Sequence[str], unwatched: Cont
         parts[shards[0]],
         books={name: books[name] for name in order or books if name in books},
         alerts=[alert for shard in shards for alert in parts[shard].alerts],
+        incidents=[incident for shard in shards for incident in parts[shard].incidents],
         symbols={name: view for shard in reversed(shards) for name, view in parts[shard].symbols.items()},
     )
