@@ -36,11 +36,11 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
-def request(url: str, path: str, body: Any = None, *, key: str | None = None) -> Any:
+def request(url: str, path: str, body: Any = None, *, key: str | None = None, raw: bool = False) -> Any:
     """The decoded answer to a GET, or to a POST if there is a body: bytes as they are, else as JSON.
 
     The token comes from `TAILWATCH_TOKEN`, and a private authority's certificate from `TAILWATCH_CA_FILE`.
-    Raises `InputError` for the sender's faults, else `OSError`.
+    With `raw`, the answer is left as bytes. Raises `InputError` for the sender's faults, else `OSError`.
     """
     base, shown = _addresses(url)
     headers = {"Idempotency-Key": key} if key else {}
@@ -62,7 +62,7 @@ def request(url: str, path: str, body: Any = None, *, key: str | None = None) ->
         with opener.open(
             urllib.request.Request(base + path, body, headers), timeout=TIMEOUT_SECONDS
         ) as reply:
-            return msgspec.json.decode(reply.read())
+            return reply.read() if raw else msgspec.json.decode(reply.read())
     except urllib.error.HTTPError as error:
         with error:
             raise _failure(shown, error) from None

@@ -21,6 +21,7 @@ COMMANDS = {
     "feed": "Play files into a live service.",
     "reconcile": "Compare a live service's books with a broker's positions.",
     "status": "Show a live service's books.",
+    "report": "Write a live service's report of a day.",
     "export": "Write a live service's journal as a feed.",
     "whatif": "Show what proposed trades would do to risk and limits.",
     "stress": "Run the desk's stress scenarios.",

@@ -5,7 +5,6 @@ from contextlib import aclosing
 
 from aiokafka import TopicPartition
 
-from ...models.errors import InputError
 from ..live.decisions import Decisions
 from ..live.frames import Item
 from ..live.ordering import for_the_engine
@@ -23,9 +22,7 @@ async def read_journal(
     redis, broker = RedisState(cluster), Broker(cluster.kafka)
     async with aclosing(redis.client):
         await redis.connect()
-        origin, decisions = await redis.origin(), Decisions(await redis.decisions())
-    if origin is None:
-        raise InputError(f"Redis holds no state under {cluster.prefix!r}; check --redis and --prefix")
+        origin, decisions = await redis.existing_origin(), Decisions(await redis.decisions())
     ordering, partition = Watermarks(origin.desk), TopicPartition(cluster.journal, 0)
     async with broker.connected():
         first, end = await broker.bounds(partition)

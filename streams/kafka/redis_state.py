@@ -134,6 +134,14 @@ class RedisState:
         except (msgspec.DecodeError, LookupError, TypeError):
             raise InputError(f"{self.key('origin')} in Redis is damaged; restore a backup") from None
 
+    async def existing_origin(self) -> Origin:
+        """For a command that reads what the workers have stored."""
+        if (origin := await self.origin()) is None:
+            raise InputError(
+                f"Redis holds no state under {self._cluster.prefix!r}; check --redis and --prefix"
+            )
+        return origin
+
     async def establish(self, desk: Desk, first: Callable[[], Awaitable[dict[str, bytes]]]) -> Origin:
         """Makes sure that there is a first checkpoint, the same for all shards whoever offers one first."""
         while (origin := await self.origin()) is None:

@@ -145,7 +145,7 @@ class Books:
         # One at a time: that of a large desk takes much memory.
         async with self._reporting:
             with _from_the_archive():
-                _, page = await report_of(await self._service.archive(), day)
+                page = await report_of(await self._service.archive(), day)
         policy = {"Content-Security-Policy": f"{content_policy()}; frame-ancestors 'none'"}
         return web.Response(body=page, content_type="text/html", charset="utf-8", headers=policy)
 

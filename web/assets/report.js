@@ -7,6 +7,7 @@ function drawBook(section) {
   const place = section.querySelector(".charts:empty");
   if (!section.open || !place) return;
   const rows = JSON.parse(section.querySelector("script").textContent);
+  rows.date ??= JSON.parse(document.querySelector("details.book script").textContent).date;
   const last250 = Object.fromEntries(
     Object.entries(rows).map(([name, column]) => [name, column.slice(-250)]),
   );

@@ -92,14 +92,17 @@ class BookRecord:
         }
 
 
-def book_section(book: BookRecord, most: int, *, unfolded: bool) -> Html:
-    """`most` bounds the exceptions that are listed, and likewise the alerts."""
+def book_section(book: BookRecord, most: int, *, unfolded: bool, dated: bool) -> Html:
+    """`most` bounds the exceptions that are listed, and likewise the alerts.
+
+    Unless it is `dated`, its charts take their dates from the first section that has any.
+    """
     view = book.view
     gist = f" exceptions: {len(book.exceptions):,} of {len(book.rows):,}; limit breaches: {book.breaches:,}"
     parts = {
         "Backtest": [
             _window(view.backtest),
-            _charts(book) if book.rows else note("No period closed on a forecast."),
+            _charts(book, dated) if book.rows else note("No period closed on a forecast."),
         ],
         "Tests": _tests(book),
         "Year by year": _years(book.rows),
@@ -169,9 +172,10 @@ def _window(backtest: BacktestView) -> Html | None:
     return tag("p", zone_pill(count, days), f" Exceptions at the end: {count} in {days}. {backtest.note}")
 
 
-def _charts(book: BookRecord) -> Content:
+def _charts(book: BookRecord, dated: bool) -> Content:
+    shown = {name: column for name, column in daily_columns(book.rows).items() if dated or name != "date"}
     # Dates and numbers only, so nothing in it can end the script element.
-    columns = Html(msgspec.json.encode(daily_columns(book.rows)).decode())
+    columns = Html(msgspec.json.encode(shown).decode())
     return [tag("div", class_="charts"), tag("script", columns, type="application/json")]
 
 

@@ -65,7 +65,6 @@ def report_page(
         for place, (name, depth) in enumerate(_in_tree_order(snapshot), 1)
     ]
     most = MAX_LISTED // (len(books) + 1)
-    unfolded = len(books) if len(books) <= MAX_BOOKS_OPEN else 1
     sections: dict[str, Content] = {}
     as_of, span = day and snapshot.time, _span(books)
     heading: Content = span
@@ -84,13 +83,22 @@ def report_page(
         "Summary": [findings(books, problems, rejected), overview(books)],
         "Earlier incidents" if day else "Incidents": tag("div", listed, class_="card"),
         "Model and data": settings(desk, snapshot, feeds),
-        "Books": [book_section(book, most, unfolded=place < unfolded) for place, book in enumerate(books)],
+        "Books": _book_sections(books, most),
         "Data and model problems": data_problems(books, rejected, problems, most, sources),
         "Audit trail": audit_trail(list(audit), MAX_LISTED, sources.audit),
         "Definitions": definitions(desk),
     }
     title = f"Market risk report, {day.first if day else span}"
     return document(title, _body(heading, caveats, desk.currency, sections))
+
+
+def _book_sections(books: list[BookRecord], most: int) -> Iterable[Content]:
+    unfolded = len(books) if len(books) <= MAX_BOOKS_OPEN else 1
+    first_dates: list[str] = []
+    for place, book in enumerate(books):
+        dates = [row.date for row in book.rows]
+        yield book_section(book, most, unfolded=place < unfolded, dated=dates != first_dates)
+        first_dates = first_dates or dates
 
 
 def _in_tree_order(snapshot: Snapshot) -> Iterable[tuple[str, int]]:

@@ -23,8 +23,8 @@ MAX_ALERTS = 100_000
 _ROUTES = Sources("/v1/daily.csv", "/v1/alerts", "/v1/rejected", "/v1/incidents", "/v1/audit")
 
 
-async def report_of(archive: Archive, day: date | None) -> tuple[str, bytes]:
-    """Its day, by default that of the latest close, and its HTML. Raises `NotKept` or `NotWhole`."""
+async def report_of(archive: Archive, day: date | None) -> bytes:
+    """The HTML, by default of the latest close. Raises `NotKept` or `NotWhole`."""
     close = await close_of(archive, day and day.isoformat())
     snapshot, clock, day = close.snapshot, Clock(close.desk.clock), date.fromisoformat(close.date)
     the_day, caveats = Dates.between(day, day, clock), list[str]()
@@ -78,7 +78,7 @@ async def report_of(archive: Archive, day: date | None) -> tuple[str, bytes]:
             sources=_ROUTES,
         ).encode(errors="replace")
 
-    return close.date, await asyncio.to_thread(write)
+    return await asyncio.to_thread(write)
 
 
 def _as_of(close: Close, stored: list[Incident]) -> list[Incident]:
