@@ -60,6 +60,8 @@ def _list(path: Path) -> None:
         click.echo(f"{token.id}  {token.sender.role:6}  {token.made or '-':20}  {token.sender.name}")
     if problem:
         raise InputError(problem)
+    if not tokens:
+        click.echo(f"Note: {path} holds no token.", err=True)
 
 
 def _say_revoked(tokens: list[Token]) -> None:

@@ -33,10 +33,10 @@ class Certificate:
                     f"{self._key} is not the key of the first certificate in {self._chain}; "
                     "give the pair that belongs together, with the server's own certificate first"
                 ) from None
-            cause = (error.reason or "damaged PEM").lower().replace("_", " ")
+            cause = error.reason.lower().replace("_", " ") if error.reason else "damaged PEM"
             raise InputError(
                 f"cannot use {self._chain} with the key in {self._key} ({cause}); "
-                "give each exactly as it was issued, with no indents or joined lines"
+                "give each exactly as it was issued, with its own line ends and no indents"
             ) from None
         return context
 

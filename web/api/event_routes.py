@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from ...models.errors import InputError
 from ...monitors.base.times import EARLIEST
 from ...monitors.desk.tables import Book, Desk
-from ...monitors.events.registry import Event
 from ...monitors.events.trades.doubt import Doubt
 from ...monitors.outputs.records import Rejection
 from ...monitors.outputs.snapshot import OpenAlert
@@ -18,6 +17,7 @@ from ...streams.roles import Forbidden, Sender
 from ...streams.service import BacklogFull, Health, Receipt, Service
 from ...streams.wire.codec import encode
 from ...streams.wire.lost_trades import lost_with_text
+from .event_forms import posted_events
 from .guard import Guard
 from .replies import MAX_EVENTS_BYTES, Error, check_length, figures_of, json_reply, read_body
 from .table import Route
@@ -65,7 +65,8 @@ class Events:
                 self._events,
                 ("post", "request", "sign"),
                 "Post events, each of which needs its own right",
-                body=Event,
+                body=posted_events(),
+                takes_lines=True,
                 answer=Posted,
                 others={400: NoneAccepted | Error},
                 headers=("Idempotency-Key",),

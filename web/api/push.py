@@ -12,7 +12,7 @@ from aiohttp import WSCloseCode, web
 from ...monitors.outputs.snapshot import BookView, Snapshot
 from ...streams.service import Service, Unavailable
 from ..reports.chart_data import daily_columns
-from .replies import HttpError
+from .replies import Error, HttpError
 from .sampler import Sample, Sampler
 from .table import Route
 
@@ -37,7 +37,18 @@ class Push:
 
     def routes(self) -> list[Route]:
         summary = "A WebSocket of figures as they change"
-        return [Route("GET", "/v1/stream", self._stream, "read", summary, query=StreamQuery, status=101)]
+        return [
+            Route(
+                "GET",
+                "/v1/stream",
+                self._stream,
+                "read",
+                summary,
+                query=StreamQuery,
+                status=101,
+                others={426: Error},
+            )
+        ]
 
     def install(self, app: web.Application) -> None:
         app.cleanup_ctx.append(self._sampling)

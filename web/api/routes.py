@@ -127,7 +127,7 @@ class Api:
 
     async def _me(self, request: web.Request) -> web.Response:
         name, role = self._guard.sender(request) or (None, "admin")
-        offered = _OFFERED[getattr(self._service.health(), "takes", "events")]
+        offered = _OFFERED[self._service.health().takes]
         return json_reply(Me(name, role, [right for right in RIGHTS[role] if right in offered]))
 
     async def _whatif(self, request: web.Request) -> web.Response:

@@ -12,15 +12,15 @@ from ...streams.service import Service
 from ..access.keyring import Keyring
 from ..access.tls import Certificate
 from ..hosts import is_loopback
-from . import stress_routes
+from . import sign_off_routes, stress_routes
 from .event_routes import Events
 from .guard import Guard
+from .openapi import with_openapi
 from .page import page_routes
 from .push import Push
 from .record_routes import Records
 from .replies import errors_as_json
 from .routes import Api
-from .sign_off_routes import SignOffs
 
 _ADDRESS = re.compile(r"(?:(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]*)):)?(?P<port>\d{1,5})", re.ASCII)
 
@@ -52,8 +52,8 @@ def check_listen(listen: str, token: str | None, keyring: Keyring | None = None)
         raise InputError(f"{keyring.path} holds no token, so nobody could get in; `tailwatch token` adds one")
     if token is None and keyring is None and not is_loopback(host):
         raise InputError(
-            f"{listen} can be reached from other machines: "
-            "set TAILWATCH_TOKEN to a long random secret, give `tailwatch run` --tokens, or listen on 127.0.0.1"
+            f"{listen} can be reached from other machines: set TAILWATCH_TOKEN to a long random secret, "
+            "give `tailwatch run` --tokens, or listen on 127.0.0.1"
         )
     return host, int(address["port"])
 
@@ -75,13 +75,13 @@ async def serving(
         *Api(service, guard, (keyring, certificate), symbol_metrics=symbol_metrics).routes(),
         *Events(service, guard).routes(),
         *Records(service).routes(),
-        *SignOffs(service, guard).routes(),
+        *sign_off_routes.routes(service, guard),
         *stress_routes.routes(service),
         *push.routes(),
         *page_routes(),
     ]
     app = web.Application(middlewares=[errors_as_json])
-    guard.install(app, routes)
+    guard.install(app, with_openapi(routes))
     push.install(app)
     app.on_response_prepare.append(_add_headers)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=2.0)

@@ -30,6 +30,8 @@ class Route:
     others: Mapping[int, Any] = field(default_factory=dict)
     """The type that it may answer with under another status, besides the errors of every route."""
     body_optional: bool = False
+    takes_lines: bool = False
+    """The body may also be JSON Lines."""
     headers: tuple[str, ...] = ()
     """The optional request headers that it reads."""
 
