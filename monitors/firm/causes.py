@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -24,6 +25,7 @@ from ..risk.forecast import unknown_risk
 from ..risk.risk_models import RiskModels
 from ..risk.var_change import causes
 from ..stress.losses import live_outcome
+from ..stress.outcome import Outcome
 from ..stress.portfolio import Portfolio
 
 _LATEST_FILLS = 2000
@@ -66,7 +68,7 @@ class Causes:
         if measure.tail >= 0:
             return self._moves_of_tail(number, value)
         if measure.shape is Shape.SUNK:
-            held = float(self.books.hypothetical_pnl()[book])
+            held = float(self._hypothetical[book])
             found = {"overnight": -held, "trades": held - self.pnl(book)}
             earlier = value - sum(found.values())
             found |= {"earlier": earlier} if abs(earlier) > 1e-9 * value else {}
@@ -149,10 +151,9 @@ class Causes:
         holdings = self.models.holdings(np.full(count, self._book(number))).with_quantities(quantities)
         forecast = self.models.forecast()
         if forecast and measure.tested is Tested.EACH_SECOND:
-            portfolio = self.portfolio()
             losses = [
-                -live_outcome(portfolio, scenario).pnl_of(quantities.T)
-                for name, scenario in portfolio.desk.scenarios.items()
+                -outcome.pnl_of(quantities.T)
+                for name, outcome in self._outcomes.items()
                 if limit.scenario in (None, name)
             ]
             return np.array([measure.read(one) for one in np.reshape(losses, (-1, count)).T.tolist()])
@@ -178,6 +179,16 @@ class Causes:
             # The rest is the new multiple, which its trades have brought.
             found["trades"] += value - (at_close.es if tail else at_close.var) - sum(found.values())
         return found
+
+    @cached_property
+    def _hypothetical(self) -> Floats:
+        """One row of prices may breach every book, so this and the next are worked out once a review."""
+        return self.books.hypothetical_pnl()
+
+    @cached_property
+    def _outcomes(self) -> dict[str, Outcome]:
+        portfolio = self.portfolio()
+        return {name: live_outcome(portfolio, one) for name, one in portfolio.desk.scenarios.items()}
 
     def _instrument(self, fill: Kept) -> int:
         """−1 for a name that has gone since."""

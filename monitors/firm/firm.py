@@ -176,8 +176,8 @@ class Firm:
     def allowances(self) -> Floats:
         """(limits, 2) what each allows now, and what it would with no temporary change."""
         records = self.limits.records
-        standing = map(standing_allowance, records, self.totals.sums[records["book"], PNL])
-        return np.column_stack([self.readings()[:, 1], list(standing)])
+        standing = standing_allowance(records, self.totals.sums[records["book"], PNL])
+        return np.column_stack([self.readings()[:, 1], standing])
 
     def exact_readings(self) -> Floats:
         """Each limit's value and allowance, from exact variances. Call `rebuild` afterwards.

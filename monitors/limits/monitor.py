@@ -95,7 +95,9 @@ class LimitMonitor:
     def reconfigured(self, desk: Desk, tree: Tree, first_day: str, allowed: Floats) -> None:
         """`allowed` is by each limit until now. One that counts P&L from before the feed counts all of it."""
         statuses, records, places = self.kept_by(desk), self._records, self.index
-        held = {self.limits[number].name: why for number, why in self._kept_from_easing.items()}
+        held: dict[str, Resolution] = {
+            self.limits[number].name: why for number, why in self._kept_from_easing.items()
+        }
         for limit in desk.limits:
             if (at := places[limit.name] if limit.name in statuses else None) is not None:
                 old, equities = self.limits[at], (one.books[limit.book].equity for one in (self._desk, desk))
@@ -176,9 +178,10 @@ class LimitMonitor:
         if time >= self.next_timer:
             outside |= [self._has_lasted(number, time) for number in range(len(self.limits))]
         for number in np.flatnonzero(outside & self._watched).tolist():
-            self._move(
-                number, time, float(value[number]), float(most[number]), witness, held.get(number, why)
-            )
+            # What would first have eased it stands, unless the new period has wiped out the value since.
+            is_wiped = why == "new-period" and MEASURES[self.limits[number].measure].starts_afresh
+            cause = why if is_wiped else held.get(number, why)
+            self._move(number, time, float(value[number]), float(most[number]), witness, cause)
 
     def _move(
         self, number: int, time: int, value: float, most: float, witness: Witness, why: Resolution

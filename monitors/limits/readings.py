@@ -107,8 +107,9 @@ def allowance(limit: Any, sums: Floats) -> float:
     return max(limit.base + limit.slope * sums[limit.book, PNL], 0.0)
 
 
-def standing_allowance(limit: Any, pnl: float) -> float:
-    return max(float(limit["standing_base"] + limit["standing_slope"] * pnl), 0.0)
+def standing_allowance(limits: Any, pnl: Any) -> Any:
+    """Of one `LIMIT` record at its book's P&L, as a float, or of an array of them."""
+    return np.maximum(limits["standing_base"] + limits["standing_slope"] * pnl, 0.0).tolist()
 
 
 @kernel_part

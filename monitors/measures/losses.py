@@ -19,6 +19,6 @@ def _drawdown(limit: Any, book: Any, sums: Floats, quantities: Floats, unit: Flo
 
 
 MEASURES = (
-    Measure("loss", "loss", Tested.EACH_TICK, Shape.SUNK, _loss),
+    Measure("loss", "loss", Tested.EACH_TICK, Shape.SUNK, _loss, starts_afresh=True),
     Measure("drawdown", "drawdown", Tested.EACH_TICK, Shape.SUNK, _drawdown),
 )

@@ -40,3 +40,5 @@ class Measure(NamedTuple):
     """For a norm: 0 if it is VaR, and 1 if it is ES."""
     is_count: bool = False
     """A whole number, which cannot flicker and is no amount of money."""
+    starts_afresh: bool = False
+    """Each period takes it back to zero."""

@@ -11,6 +11,7 @@ from tailwatch.monitors import Desk, Fill, Rename, Spinoff
 from tailwatch.monitors.base.times import EARLIEST, LATEST, MINUTE, SECOND
 from tailwatch.monitors.events.fields import Instant
 from tailwatch.monitors.events.registry import EVENTS
+from tailwatch.monitors.events.sign_offs.limit_change import Approve, Decline, Revoke
 from tailwatch.monitors.events.trades.amendment import Amendment
 from tailwatch.monitors.measures.registry import MEASURES
 from tailwatch.monitors.outputs.names import RULES
@@ -50,7 +51,7 @@ class HostileFeed:
         self._chance, self._engine, self._levels = random.Random(seed), engine, dict(levels)
         self._symbols = [*dict.fromkeys([*EXAMPLES, *levels, "UNHELD", "STRANGER", "NEWCO"])]
         self._now = at("10:00")
-        self._fills = []
+        self._fills, self._incidents = [], ["none"]
 
     def events(self):
         """Each type for each symbol, in a random order."""
@@ -87,6 +88,10 @@ class HostileFeed:
                 "symbol": chance.choice(("SHARE", "UNHELD", "STRANGER", "NEWCO")),
                 "to": chance.choice(("NEWCO", "OTHERCO", f"{symbol}3")),
             }
+        elif event in (Approve, Decline, Revoke):
+            limits = [limit for book in self._engine.snapshot().books.values() for limit in book.limits]
+            if due := [one.name for one in limits if (one.raised_until if event is Revoke else one.request)]:
+                fields["name"] = chance.choice(due)
         elif event is Rename and chance.random() < 0.3:
             fields["to"] = f"{symbol}2"
             self._symbols.append(fields["to"])
@@ -101,6 +106,11 @@ class HostileFeed:
         plain = get_args(shape)[0] if get_origin(shape) is Annotated else shape
         if name == "id":
             return chance.choice("abcdefghijklmnop")
+        if name in ("by", "request"):
+            return chance.choice(("x", "y", "z")) if name == "by" else None
+        if name == "incident":
+            self._incidents += [incident.id for incident in self._engine.snapshot().incidents]
+            return chance.choice(self._incidents)
         if plain is Desk:
             return self._changed_desk(symbol)
         if plain == dict[str, float]:

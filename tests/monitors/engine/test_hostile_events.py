@@ -52,5 +52,7 @@ def test_every_event_for_every_kind_with_zeros_extremes_and_changes_of_desk(seed
     run.finish()
     applied = run.engine.snapshot().events
     # Few symbols can have an action, so now and then every one of some type is refused.
-    assert len({"tick", *EVENTS} - {"ack", "reconfigure", "set-aside"} - applied.keys()) <= 1
+    answers = {"ack", "approve", "decline", "revoke", "review"}
+    assert len({"tick", *EVENTS} - answers - {"reconfigure", "set-aside"} - applied.keys()) <= 1
+    assert len(answers & applied.keys()) >= 3
     assert {"desk-changed", "limit-changed"} <= {entry.action for entry in run.of(Audit)}

@@ -1,9 +1,12 @@
 """What an acknowledgement covers, and why an alert ends."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from tailwatch.monitors import Audit, Close, Engine, Revoke
+from tailwatch.streams.live.sealing import unseal
 from tests.monitors.desks import at, encoded, fill, prices, ticks
 from tests.monitors.limits.watched import ack, answer, grant, incidents, path, reload, watch
 
@@ -180,3 +183,26 @@ def test_a_closing_price_that_cures_it_is_a_cure():
         path(102), prices("2024-03-04", A=95), prices("2024-03-05", A=95)
     )
     assert ending(run) == "cured"
+
+
+def test_an_acknowledged_breach_of_format_1_gets_an_incident_and_alerts_again():
+    """Its release stored a loss of 1,260 that was acknowledged, and a raise of `size` from 50,000."""
+    run, state = watch(max=1000), unseal(Path(__file__).with_name("format-1.sealed").read_bytes())
+    run.engine = Engine.restore(state["period"], state["intraday"])
+    [incident] = run.engine.snapshot().incidents
+    assert (incident.rule, incident.start[11:16], incident.peak) == ("it", "10:00", pytest.approx(1260))
+    assert [(limit.max, limit.standing_max) for limit in run.book().limits] == [
+        (1000, 1000),
+        (200_000, 50_000),
+    ]
+    run(path(98.43, 98.42, 100, start="10:01"))
+    assert told(run) == [("breach", 1580, 1), ("resolved", 0, 0)]
+    assert [(one.id, one.state, round(one.peak)) for one in incidents(run)] == [
+        (incident.id, "unreviewed", 1580)
+    ]
+
+
+def test_a_loss_that_eased_only_under_a_stale_price_is_not_called_cured_next_day():
+    run = watch({"A": 1000, "B": 10}, max=1000)(prices("10:00", A=98, B=100), path(98, start="11:00"))
+    run(path(99.9, start="11:05"), prices("2024-03-05T10:00", A=99.9, B=100.1))
+    assert ending(run) == "new-period"
