@@ -20,6 +20,7 @@ from ..events.registry import Event, Record
 from ..events.service.heartbeat import Heartbeat
 from ..events.service.reconfigure import Reconfigure
 from ..events.service.set_aside import SetAside
+from ..events.sign_offs.limit_change import AboutALimit
 from ..events.trades.doubt import Doubt
 from ..events.trades.fill import Fill
 from ..events.trades.position import Position
@@ -229,7 +230,9 @@ class Dispatcher:
             event.apply(firm, event.instant(firm.clock))
             firm.count(event.tag())
             return
-        if self._parked and event.moves_clock:
+        # A sign-off that is stamped with the engine's own time says nothing of where the feed has got to.
+        is_stamped = isinstance(event, AboutALimit) and event.time <= self._trusted()[0]
+        if self._parked and event.moves_clock and not is_stamped:
             since, gap = self._trusted()
             parked, self._parked = self._parked, None
             if event.time > since + gap and abs(event.time - parked.time) <= 2 * (parked.time - since):

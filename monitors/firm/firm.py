@@ -62,6 +62,7 @@ class Firm:
         """More positions of this instant are to come, and the rebuild waits for them."""
         self.renames: Renames = []
         """Those that make the desk file into `desk`."""
+        self.set_allowances()
 
     @property
     def tree(self) -> Tree:

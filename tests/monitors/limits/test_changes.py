@@ -4,7 +4,7 @@ import pytest
 
 from tailwatch.monitors import Audit, Decline, Engine, LimitChange, LimitRequest, Revoke, Trade
 from tailwatch.monitors.base.errors import DeskError
-from tests.monitors.desks import at
+from tests.monitors.desks import at, prices
 from tests.monitors.limits.watched import SIGNED, answer, grant, path, reload, watch
 
 TWO = {"second_approver": True}
@@ -122,3 +122,16 @@ def test_a_reload_is_audited_with_its_values(started):
 def test_a_length_that_cannot_be_read_is_named(key):
     with pytest.raises(DeskError, match=f"workflow.{key}"):
         watch(max=1, workflow={key: "soon"})
+
+
+def test_the_feed_s_first_event_is_held_to_the_same_cap():
+    assert [watch(max=1000, workflow={"max_raise": 2})(grant(most)).reasons for most in (2000, 2001)] == [
+        [],
+        ["beyond-cap"],
+    ]
+
+
+def test_a_change_does_not_cost_the_feed_an_event_that_waits_to_be_confirmed():
+    later = [prices(f"2024-05-06T10:0{minute}", A=100) for minute in (0, 1)]
+    run = watch(max=1000)(path(100), later[0], grant(2000, "10:00"), later[1])
+    assert (run.reasons, run.engine.snapshot().events["prices"]) == ([], 2)
