@@ -13,7 +13,14 @@ from ..options.live import option
 @click.command("token")
 @click.argument("name", required=False)
 @click.option("--role", type=click.Choice(list(RIGHTS), case_sensitive=False), help="What its holder may do.")
-@option("--tokens", "path", required=True, type=click.Path(path_type=Path), metavar="FILE", help="Of hashes.")
+@option(
+    "--tokens",
+    "path",
+    required=True,
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The file that keeps the hashes.",
+)
 @click.option("--replace", "replacing", is_flag=True, help="Revoke NAME's earlier tokens in the same step.")
 @click.option("--revoke", "revoking", is_flag=True, help="Revoke NAME's tokens, and make none.")
 @click.option("--id", "token_id", metavar="ID", help="With --revoke: only this one, as --list shows it.")

@@ -198,14 +198,13 @@ def _locked(path: Path) -> Iterator[os.stat_result]:
 
 
 def _write(path: Path, text: str, old: os.stat_result) -> None:
-    """The file keeps its owner, and its group's right to read, or the service might be locked out of it."""
+    """A file in use keeps its owner and its readers, or the service might be locked out of it."""
     descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     try:
         with os.fdopen(descriptor, "wb") as file:
-            with suppress(PermissionError):
-                os.fchown(descriptor, old.st_uid, old.st_gid)
-                if old.st_mode & stat.S_IRGRP and not old.st_mode & stat.S_IROTH:
-                    os.fchmod(descriptor, 0o640)
+            readers = old.st_mode & (stat.S_IRGRP | stat.S_IROTH) if old.st_size else 0
+            os.fchown(descriptor, old.st_uid, old.st_gid if readers == stat.S_IRGRP else -1)
+            os.fchmod(descriptor, 0o600 | readers)
             file.write(text.encode(errors="surrogateescape"))
             file.flush()
             os.fsync(descriptor)

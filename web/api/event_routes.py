@@ -19,7 +19,15 @@ from ...streams.wire.codec import encode
 from ...streams.wire.lost_trades import lost_with_text
 from .event_forms import posted_events
 from .guard import Guard
-from .replies import MAX_EVENTS_BYTES, Error, check_length, figures_of, json_reply, read_body
+from .replies import (
+    MAX_EVENTS_BYTES,
+    MAX_QUESTION_BYTES,
+    Error,
+    check_length,
+    figures_of,
+    json_reply,
+    read_body,
+)
 from .table import Route
 
 MAX_BYTES_IN_FLIGHT = 8 * MAX_EVENTS_BYTES
@@ -80,17 +88,21 @@ class Events:
         ]
 
     async def _events(self, request: web.Request) -> web.Response:
-        check_length(request.content_length, MAX_EVENTS_BYTES)
+        sender = self._guard.sender(request)
+        # Sign-offs are small, and their senders must not be able to take up the room that feeds need.
+        is_feed = sender is None or sender.may("post")
+        most = MAX_EVENTS_BYTES if is_feed else MAX_QUESTION_BYTES
+        check_length(request.content_length, most)
         key = request.headers.get("Idempotency-Key")
         if key is not None and not (0 < len(key) <= MAX_KEY_LENGTH and key.isascii()):
             raise InputError(f"Idempotency-Key must be 1 to {MAX_KEY_LENGTH} ASCII characters")
         declared = None if "Content-Encoding" in request.headers else request.content_length
-        room = MAX_EVENTS_BYTES if declared is None else declared
+        room = 0 if not is_feed else most if declared is None else declared
         if self._bytes_in_flight + room > MAX_BYTES_IN_FLIGHT:
             raise BacklogFull
         self._bytes_in_flight += room
         try:
-            body = await read_body(request, MAX_EVENTS_BYTES)
+            body = await read_body(request, most)
             receipt = await self._submit(body, key, self._guard.sender(request))
         finally:
             self._bytes_in_flight -= room

@@ -20,7 +20,7 @@ Text = Annotated[str, msgspec.Meta(max_length=MAX_TEXT)]
 
 MAX_EVENTS_BYTES = 8 * 2**20
 MAX_QUESTION_BYTES = 256 * 2**10
-"""The bound on every body but that of `/v1/events`."""
+"""The bound on every body but a feed's."""
 BODY_SECONDS = 30.0
 
 

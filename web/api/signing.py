@@ -20,7 +20,6 @@ from ...monitors.events.sign_offs.ack import Ack
 from ...monitors.events.sign_offs.review import AboutAnIncident, Review
 from ...monitors.outputs.records import Audit, Rejection
 from ...monitors.outputs.snapshot import Snapshot
-from ...streams.archive.refusals import latest_refusals
 from ...streams.roles import Sender
 from ...streams.service import Service, Unavailable
 from ...streams.wire.codec import encode
@@ -177,8 +176,7 @@ class _Outcome:
         ]
 
     async def _refusals(self) -> list[Rejection]:
-        latest, _ = await latest_refusals(await self._service.archive(), None, _LATEST)
-        return [one for one in latest if one.event == self._sent]
+        return [one for one in await self._service.rejected(_LATEST) if one.event == self._sent]
 
 
 async def _looks(seconds: float) -> AsyncIterator[None]:
