@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 import time
@@ -19,8 +20,6 @@ import redis
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 120.0
 """Seconds. Generous, since other tests share the cores; a test that passes never waits it out."""
-
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def wait_for(condition, what, patience=PATIENCE, pause=0.05):
@@ -137,10 +136,28 @@ class Redis(Process):
 
 
 class Monitor(Process):
-    """`tailwatch run` with the given arguments. It keeps its address through restarts."""
+    """`tailwatch run` with the given arguments. It keeps its address through restarts.
 
-    def __init__(self, desk, *arguments, stdin=subprocess.DEVNULL, launcher=None, **variables):
-        self.url = None
+    Requests carry `token` unless they state their own Authorization, and trust the certificate `authority`.
+    """
+
+    def __init__(
+        self,
+        desk,
+        *arguments,
+        stdin=subprocess.DEVNULL,
+        launcher=None,
+        token=None,
+        authority=None,
+        **variables,
+    ):
+        self.url, self.token = None, token
+        tls = (
+            [urllib.request.HTTPSHandler(context=ssl.create_default_context(cafile=authority))]
+            if authority
+            else []
+        )
+        self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), *tls)
         self._log = Path(desk).with_name(f"monitor-{time.monotonic_ns()}.log")
         launcher = launcher or ("tests.streams.mock_worker" if "--broker" in arguments else "tailwatch.cli")
         self._command = [sys.executable, "-m", launcher, "run", str(desk), *map(str, arguments)]
@@ -153,7 +170,7 @@ class Monitor(Process):
         self.start()
 
     def start(self):
-        listen = self.url.removeprefix("http://") if self.url else "127.0.0.1:0"
+        listen = self.url.partition("://")[2] if self.url else "127.0.0.1:0"
         with self._log.open("ab") as log:
             self.process = subprocess.Popen([*self._command, "--listen", listen], stderr=log, **self._options)
         self._announced = False
@@ -200,11 +217,13 @@ class Monitor(Process):
         """The status, 0 if nothing answers, and the text."""
         if body is not None and not isinstance(body, bytes):
             body = json.dumps(body).encode()
+        if self.token:
+            headers = {"Authorization": f"Bearer {self.token}"} | headers
         request = urllib.request.Request(
             self.url + path, body, {"Content-Type": "application/json", **headers}
         )
         try:
-            with _DIRECT.open(request, timeout=PATIENCE) as reply:
+            with self._opener.open(request, timeout=PATIENCE) as reply:
                 return reply.status, reply.read().decode()
         except urllib.error.HTTPError as error:
             with error:

@@ -17,7 +17,8 @@ QUIET_BROWSER = [
 
 @pytest.fixture(autouse=True)
 def no_token_from_outside(monkeypatch):
-    monkeypatch.delenv("TAILWATCH_TOKEN", raising=False)
+    for name in ("TAILWATCH_TOKEN", "TAILWATCH_TOKENS", "TAILWATCH_CA_FILE"):
+        monkeypatch.delenv(name, raising=False)
 
 
 @pytest.fixture
