@@ -40,7 +40,7 @@ EXCEPTION_TITLES = [
     *map(Number, ["99% VaR", "Hypothetical P&L", "Actual P&L", "Loss ÷ VaR", "In 250"]),
     Prose("Drivers"),
 ]
-LIMIT_TITLES = ["Limit", "On", *map(Number, ["Value", "Maximum", "Use", "Warnings", "Breaches"]), "State"]
+LIMIT_TITLES = ["Limit", "On", *map(Number, ["Value", "Maximum", "Use"]), "State"]
 
 
 class Sources(NamedTuple):
@@ -126,10 +126,15 @@ def book_section(book: BookRecord, most: int, *, unfolded: bool, dated: bool) ->
 
 
 def latest(
-    entries: Sequence[T], most: int, what: str, file: str, as_table: Callable[[Sequence[T]], Html]
+    entries: Sequence[T],
+    most: int,
+    what: str,
+    file: str,
+    as_table: Callable[[Sequence[T]], Html],
+    fold_from: int = FOLD_FROM,
 ) -> Content:
     """A list, folded if it is long, that says so if it is cut short."""
-    if len(entries) < min(FOLD_FROM, most):
+    if len(entries) < min(fold_from, most):
         return as_table(entries)
     title = f"All {len(entries):,} {what}"
     if len(entries) > most:
@@ -265,7 +270,10 @@ def _standing(book: BookRecord) -> Html:
 
 
 def _limits(limits: list[LimitView]) -> Html:
-    return table(LIMIT_TITLES, map(limit_cells, limits), empty="This book has no limits.")
+    rows = ([*limit_cells(limit), f"{limit.warnings:,}", f"{limit.breaches:,}"] for limit in limits)
+    return table(
+        [*LIMIT_TITLES, Number("Warnings"), Number("Breaches")], rows, empty="This book has no limits."
+    )
 
 
 def limit_cells(limit: LimitView) -> list[Content]:
@@ -285,8 +293,6 @@ def limit_cells(limit: LimitView) -> list[Content]:
         amount(limit.value),
         most,
         use,
-        f"{limit.warnings:,}",
-        f"{limit.breaches:,}",
         pill("", "Not tested") if untested else pill(limit.state),
     ]
 

@@ -30,7 +30,7 @@ def day_section(
         "Limits at the close, fullest first": _folding(
             ["Book", *LIMIT_TITLES], [[link(book), *limit_cells(limit)] for book, limit in limits], "limits"
         ),
-        "Exceptions": _folding(["Book", *EXCEPTION_TITLES], exceptions[:most], "exceptions"),
+        "Exceptions": _folding(["Book", *EXCEPTION_TITLES], exceptions, "exceptions"),
         "Incidents": incident_list(incidents, most, books[0].sources.incidents, as_of),
     }
     return tag("div", ([tag("h4", title), part] for title, part in parts.items()), class_="card")

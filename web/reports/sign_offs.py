@@ -12,6 +12,7 @@ from ...streams.archive.dates import sortable
 from .book import amounts, latest
 from .markup import Content, Html, Prose, amount, moment, note, percent, pill, table, tag
 
+FOLD_FROM = 31
 MAX_CHANGES = 50
 """The keys whose values one entry of the audit trail shows."""
 
@@ -39,7 +40,7 @@ def incident_list(incidents: Sequence[Incident], most: int, where: str, as_of: s
 
     return [
         note(", ".join(f"{counts[state]:,} {state}" for state in _STATES if counts[state]), "."),
-        latest(incidents, most, "incidents", where, cards),
+        latest(incidents, most, "incidents", where, cards, FOLD_FROM),
     ]
 
 
@@ -85,7 +86,7 @@ def audit_trail(entries: list[Audit], most: int, where: str) -> Html:
         titles = ["Time", "Action", "Book", "Rule", "By", Prose("Reason"), Prose("Detail, with old → new")]
         return table(titles, rows, empty="No limit was changed and no alert acknowledged.")
 
-    return tag("div", latest(entries, most, "entries", where, as_table), class_="card")
+    return tag("div", latest(entries, most, "entries", where, as_table, most), class_="card")
 
 
 def _detail(entry: Audit) -> Content:

@@ -55,7 +55,9 @@ async def report_of(archive: Archive, day: date | None) -> bytes:
         caveats.append(
             f"It counts the alerts from {alerts[0].time} on; {_ROUTES.alerts} has the earlier ones."
         )
-    audit = await find_audit(archive, None, so_far, MAX_LISTED + 1)
+    audit = await find_audit(archive, None, so_far, MAX_LISTED)
+    if len(audit) == MAX_LISTED:
+        caveats.append(f"Its audit trail starts at {audit[0].time}; {_ROUTES.audit} has the earlier entries.")
     found, more = await incidents.find(
         archive, incidents.Search(dates=Dates(last=close.date)), None, MAX_LISTED
     )
