@@ -6,6 +6,9 @@ from msgspec.structs import replace
 
 from ...monitors.outputs.snapshot import Snapshot
 
+_COUNTED_BY_ONE_SHARD = ("no-such-incident", "still-open")
+"""Only an incident's own shard can judge a review or a note. All of them count the other refusals."""
+
 
 def combine(parts: Mapping[int, Snapshot], order: Sequence[str], unwatched: Container[int] = ()) -> Snapshot:
     """One snapshot, with the books in the desk's order and a flag on those whose shard is behind."""
@@ -19,8 +22,13 @@ def combine(parts: Mapping[int, Snapshot], order: Sequence[str], unwatched: Cont
                 book = replace(book, flags={**book.flags, "unwatched": doubt})
             books[name] = book
     shards = sorted(parts)
+    rejected = dict(parts[shards[0]].rejected)
+    for reason in _COUNTED_BY_ONE_SHARD:
+        if count := sum(part.rejected.get(reason, 0) for part in parts.values()):
+            rejected[reason] = count
     return replace(
         parts[shards[0]],
+        rejected=rejected,
         books={name: books[name] for name in order or books if name in books},
         alerts=[alert for shard in shards for alert in parts[shard].alerts],
         incidents=[incident for shard in shards for incident in parts[shard].incidents],
