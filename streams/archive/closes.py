@@ -42,7 +42,7 @@ def filed(figures: ClosingFigures, desk: Desk, unread: dict[str, int], shard: tu
     close = Close(date=figures.date, snapshot=figures.snapshot, desk=desk, unread=unread)
     name = f"{figures.date}/{shard[0]}"
     return {
-        FIGURES + name: zlib.compress(msgspec.json.encode(close), 1),
+        FIGURES + name: zlib.compress(msgspec.msgpack.encode(close), 1),
         LABELS + name: msgspec.json.encode(_Label(figures.snapshot.period, shard[1])),
     }
 
@@ -85,7 +85,7 @@ async def close_of(store: Sorted, day: str | None) -> Close:
 
 
 def _unpacked(part: bytes) -> Close:
-    return msgspec.json.decode(zlib.decompress(part), type=Close)
+    return msgspec.msgpack.decode(zlib.decompress(part), type=Close)
 
 
 async def _labels(store: Sorted) -> dict[str, list[_Label]]:

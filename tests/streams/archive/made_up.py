@@ -4,8 +4,21 @@ from tailwatch.monitors.desk.tables import Book, Desk
 from tailwatch.monitors.outputs.archived import BookedFill, ClosingFigures
 from tailwatch.monitors.outputs.incidents import Incident
 from tailwatch.monitors.outputs.records import Audit
+from tailwatch.monitors.outputs.snapshot import IncidentCounts
 from tailwatch.streams.archive import closes
 from tests.web import figures
+
+
+def book(**changes):
+    return figures.book(incidents=IncidentCounts(), **changes)
+
+
+def row(day, book="firm", **changes):
+    return figures.row(day, book, fees=0.0, simulated_days=0, recorded_days=0, **changes)
+
+
+def exception(day, book="firm", **changes):
+    return row(day, book, exception=1, **changes)
 
 
 def fill(day, id=None, **changes):
@@ -34,6 +47,6 @@ def note(incident, day, action="noted", **changes):
 def close(day, shard=(0, 1), period=None, books=None, **changes):
     """The writes of a shard's close."""
     time = period or f"{day}T21:00:00.000Z"
-    snapshot = figures.snapshot(books, time=time, period=period or day, **changes)
+    snapshot = figures.snapshot(books or {"firm": book()}, time=time, period=period or day, **changes)
     desk = Desk(books={"firm": Book(), "rates": Book(parent="firm")})
     return closes.filed(ClosingFigures(date=day, snapshot=snapshot), desk, {}, shard)

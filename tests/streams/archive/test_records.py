@@ -17,6 +17,7 @@ from tailwatch.streams.archive.incidents import Search, find, incident_by_id
 from tailwatch.streams.archive.refusals import latest_refusals
 from tailwatch.streams.archive.results import find_alerts, find_audit, find_rows
 from tailwatch.streams.archive.storage import Keys, NotKept, NotWhole
+from tests.streams.archive import made_up
 from tests.streams.archive.made_up import close, fill, incident, note
 from tests.web import figures
 
@@ -119,7 +120,7 @@ def test_present_figures_give_an_open_incident_its_peak_but_never_reopen_one(on_
 def test_a_day_is_shown_only_when_every_shard_has_stored_the_same_close(on_each_store):
     async def scenario(store):
         async def closed(shard, hour):
-            books = {("rates", "firm")[shard]: figures.book(var=float(hour))}
+            books = {("rates", "firm")[shard]: made_up.book(var=float(hour))}
             await store.write(close(MON, (shard, 2), f"{MON}T{hour}:00:00.000Z", books))
 
         with pytest.raises(NotKept, match="no close is stored yet"):
@@ -143,7 +144,7 @@ def test_retention_counts_closes_and_never_drops_an_incident_that_awaits_review(
         archive, days = store.archive, (FRI, MON, TUE, THU)
         for day in days:
             await store.write(close(day))
-            await store.file(fill(day), figures.exception(0, date=day))
+            await store.file(fill(day), made_up.exception(0, date=day))
         await store.file(
             *(incident(id, FRI, FRI) for id in ("old", "lately", "waits")), incident("open", FRI)
         )
@@ -225,7 +226,7 @@ def test_filtered_alerts_page_by_cursor_without_a_gap_or_a_repeat(on_each_store)
 
 def test_rows_exceptions_and_audit_entries_are_found_by_book_and_date(on_each_store):
     rows = [
-        (figures.row if day % 3 else figures.exception)(day, book)
+        (made_up.row if day % 3 else made_up.exception)(day, book)
         for day in range(900)
         for book in ("a/b", "c")
     ]

@@ -5,7 +5,9 @@ from contextlib import ExitStack, aclosing
 
 import pytest
 
+from tailwatch.streams.archive.closes import close_of
 from tailwatch.streams.archive.dates import Dates
+from tailwatch.streams.archive.incidents import Search, find
 from tailwatch.streams.archive.results import find_rows
 from tailwatch.streams.desk.loading import load_desk
 from tailwatch.streams.kafka.redis_state import RedisState, ShardStore
@@ -95,6 +97,23 @@ def test_a_shard_that_has_applied_the_event_goes_back_to_before_it(shards, tmp_p
     books = engines[0].snapshot().books | engines[1].snapshot().books
     assert sorted(name for name, book in books.items() if "set-aside" in book.flags) == ["equities", "firm"]
     assert len({(row.date, row.book) for row in rows}) == len(rows) == 8
+
+
+def test_a_shard_that_goes_back_takes_back_the_incidents_and_closes_that_the_event_made(shards):
+    async def scenario(state, recover):
+        async def sizes():
+            found, _ = await find(state.archive, Search(book="firm"), None, 100)
+            close = await close_of(state.archive, "2024-03-04")
+            return max(one.peak for one in found), close.snapshot.books["firm"].gross
+
+        await overrule_shard_0(recover)
+        before = await sizes()
+        await follow(await recover(0), 12)  # It dies again, halfway.
+        await follow(await recover(0))
+        return before, await sizes()
+
+    before, after = shards(scenario)
+    assert min(before) > 1e6 > max(after)
 
 
 def test_a_shard_that_the_journal_cannot_take_back_goes_on_and_is_flagged(shards):

@@ -40,8 +40,8 @@ def monday(tmp_path):
     desk = write_desk(tmp_path, DESK.replace("max = 5000", "max = 50000"))
     with served(running(desk, tmp_path / "state")) as server:
         raised = signed("limit", MON, "15:30", name="macro-loss", max=1600, until="2024-03-08")
-        post(server, prices(MON, "15:00", 100), raised, prices(MON, "20:00", 92))
-        post(server, signed("ack", MON, "20:00", rule="macro-loss"), {"type": "close", "time": MON})
+        post(server, prices(MON, "15:00", 100), raised, prices(MON, "20:59", 92))
+        post(server, signed("ack", MON, "20:59", rule="macro-loss"), {"type": "close", "time": MON})
         yield server
 
 
@@ -59,7 +59,12 @@ def test_it_leads_with_the_day_and_has_the_audit_trails_old_and_new_values(monda
 
 def test_a_later_day_changes_nothing_in_it_but_for_the_review(monday):
     before = monday.get("/v1/report").text
-    post(monday, prices(TUE, "15:00", 85), signed("revoke", TUE, "15:00", name="macro-loss"))
+    post(
+        monday,
+        prices(TUE, "14:59", 92),
+        prices(TUE, "15:00", 85),
+        signed("revoke", TUE, "15:00", name="macro-loss"),
+    )
     monday.post("/v1/events", [prices(MON, "12:00", 1), {"symbol": "AAA"}, {"type": "close", "time": TUE}])
     assert monday.get(f"/v1/report?date={MON}").text == before
     assert f"Market risk report, {TUE}" in words(monday) and "limit-revoked" in words(monday)
