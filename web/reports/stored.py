@@ -6,7 +6,8 @@ from datetime import date
 from ...monitors.base.times import iso
 from ...monitors.desk.clock import Clock
 from ...monitors.outputs.incidents import Incident, with_notes
-from ...monitors.outputs.records import DailyRow
+from ...monitors.outputs.records import Alert, DailyRow
+from ...monitors.outputs.snapshot import Snapshot
 from ...streams.archive import incidents
 from ...streams.archive.closes import Close, close_of
 from ...streams.archive.dates import Dates, sortable
@@ -71,7 +72,7 @@ async def report_of(archive: Archive, day: date | None) -> bytes:
             desk=close.desk,
             snapshot=snapshot,
             daily=daily,
-            alerts=alerts,
+            alerts=_until_the_close(alerts, snapshot),
             audit=audit,
             rejected=close.rejected,
             incidents=_as_of(close, found),
@@ -81,6 +82,27 @@ async def report_of(archive: Archive, day: date | None) -> bytes:
         ).encode(errors="replace")
 
     return await asyncio.to_thread(write)
+
+
+def _until_the_close(alerts: list[Alert], closing: Snapshot) -> list[Alert]:
+    """The next period may open at the very instant of the close. What was open then tells the two apart."""
+
+    def key(alert: Alert) -> tuple[str, str, str]:
+        return alert.book, alert.rule, alert.subject
+
+    open_then = {key(one.alert): one.alert.id for one in closing.alerts}
+    latest: dict[tuple[str, str, str], Alert] = {}
+    kept: list[Alert] = []
+    for alert in alerts:
+        last, wanted = latest.get(key(alert)), open_then.get(key(alert))
+        if wanted:
+            stands_as_then = last is not None and last.id == wanted
+        else:
+            stands_as_then = last is None or last.state == "resolved"
+        if not (stands_as_then and alert.time == closing.time):
+            latest[key(alert)] = alert
+            kept.append(alert)
+    return kept
 
 
 def _as_of(close: Close, stored: list[Incident]) -> list[Incident]:

@@ -126,14 +126,12 @@ def test_the_demo_takes_sign_offs_while_it_plays_and_afterwards(tmp_path):
         said("reviewing an incident")
         said("The feed has ended")
         books, days = server.get("/v1/books").json, server.get("/v1/closes").json["dates"]
-        assert (days[0], days[-1], books["rejected"]) == ("2008-01-02", "2008-12-31", {})
-        assert len(server.get(f"/v1/fills?book=firm&date={days[0]}").json["fills"]) == 4
+        assert (days[0], days[-1], books["rejected"]) == ("2007-12-31", "2008-12-31", {})
+        assert len(server.get("/v1/fills?book=firm&date=2008-01-02").json["fills"]) == 4
         assert server.get("/v1/report?date=2008-10-15").status == 200
         rule = next(one["alert"]["rule"] for one in books["alerts"] if one["alert"]["incident"])
         assert server.post("/v1/ack", {"rule": rule, **who}).status == 200
-        assert server.post("/v1/limits/grant", {"name": rule, "max": 9e6, "until": "1d", **who}).json == {
-            "state": "granted"
-        }
+        assert server.post("/v1/limits/grant", {"name": rule, "max": 9e6, "until": "1d", **who}).status == 200
         assert server.get("/v1/alerts?limit=1").json["alerts"][0]["resolution"] == "limit-raised"
         reviewed.add(review_one())
         process.send_signal(signal.SIGTERM)

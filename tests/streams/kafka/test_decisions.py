@@ -7,8 +7,9 @@ import pytest
 
 from tailwatch.streams.archive.closes import close_of
 from tailwatch.streams.archive.dates import Dates
-from tailwatch.streams.archive.incidents import Search, find
+from tailwatch.streams.archive.fills import blotter
 from tailwatch.streams.archive.results import find_rows
+from tailwatch.streams.archive.storage import NotWhole
 from tailwatch.streams.desk.loading import load_desk
 from tailwatch.streams.kafka.redis_state import RedisState, ShardStore
 from tailwatch.streams.kafka.settings import Cluster, kafka_at
@@ -99,21 +100,21 @@ def test_a_shard_that_has_applied_the_event_goes_back_to_before_it(shards, tmp_p
     assert len({(row.date, row.book) for row in rows}) == len(rows) == 8
 
 
-def test_a_shard_that_goes_back_takes_back_the_incidents_and_closes_that_the_event_made(shards):
+def test_a_shard_that_goes_back_stores_its_close_afresh_and_each_fill_once(shards):
     async def scenario(state, recover):
-        async def sizes():
-            found, _ = await find(state.archive, Search(book="firm"), None, 100)
-            close = await close_of(state.archive, "2024-03-04")
-            return max(one.peak for one in found), close.snapshot.books["firm"].gross
-
         await overrule_shard_0(recover)
-        before = await sizes()
-        await follow(await recover(0), 12)  # It dies again, halfway.
+        before = await close_of(state.archive, "2024-03-04")
+        await follow(await recover(0), 12)  # It dies again, short of the close.
+        with pytest.raises(NotWhole):
+            await close_of(state.archive, "2024-03-04")
         await follow(await recover(0))
-        return before, await sizes()
+        after = await close_of(state.archive, "2024-03-04")
+        return before.rejected, after.rejected, (await blotter(state.archive, "2024-03-04", None, 999)).fills
 
-    before, after = shards(scenario)
-    assert min(before) > 1e6 > max(after)
+    before, after, listed = shards(scenario)
+    assert (before, after) == ({}, {"set-aside": 1})
+    sent = [one["quantity"] for one in EVENTS if one.get("type") == "fill" and one["time"] < "2024-03-05"]
+    assert [one.quantity for one in listed] == [quantity for quantity in sent if quantity != 400_000]
 
 
 def test_a_shard_that_the_journal_cannot_take_back_goes_on_and_is_flagged(shards):

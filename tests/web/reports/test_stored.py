@@ -73,7 +73,7 @@ def test_a_later_day_changes_nothing_in_it_but_for_the_review(monday):
     post(monday, signed("review", TUE, "22:00", incident=first["id"], outcome="accepted"))
     day = words(monday, f"?date={MON}", "the-day")
     assert "(400%) Ended not by this close" in day
-    assert f"(after this close) head-of-risk reviewed it, as accepted : {MARKUP}" in day
+    assert f"(after this close) head-of-risk reviewed it, as accepted: {MARKUP}" in day
 
 
 def test_with_intraday_periods_the_days_pnl_is_that_of_all_its_closes_so_far(tmp_path, monkeypatch):
