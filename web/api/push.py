@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 from aiohttp import WSCloseCode, web
 
-from ...monitors.outputs.snapshot import BookView, Snapshot
+from ...monitors.outputs.snapshot import BookView, IncidentCounts, Snapshot
 from ...streams.service import Service, Unavailable
 from ..reports.chart_data import daily_columns
 from .replies import Error, HttpError
@@ -141,11 +141,17 @@ def _top_book(snapshot: Snapshot) -> str:
 
 
 def _firm_parts(snapshot: Snapshot) -> dict[str, Any]:
-    listed = ("books", "alerts", "symbols")
+    listed = ("books", "alerts", "symbols", "incidents")
+    counts = [book.incidents for book in snapshot.books.values()]
     return {
         "firm": {key: value for key, value in msgspec.structs.asdict(snapshot).items() if key not in listed},
         "books": [_outline(name, book) for name, book in snapshot.books.items()],
         "alerts": snapshot.alerts,
+        "incidents": IncidentCounts(
+            open=sum(count.open for count in counts),
+            unreviewed=sum(count.unreviewed for count in counts),
+            overdue=sum(count.overdue for count in counts),
+        ),
         "symbols": sorted(snapshot.symbols),
     }
 

@@ -1,25 +1,33 @@
-// Talking to the monitor: requests, the token, and the stream that reconnects by itself.
+// Talking to the monitor: requests, and the stream that reconnects by itself.
 
-import { byId } from "./dom.js";
+import { query } from "./address.js";
+import { request, signIn, token } from "./token.js";
 
 const RETRY_MS = 2000;
-const REQUEST_MS = 15000;
-const token = () => sessionStorage.getItem("token");
 
-function request(path, options = {}) {
-  const headers = { "Content-Type": "application/json" };
-  if (token()) headers.Authorization = `Bearer ${token()}`;
-  return fetch(path, { headers, signal: AbortSignal.timeout(REQUEST_MS), ...options });
+/** Like the others here, it throws an Error whose message can be shown, with the `status` if there was one. */
+export async function getText(path, keys = {}, options = {}) {
+  const reply = await request(query(keys) ? `${path}?${query(keys)}` : path, options);
+  if (reply.status !== 401) return textOf(reply);
+  await signIn();
+  return getText(path, keys, options);
 }
 
-/** The decoded answer. Throws an Error whose message can be shown. */
+export const get = async (path, keys) => JSON.parse(await getText(path, keys));
+
 export async function post(path, body) {
-  const reply = await request(path, { method: "POST", body: JSON.stringify(body) }).catch(() => {
-    throw new Error("The monitor did not answer.");
-  });
+  const reply = await request(path, { method: "POST", body: JSON.stringify(body) });
+  if (reply.status !== 401) return JSON.parse(await textOf(reply));
+  // Not sent again by itself, since it would go out under the new token's name.
+  await signIn();
+  throw Object.assign(new Error("Your token was refused, so nothing was done. Send it again."), { status: 401 });
+}
+
+async function textOf(reply) {
+  if (reply.ok) return reply.text();
   const answer = await reply.json().catch(() => null);
-  if (!reply.ok || answer === null) throw new Error(answer?.error ?? `The monitor answered ${reply.status}.`);
-  return answer;
+  const said = answer?.error ?? `The monitor answered ${reply.status}.`;
+  throw Object.assign(new Error(said), { status: reply.status });
 }
 
 /** Follows one book. `onNews(parts)` gets each message, and `onLost(why)` each failure. */
@@ -50,11 +58,10 @@ export class Stream {
     // A browser does not say why a WebSocket was refused, but it does for a plain request.
     const reply = await request("v1/stream").catch(() => null);
     if (lost !== this.socket) return;
-    if (reply?.status === 401) {
-      this.onLost("It needs its token.");
-      await askForToken();
-      this.open();
-      return;
+    if (reply?.status === 401 || (reply?.status === 403 && token())) {
+      this.onLost("It needs a token.");
+      await signIn();
+      if (lost !== this.socket) return;
     }
     if (reply?.status === 429) this.onLost("Too many pages are open.");
     this.retry = setTimeout(() => this.open(), RETRY_MS);
@@ -63,15 +70,4 @@ export class Stream {
 
 function hex(text) {
   return [...new TextEncoder().encode(text)].map((byte) => byte.toString(16).padStart(2, "0")).join("");
-}
-
-function askForToken() {
-  const dialog = byId("sign-in");
-  const form = dialog.querySelector("form");
-  form.querySelector(".error").textContent = token() ? "That token was refused." : "";
-  form.reset();
-  dialog.showModal();
-  return new Promise((resolve) => {
-    dialog.onclose = () => resolve(sessionStorage.setItem("token", form.elements.token.value.trim()));
-  });
 }

@@ -12,19 +12,41 @@ export function h(tag, attributes = {}, ...children) {
   return element;
 }
 
-/** Makes `parent` hold `children`, changing only what differs, so focus, clicks and scrolling survive. */
+/**
+ * Makes `parent` hold `children`, changing only what differs, so focus, clicks and scrolling survive.
+ * An element with a `data-key` stays the same element when its siblings are put in another order.
+ */
 export function show(parent, ...children) {
   patchChildren(parent, h("div", {}, children));
 }
 
 function patchChildren(parent, wanted) {
   const fresh = [...wanted.childNodes];
-  fresh.forEach((node, place) => {
-    const old = parent.childNodes[place];
-    if (!old) parent.append(node);
-    else if (!old.isEqualNode(node)) patch(old, node);
-  });
+  let old = parent.firstChild;
+  for (const node of fresh) {
+    if (old && keyOf(old) !== keyOf(node)) old = bringForward(old, keyOf(node)) ?? parent.insertBefore(node, old);
+    if (!old) {
+      parent.append(node);
+      continue;
+    }
+    const next = old.nextSibling;
+    if (!old.isEqualNode(node)) patch(old, node);
+    old = next;
+  }
   while (parent.childNodes.length > fresh.length) parent.lastChild.remove();
+}
+
+const keyOf = (node) => node.getAttribute?.("data-key") ?? null;
+
+/** The first later sibling with that key, put in the place of `first`; null if there is none. */
+function bringForward(first, key) {
+  const passed = [];
+  let found = first;
+  for (; found && keyOf(found) !== key; found = found.nextSibling) passed.push(found);
+  // An element that is moved loses the focus, so the others move instead.
+  if (found?.contains(document.activeElement)) found.after(...passed);
+  else if (found) first.before(found);
+  return found;
 }
 
 function patch(old, node) {

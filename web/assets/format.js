@@ -10,6 +10,7 @@ const TINY = numbers({
   roundingPriority: "lessPrecision",
 });
 const EXACT = numbers({ maximumFractionDigits: 6 });
+const FULL = numbers({ maximumSignificantDigits: 12 });
 const SHORT = numbers({ notation: "compact", maximumSignificantDigits: 4 });
 
 function written(value, format, plus = "") {
@@ -23,6 +24,7 @@ const bySize = (value) => (Math.abs(value) >= 1000 ? WHOLE : Math.abs(value) >= 
 export const amount = (value) => written(value, bySize(value));
 export const signed = (value) => written(value, bySize(value), "+");
 export const quantity = (value) => written(value, EXACT);
+export const exact = (value) => written(value, FULL);
 export const short = (value) => written(value, SHORT);
 export const counted = (count, one, many = `${one}s`) => `${WHOLE.format(count)} ${count === 1 ? one : many}`;
 export const level = (confidence) => `${Number((100 * confidence).toFixed(4))}%`;
@@ -38,8 +40,15 @@ export function percent(ratio) {
 }
 
 // Times are in the browser's zone, which the header names. Swedish writes them in ISO order.
-export const dateAndTime = (time) => new Date(time).toLocaleString("sv-SE");
-export const timeOfDay = (time) => new Date(time).toLocaleTimeString("sv-SE");
+const ISO_ORDER = new Intl.DateTimeFormat("sv-SE", { dateStyle: "short", timeStyle: "medium" });
+export const dateAndTime = (time) => ISO_ORDER.format(new Date(time));
+export const timeOfDay = (time) => dateAndTime(time).slice(-8);
+
+/** Without the date, if that is the date of `now`. */
+export function moment(time, now) {
+  const whole = dateAndTime(time);
+  return now && whole.slice(0, 10) === dateAndTime(now).slice(0, 10) ? timeOfDay(time) : whole;
+}
 
 export function zoneName(time) {
   const parts = new Intl.DateTimeFormat("en-US", { timeZoneName: "short" }).formatToParts(new Date(time));

@@ -18,7 +18,25 @@ export const pill = (state, text = WORDS[state]) => h("span", { class: `pill ${s
 export const isUntried = ({ zone, short }) => short && zone === "green";
 export const zonePill = (backtest) => (isUntried(backtest) ? pill("short", "Short record") : pill(backtest.zone));
 export const muted = (text) => h("p", { class: "muted" }, text);
-export const bookLink = (name) => h("a", { href: `#${new URLSearchParams({ book: name })}` }, name);
+export const failure = (error) => h("p", { class: "error", role: "alert" }, error.message);
+export const list = (items, otherwise) => (items.length ? h("ul", { class: "entries" }, items) : muted(otherwise));
+
+/** A button that opens the form of that `name` in `forms/actions.js`, about the thing that `about` names. */
+export function action(name, text, about, label = null) {
+  const key = JSON.stringify([name, about]);
+  return h("button", { type: "button", "data-key": key, "data-action": key, "aria-label": label }, text);
+}
+
+/** A row of links and buttons, or nothing if there are none. */
+export function actions(...parts) {
+  return parts.flat().some(Boolean) && h("div", { class: "actions" }, parts.flat().filter(Boolean));
+}
+
+/** Pairs of a name and what it is. A pair that is false is left out. */
+export function facts(...pairs) {
+  const fact = ([name, value]) => [h("dt", {}, name), h("dd", {}, value)];
+  return h("dl", { class: "facts" }, pairs.filter(Boolean).map(fact));
+}
 
 export function figure(value, format = amount) {
   return h("span", { class: value === null && "unknown" }, format(value));
@@ -32,7 +50,8 @@ export function profit(value) {
 /** `columns` are [title, classes, cell(row)]; `rowAttributes(row)` is optional. */
 export function table(columns, rows, rowAttributes = () => ({})) {
   const titles = columns.map(([title, classes]) => h("th", { class: classes, scope: "col" }, title));
-  const cells = (row) => columns.map(([, classes, cell]) => h("td", { class: classes }, cell(row)));
+  const cells = (row) =>
+    columns.map(([title, classes, cell]) => h("td", { class: classes, "data-title": title }, cell(row)));
   const body = rows.map((row) => h("tr", rowAttributes(row), cells(row)));
   return h("table", {}, h("thead", {}, h("tr", {}, titles)), h("tbody", {}, body));
 }
@@ -49,7 +68,25 @@ export function bar(share, kind = "", notch = null) {
 
 export const meter = (drawing, text) => h("span", { class: "use" }, drawing, h("span", {}, text));
 
+/** The share of the maximum in force, and under a temporary one the share of the standing maximum too. */
 export function limitUse(limit) {
+  return [useBar(limit), isTemporary(limit) && h("small", { class: "standing" }, standingUse(limit))];
+}
+
+export const isTemporary = (limit) => Boolean(limit?.raised_until) && limit.standing_max !== null;
+
+export function standingUse(limit) {
+  const share = limit.value !== null && limit.standing_max > 0 && `${percent(limit.value / limit.standing_max)} of `;
+  return `${share || ""}standing ${limitAmount(limit, limit.standing_max)}`;
+}
+
+/** Such as "126% (6,300 of 5,000)". */
+export function useText(limit, { value, max, utilization }) {
+  const amounts = `${limitAmount(limit, value)} of ${limitAmount(limit, max)}`;
+  return utilization === null ? amounts : `${percent(utilization)} (${amounts})`;
+}
+
+function useBar(limit) {
   if (limit.value === null) return figure(null);
   // A limit of zero has no ratio.
   if (limit.utilization === null) return meter(bar(limit.state === "ok" ? 0 : 1, limit.state), "of 0");
@@ -62,8 +99,21 @@ export function limitState(limit) {
 }
 
 /** A value in the limit's own unit. */
-export function limitFigure(limit, value) {
-  return figure(value, limit.measure === "exceptions" ? quantity : amount);
+export const limitAmount = (limit, value) => (limit?.measure === "exceptions" ? quantity : amount)(value);
+export const limitFigure = (limit, value) => figure(value, (size) => limitAmount(limit, size));
+
+const RESOLUTIONS = {
+  cured: "Cured",
+  "limit-raised": "Limit raised",
+  "new-period": "New period",
+  "limit-removed": "Limit removed",
+};
+export const resolutionName = (resolution) => RESOLUTIONS[resolution] ?? resolution;
+
+/** Amounts by name, the largest first: "trades +3,000, prices −200". */
+export function shares(amounts) {
+  const sorted = Object.entries(amounts).sort(([, a], [, b]) => Math.abs(b) - Math.abs(a));
+  return sorted.map(([name, size]) => `${name} ${signed(size)}`).join(", ");
 }
 
 export function doubts(flags, prefix = "") {

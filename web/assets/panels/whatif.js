@@ -1,9 +1,9 @@
 // The what-if form: risk and limits before and after proposed trades, and the headroom.
 
-import { post } from "./client.js";
-import { byId, h, show } from "./dom.js";
-import { counted, dateAndTime, quantity } from "./format.js";
-import { doubts, figure, limitFigure, limitState, limitUse, muted, pill, table } from "./widgets.js";
+import { post } from "../client.js";
+import { byId, h, show } from "../dom.js";
+import { counted, dateAndTime, quantity } from "../format.js";
+import { doubts, failure, figure, limitFigure, limitState, limitUse, muted, pill, table } from "../widgets.js";
 
 const form = byId("whatif");
 const known = { books: [], picked: null };
@@ -104,13 +104,14 @@ function changes([name, { before, after }]) {
 
 const value = (row, size) => (row.limit ? limitFigure(row.limit, size) : figure(size));
 const COLUMNS = [
-  ["Book", "", (row) => h("b", {}, row.name)],
-  ["Figure or limit", "", (row) => row.what],
+  ["Book", "bare whole", (row) => row.name && h("b", {}, row.name)],
+  ["Figure or limit", "first", (row) => row.what],
   ["Before", "number", (row) => value(row, row.was)],
   ["After", "number", (row) => value(row, row.now)],
-  ["Use before", "optional", (row) => row.old && limitUse(row.old)],
+  ["Maximum", "number", (row) => row.limit && value(row, row.limit.max)],
+  ["Use before", "", (row) => row.old && limitUse(row.old)],
   ["Use after", "", (row) => row.limit && limitUse(row.limit)],
-  ["State after", "optional", (row) => row.limit && limitState(row.limit)],
+  ["State after", "", (row) => row.limit && limitState(row.limit)],
 ];
 
 addTrade();
@@ -125,8 +126,6 @@ form.addEventListener("submit", async (event) => {
   event.preventDefault();
   const question = forgetAnswer();
   const trades = [...byId("trades").children].map(tradeIn);
-  const result = await post("v1/whatif", { trades }).then(answer, (error) =>
-    h("p", { class: "error" }, error.message),
-  );
+  const result = await post("v1/whatif", { trades }).then(answer, failure);
   if (question === asked) show(byId("answer"), result);
 });

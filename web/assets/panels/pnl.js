@@ -1,9 +1,9 @@
 // The chosen book's two charts: this period, and the last 250.
 
-import { backtestChart, intradayChart } from "./charts.js";
-import { byId, show } from "./dom.js";
-import { amount, percent } from "./format.js";
-import { pill } from "./widgets.js";
+import { backtestChart, intradayChart } from "../charts.js";
+import { byId, show } from "../dom.js";
+import { amount, percent } from "../format.js";
+import { pill } from "../widgets.js";
 
 const RECENT_PERIODS = 20;
 const NO_ROWS = { date: [], pnl_hypothetical: [], pnl_actual: [], var_99: [], exception: [] };
@@ -27,10 +27,11 @@ export function showIntraday(state) {
   const rows = rowsOf(state);
   const hasRecent = sparse && rows.date.length > 0;
   byId("recent").hidden = !hasRecent;
-  const closed = firm.period !== null && firm.period === rows.date.at(-1);
+  const closed = state.isClose || (firm.period !== null && firm.period === rows.date.at(-1));
   if (hasRecent) drawRecent(recent(rows, book, closed ? null : firm.period));
   else drawIntraday(trail, book.var_forecast);
-  const verdict = closed && rows.exception.at(-1) && [pill("breach", "Exception"), " The period has closed."];
+  const isException = firm.period === rows.date.at(-1) && rows.exception.at(-1);
+  const verdict = isException && [pill("breach", "Exception"), " The period has closed."];
   show(byId("intraday-note"), verdict || standing(book, closed));
 }
 

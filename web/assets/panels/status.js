@@ -1,8 +1,9 @@
 // The header and the banner: whether the figures on the page can be trusted right now.
 
-import { byId, h, show } from "./dom.js";
-import { counted, dateAndTime, span, timeOfDay, zoneName } from "./format.js";
-import { pill } from "./widgets.js";
+import { here, isLive, isPast, link } from "../address.js";
+import { byId, h, show } from "../dom.js";
+import { counted, dateAndTime, quantity, span, timeOfDay, zoneName } from "../format.js";
+import { isMine, may, refusals, requested } from "../state.js";
 
 const SILENT_SECONDS = 5;
 const QUIET_SECONDS = 60;
@@ -14,29 +15,52 @@ export function silence({ heard, status }) {
 }
 
 export function showStatus(state) {
-  const {
-    level,
-    word,
-    sentence,
-    frozen = false,
-  } = linkTrouble(state) ?? monitorTrouble(state) ?? feedState(state);
-  Object.assign(byId("status"), { className: `pill ${level}`, textContent: word });
+  const trouble = linkTrouble(state) ?? monitorTrouble(state) ?? feedState(state);
+  const { level, word, sentence, frozen = false } = trouble;
+  // Over a past close, a green "Live" would vouch for figures that it is not about.
+  const [kind, text] = isPast() ? ["past", "Past close"] : [level, word];
+  byId("status").className = `pill ${kind}`;
+  show(byId("status"), text);
   Object.assign(byId("banner"), { className: level, hidden: !sentence });
-  show(byId("banner"), sentence);
-  document.querySelector("main").classList.toggle("frozen", frozen);
+  show(byId("banner"), sentence && isPast() && "Live monitor: ", sentence);
+  document.querySelector("main").classList.toggle("frozen", frozen && !isPast());
+  byId("records").classList.toggle("frozen", frozen);
 
-  const open = (wanted) => (state.alerts ?? []).filter(({ alert }) => alert.state === wanted).length;
-  const [breaches, warnings] = [open("breach"), open("warning")];
-  const tally = [
-    breaches > 0 && pill("breach", counted(breaches, "breach", "breaches")),
-    warnings > 0 && pill("warning", counted(warnings, "warning")),
-  ].filter(Boolean);
-  show(byId("tally"), tally, refusals(state));
-  show(byId("context"), state.firm && context(state.firm));
+  const urgent = [...openAlerts(state), requests()].filter(Boolean);
+  const counts = [...urgent, reviews(state), refused()].filter(Boolean);
+  show(byId("tally"), isPast() && counts.length > 0 && h("span", { class: "muted" }, "Live now:"), counts);
+  const firm = isPast() ? state.past?.firm : state.firm;
+  show(byId("context"), firm && context(firm));
   // A tab in the background shows nothing but its title.
-  document.title = [sentence && word, ...tally.map((part) => part.textContent), "Tailwatch"]
-    .filter(Boolean)
-    .join(" · ");
+  const names = [sentence && word, ...urgent.map((part) => part.textContent), isPast() && `Close of ${here.date}`];
+  document.title = [...names.filter(Boolean), "Tailwatch"].join(" · ");
+}
+
+function count(kind, text, place, title = null) {
+  return link(text, { ...place, book: here.book }, { class: `pill ${kind}`, title, "data-key": kind });
+}
+
+function openAlerts({ alerts = [] }) {
+  const open = (wanted) => alerts.filter(({ alert }) => alert.state === wanted).length;
+  const [breaches, warnings] = [open("breach"), open("warning")];
+  return [
+    breaches > 0 && count("breach", counted(breaches, "breach", "breaches"), {}),
+    warnings > 0 && count("warning", counted(warnings, "warning"), {}),
+  ];
+}
+
+function requests() {
+  const waiting = requested();
+  const mine = may("sign") ? waiting.filter(({ request }) => !isMine(request)) : [];
+  if (mine.length) return count("asked", `${counted(mine.length, "request")} to approve`, { view: "changes" });
+  return waiting.length > 0 && count("waiting", `${counted(waiting.length, "request")} waiting`, { view: "changes" });
+}
+
+function reviews({ incidents }) {
+  if (!incidents?.unreviewed) return null;
+  const { unreviewed, overdue } = incidents;
+  const text = `${quantity(unreviewed)} to review${overdue ? `, ${quantity(overdue)} overdue` : ""}`;
+  return count(overdue ? "overdue" : "unreviewed", text, { view: "incidents", state: "unreviewed" });
 }
 
 // The banner changes the header's height, and the column of books sticks just below it.
@@ -45,7 +69,8 @@ new ResizeObserver(([{ target }]) =>
 ).observe(document.querySelector(".top"));
 
 function linkTrouble(state) {
-  const since = state.shown ? ` The figures below stopped updating at ${timeOfDay(state.shown)}.` : "";
+  const what = isLive() ? "The figures below" : "Its figures";
+  const since = state.shown ? ` ${what} stopped updating at ${timeOfDay(state.shown)}.` : "";
   if (state.lost) {
     const sentence = `Disconnected from the monitor. ${state.lost.why ?? "Trying again."}${since}`;
     return { level: "breach", word: "Disconnected", sentence, frozen: true };
@@ -94,11 +119,10 @@ function feedState({ status: { health, now }, firm, books }) {
 }
 
 /** A refused fill leaves a position wrong, and no figure would show it. */
-function refusals({ firm, status }) {
-  const reasons = [firm?.rejected, status?.health.rejected].flatMap((counts) => Object.entries(counts ?? {}));
-  const total = reasons.reduce((sum, [, count]) => sum + count, 0);
-  const title = reasons.map(([reason, count]) => `${reason}: ${count}`).join("\n");
-  return total > 0 && h("span", { class: "pill", title }, `${counted(total, "event")} refused`);
+function refused() {
+  const total = refusals().reduce((sum, [, number]) => sum + number, 0);
+  const title = refusals().map(([reason, number]) => `${reason}: ${number}`);
+  return total > 0 && count("refused", `${counted(total, "event")} refused`, { view: "rejected" }, title.join("\n"));
 }
 
 function context(firm) {

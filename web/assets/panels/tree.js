@@ -1,8 +1,19 @@
 // The tree of books, each with the limit it is closest to.
 
-import { byId, h, show } from "./dom.js";
-import { counted, measureName } from "./format.js";
-import { bookLink, figure, limitState, limitUse, profit, table, zonePill } from "./widgets.js";
+import { bookLink } from "../address.js";
+import { byId, h, show } from "../dom.js";
+import { counted, measureName } from "../format.js";
+import {
+  figure,
+  isTemporary,
+  limitAmount,
+  limitState,
+  limitUse,
+  profit,
+  standingUse,
+  table,
+  zonePill,
+} from "../widgets.js";
 
 const MANY_BOOKS = 15;
 const SEVERITY = { ok: 0, warning: 2, breach: 3 };
@@ -41,7 +52,10 @@ const isPressed = (book) => book.limits.some((limit) => limit.state !== "ok");
 
 function passes(book) {
   const troubled =
-    isPressed(book) || Object.keys(book.flags).length > 0 || ["amber", "red"].includes(book.zone);
+    isPressed(book) ||
+    book.limits.some((limit) => limit.request || isTemporary(limit)) ||
+    Object.keys(book.flags).length > 0 ||
+    ["amber", "red"].includes(book.zone);
   const named = book.name.toLowerCase().includes(byId("filter").value.trim().toLowerCase());
   return named && (troubled || !byId("troubled").checked);
 }
@@ -85,13 +99,17 @@ function tightest(limits) {
   // A limit that cannot be measured matters more than one that is kept.
   const rank = (limit) => SEVERITY[limit.state] || Number(limit.value === null);
   const [limit] = limits.toSorted((a, b) => rank(b) - rank(a) || b.utilization - a.utilization);
+  const temporary = isTemporary(limit) && `, temporary ${limitAmount(limit, limit.max)}`;
   const title = h(
     "span",
     { class: "tightest" },
-    h("small", { title: limit.name }, measureName(limit.measure)),
+    h("small", { title: limit.name }, measureName(limit.measure), temporary),
     rank(limit) > 0 && limitState(limit),
   );
-  return [title, limitUse(limit)];
+  // A raised limit may no longer be the tightest, and must not drop out of sight for that.
+  const changed = limits.filter((other) => other !== limit && isTemporary(other));
+  const note = (other) => h("small", { class: "standing" }, `${measureName(other.measure)}: ${standingUse(other)}`);
+  return [title, limitUse(limit), changed.map(note)];
 }
 
 byId("filters").addEventListener("input", () => redraw());

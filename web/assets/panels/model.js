@@ -1,8 +1,9 @@
 // How far the chosen book's model can be trusted: the traffic light, the tests, capital and challengers.
 
-import { byId, h, show } from "./dom.js";
-import { counted, level, measureName } from "./format.js";
-import { figure, isUntried, muted, pill, table, zonePill } from "./widgets.js";
+import { here, link } from "../address.js";
+import { byId, h, show } from "../dom.js";
+import { counted, level, measureName } from "../format.js";
+import { figure, isUntried, muted, pill, table, zonePill } from "../widgets.js";
 
 const TESTS = new Map([
   ["kupiec", "Coverage (Kupiec)"],
@@ -17,7 +18,7 @@ const testName = (name) => TESTS.get(name) ?? name;
 const isJudged = (backtest) => backtest.days + backtest.simulated_days + backtest.recorded_days > 0;
 
 export function showModel(book, firm) {
-  show(byId("light"), trafficLight(book.backtest));
+  show(byId("light"), trafficLight(book));
   show(byId("tests"), tests(book.backtest));
   show(byId("measures"), measures(book));
   byId("challengers").parentElement.hidden = !Object.keys(book.challengers).length;
@@ -28,7 +29,7 @@ export function showModel(book, firm) {
   );
 }
 
-function trafficLight(backtest) {
+function trafficLight({ name, backtest }) {
   const { zone, exceptions_250: count, window_days: periods, multiplier, note } = backtest;
   const caveat = note && h("small", { class: "caveat" }, note);
   if (!isJudged(backtest)) return ["No period has closed on a forecast yet.", caveat];
@@ -37,7 +38,9 @@ function trafficLight(backtest) {
   return [
     lamps,
     zonePill(backtest),
-    ` ${counted(count, "exception")} in ${periods}, multiplier ${multiplier.toFixed(2)}`,
+    " ",
+    link(counted(count, "exception"), { view: "exceptions", only: name, to: here.date, book: here.book }),
+    ` in ${periods}, multiplier ${multiplier.toFixed(2)}`,
     caveat,
   ];
 }

@@ -1,11 +1,16 @@
 // The chosen book's risk now: its figures, limits, contributors and stress losses.
 
-import { byId, h, show } from "./dom.js";
-import { amount, dateAndTime, level, measureName, percent, quantity } from "./format.js";
+import { isLive, link } from "../address.js";
+import { byId, h, show } from "../dom.js";
+import { amount, dateAndTime, level, measureName, percent, quantity } from "../format.js";
+import { limitActions } from "../forms/limit.js";
+import { may } from "../state.js";
 import {
+  actions,
   bar,
   doubts,
   figure,
+  limitAmount,
   limitFigure,
   limitState,
   limitUse,
@@ -13,12 +18,13 @@ import {
   muted,
   profit,
   table,
-} from "./widgets.js";
+} from "../widgets.js";
 
 export function showBook(book, firm) {
   show(byId("summary"), h("h2", {}, book.name), doubts(book.flags), tiles(book, firm));
   show(byId("limits"), book.limits.length > 0 && limits(book.limits));
   show(byId("contributors"), contributors(book));
+  show(byId("all-positions"), isLive() && link("All positions", { view: "positions", book: book.name }));
   show(byId("stress"), stress(book));
 }
 
@@ -39,21 +45,27 @@ function tiles(book, firm) {
 function limits(rows) {
   const name = (limit) => [
     limit.name,
-    limit.raised_until && h("small", { class: "doubt" }, ` changed until ${dateAndTime(limit.raised_until)}`),
+    limit.request &&
+      h("small", { class: "standing" }, `${limit.request.by} asks for ${limitAmount(limit, limit.request.max)}`),
+  ];
+  const maximum = (limit) => [
+    limitFigure(limit, limit.max),
+    limit.raised_until && h("small", { class: "standing" }, `until ${dateAndTime(limit.raised_until)}`),
   ];
   const state = (limit) => {
     const lingers = limit.state === "breach" && limit.utilization !== null && limit.utilization < 1;
     return [limitState(limit), lingers && h("small", {}, " not yet cleared")];
   };
   const columns = [
-    ["Limit", "", name],
+    ["Limit", "first", name],
     ["On", "optional", (limit) => measureName(limit.measure)],
     ["Now", "number", (limit) => limitFigure(limit, limit.value)],
-    ["Maximum", "number optional", (limit) => limitFigure(limit, limit.max)],
+    ["Maximum", "number", maximum],
     ["Use", "", limitUse],
-    ["State", "", state],
+    ["State", "bare", state],
+    isLive() && may("request") && ["Actions", "bare end", (limit) => actions(limitActions(limit))],
   ];
-  return table(columns, rows);
+  return table(columns.filter(Boolean), rows, (limit) => ({ "data-key": limit.name }));
 }
 
 function contributors(book) {
