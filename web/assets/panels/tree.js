@@ -16,16 +16,20 @@ import {
 } from "../widgets.js";
 
 const MANY_BOOKS = 15;
+const ROWS_AROUND = 60;
 const SEVERITY = { ok: 0, warning: 2, breach: 3 };
 const folded = new Set();
 let redraw = () => {};
+/** The row that the tree was scrolled to when it was drawn. Rows far from it have a name and no figures. */
+let middle = 0;
 
+const near = (cell) => (row) => !row.isFar && cell(row.book);
 const COLUMNS = [
   ["Book", "", nameCell],
-  ["P&L", "number", ({ book }) => profit(book.pnl)],
-  ["VaR", "number optional", ({ book }) => figure(book.var)],
-  ["Tightest limit", "", ({ book }) => tightest(book.limits)],
-  ["Basel", "optional", ({ book }) => basel(book)],
+  ["P&L", "number", near((book) => profit(book.pnl))],
+  ["VaR", "number optional", near((book) => figure(book.var))],
+  ["Tightest limit", "", near((book) => tightest(book.limits))],
+  ["Basel", "optional", near(basel)],
 ];
 
 function basel(book) {
@@ -41,10 +45,19 @@ export function showTree(books, picked) {
   const names = new Set(books.map((book) => book.name));
   const rows = books.filter((book) => !names.has(book.parent)).flatMap((book) => branch(book, children, 0));
   const listed = rows.filter((row) => (isFiltered() ? passes(row.book) : !row.hidden));
+  middle = Math.min(middle, listed.length);
+  listed.forEach((row, place) => (row.isFar = Math.abs(place - middle) > ROWS_AROUND));
   show(
     byId("tree"),
-    table(COLUMNS, listed, ({ book }) => ({ class: book.name === picked && "picked" })),
+    table(COLUMNS, listed, ({ book, isFar }) => ({ class: isFar ? "far" : book.name === picked && "picked" })),
   );
+}
+
+function followScroll({ target: tree }) {
+  const top = [...tree.querySelector("tbody").rows].findIndex((row) => row.offsetTop >= tree.scrollTop);
+  if (Math.abs(top - middle) < ROWS_AROUND / 3) return;
+  middle = top;
+  redraw();
 }
 
 const isFiltered = () => byId("filter").value.trim() !== "" || byId("troubled").checked;
@@ -113,6 +126,7 @@ function tightest(limits) {
 }
 
 byId("filters").addEventListener("input", () => redraw());
+byId("tree").addEventListener("scroll", followScroll);
 byId("tree").addEventListener("click", ({ target }) => {
   const name = target.dataset.fold;
   if (name === undefined) {

@@ -56,6 +56,7 @@ export const fills = {
       rowAttributes: (fill) => ({ class: `${fill.status}${fill.drove_breach ? " picked" : ""}` }),
       notes: [
         muted(`Traded or booked ${dates ? `on ${dates}` : "today"}, in ${book} and the books under it.`),
+        [...new Set(days.map(({ note }) => note))].map((note) => note && h("p", { class: "notice" }, note)),
         incident && picked(incident, rows),
       ],
     };
