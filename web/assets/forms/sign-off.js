@@ -23,7 +23,7 @@ export function signOff({ path, body, outcome, fields, reasonLabel = "Reason", n
     async submit(values) {
       const answer = await post(path, { ...body(values), by: values.by, reason: values.reason }).catch(explain);
       if (values.by) localStorage.setItem("name", values.by);
-      say(outcome(answer));
+      say(answer.state === "pending" ? answer.message : outcome(answer));
       dispatchEvent(new Event("signed-off"));
     },
   });
