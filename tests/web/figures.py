@@ -3,7 +3,9 @@
 from datetime import date, timedelta
 
 from tailwatch.monitors.outputs import snapshot as views
-from tailwatch.monitors.outputs.records import Alert, DailyRow
+from tailwatch.monitors.outputs.archived import BookedFill
+from tailwatch.monitors.outputs.incidents import Incident
+from tailwatch.monitors.outputs.records import Alert, Audit, DailyRow
 
 MARKUP = '<img src=x><b>"R&D"</b></script>'
 """A name that would show as bold text and a broken image if it were ever taken for HTML."""
@@ -32,7 +34,7 @@ def book(**changes):
         name: {} for name in ("levels", "measures", "stress", "stress_uncovered", "challengers", "flags")
     }
     usual = {"var": 5000.0, "es": 6000.0, "pnl": -1500.0, "pnl_hypothetical": -1200.0, "var_forecast": 4000.0}
-    usual |= {"var_at_close": 4000.0, "fees": 0.0}
+    usual |= {"var_at_close": 4000.0, "fees": 0.0, "incidents": views.IncidentCounts()}
     rest = {"backtest": backtest(), "limits": [], "positions": [held]}
     return views.BookView(**unknown | empty | usual | rest | changes)
 
@@ -47,6 +49,42 @@ def alert(**changes):
     }
     rest = {"state": "breach", "value": 12_000.0, "threshold": 10_000.0, "message": "VaR is over its limit"}
     return Alert(**usual | rest | changes)
+
+
+def use(value, most=10_000.0, time="2024-03-01T14:30:00Z"):
+    return views.Use(time=time, value=value, max=most, utilization=value / most)
+
+
+def incident(**changes):
+    """One that has ended, and waits for review."""
+    names = {"id": "i1", "book": "rates", "rule": "rates-var", "measure": "var", "state": "unreviewed"}
+    start = {"date": "2024-03-01", "start": "2024-03-01T14:00:00Z", "value": 11_000.0, "max": 10_000.0}
+    peak = {
+        "peak": 15_000.0,
+        "peak_max": 10_000.0,
+        "peak_utilization": 1.5,
+        "peak_time": "2024-03-01T14:10:00Z",
+    }
+    end = {"end": "2024-03-01T14:20:00Z", "end_date": "2024-03-01", "resolution": "cured"}
+    return Incident(**names | start | peak | end | {"due": "2024-03-04T14:20:00Z"} | changes)
+
+
+def fill(**changes):
+    when = {"time": "2024-03-01T14:00:00Z", "date": "2024-03-01", "booked_on": "2024-03-01"}
+    return BookedFill(
+        **when | {"book": "rates", "symbol": "ACME", "quantity": 100.0, "price": 25.0} | changes
+    )
+
+
+def audit(**changes):
+    what = {
+        "id": "e1",
+        "time": "2024-03-01T14:05:00Z",
+        "action": "noted",
+        "book": "rates",
+        "rule": "rates-var",
+    }
+    return Audit(**what | {"by": "risk-1", "reason": "a reason", "message": "a message"} | changes)
 
 
 def snapshot(books=None, alerts=(), **changes):

@@ -142,7 +142,7 @@ def _top_book(snapshot: Snapshot) -> str:
 
 def _firm_parts(snapshot: Snapshot) -> dict[str, Any]:
     listed = ("books", "alerts", "symbols", "incidents")
-    counts = [book.incidents for book in snapshot.books.values()]
+    counts = [book.incidents for book in snapshot.books.values() if book.incidents]
     return {
         "firm": {key: value for key, value in msgspec.structs.asdict(snapshot).items() if key not in listed},
         "books": [_outline(name, book) for name, book in snapshot.books.items()],

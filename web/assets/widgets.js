@@ -110,6 +110,12 @@ const RESOLUTIONS = {
 };
 export const resolutionName = (resolution) => RESOLUTIONS[resolution] ?? resolution;
 
+/** What moved a measure to `value`, less what is under a thousandth of it; empty if nothing did. */
+export function causesText(causes, value) {
+  const material = Object.entries(causes).filter(([, size]) => Math.abs(size) > value / 1000);
+  return shares(Object.fromEntries(material.map(([name, size]) => [name === "model" ? "recalibration" : name, size])));
+}
+
 /** Amounts by name, the largest first: "trades +3,000, prices −200". */
 export function shares(amounts) {
   const sorted = Object.entries(amounts).sort(([, a], [, b]) => Math.abs(b) - Math.abs(a));

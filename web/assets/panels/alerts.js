@@ -10,13 +10,13 @@ import { limitsOf, may, state } from "../state.js";
 import {
   action,
   actions,
+  causesText,
   isTemporary,
   limitAmount,
   list,
   muted,
   pill,
   resolutionName,
-  shares,
   standingUse,
   useText,
 } from "../widgets.js";
@@ -107,7 +107,7 @@ function openItem(entry, limit, now) {
 }
 
 function figures({ alert, first, present }, limit, now) {
-  const causes = Object.keys(alert.causes).length > 0;
+  const causes = causesText(alert.causes, alert.value);
   return [
     h(
       "p",
@@ -118,7 +118,7 @@ function figures({ alert, first, present }, limit, now) {
     ),
     isTemporary(limit) &&
       h("p", { class: "standing" }, `Temporary until ${moment(limit.raised_until, now)}; ${standingUse(limit)}`),
-    causes && muted(`When it went out, moved by ${shares(alert.causes)}`),
+    causes && muted(`When it went out, moved by ${causes}`),
   ];
 }
 

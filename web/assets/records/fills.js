@@ -11,6 +11,7 @@ import { number, text, time } from "./grid.js";
 import { readIncident } from "./incidents.js";
 
 const MOST_DAYS = 30;
+const MOST_IDS = 100;
 const NOT_TRADES = ["tick", "prices", "heartbeat", "quote"];
 
 const side = ({ quantity: size }) => (size < 0 ? "Sell" : size > 0 ? "Buy" : "");
@@ -100,5 +101,6 @@ function picked({ id, book, rule, start, fills: ids }, rows) {
   const breach = link(`the breach of ${rule} at ${dateAndTime(start)}`, { view: "incident", id, book });
   if (!ids.length) return h("p", {}, "No fill with an id drove ", breach, ".");
   const where = found < ids.length ? `Only ${quantity(found)} of them could be picked out here.` : "";
-  return h("p", {}, `${counted(ids.length, "fill")} drove `, breach, ". ", h("b", {}, where));
+  const cap = ids.length >= MOST_IDS && `An incident names no more than ${MOST_IDS}, so others may have too. `;
+  return h("p", {}, `${counted(ids.length, "fill")} drove `, breach, ". ", cap, h("b", {}, where));
 }

@@ -8,13 +8,13 @@ import { noteButton, peakText, reviewButton } from "../forms/incident.js";
 import { limitsOf, may, state } from "../state.js";
 import {
   actions,
+  causesText,
   facts,
   figure,
   isTemporary,
   list,
   pill,
   resolutionName,
-  shares,
   standingUse,
   useText,
 } from "../widgets.js";
@@ -125,7 +125,7 @@ function story(found) {
     [end ? "Peak" : "Peak so far", [h("b", {}, peakText(found)), ` at ${dateAndTime(found.peak_time)}`]],
     present && ["Now", [useText(found, present), isTemporary(limit) && `; ${standingUse(limit)}`]],
     ["Ended", end ? [`${dateAndTime(end)}, after ${lasted}: `, h("b", {}, ending(found))] : "Not yet. It can be reviewed then."],
-    Object.keys(causes).length > 0 && ["Moved by", shares(causes)],
+    causesText(causes, value) && ["Moved by", causesText(causes, value)],
     ["Driven by", fills.length ? [fillsLink(found), ids] : ["No fill with an id. ", blotter]],
     !review && due && ["Review due", dateAndTime(due)],
     review && ["Outcome", h("b", {}, review.outcome)],
