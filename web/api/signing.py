@@ -93,7 +93,7 @@ class Signing:
     async def _checked(self, fields: Fields) -> tuple[Timed, Snapshot, bool]:
         snapshot = await figures_of(self._service)
         if fields["type"] == Ack.tag():
-            fields = fields | {"book": _book_of_alert(fields, snapshot) or None}
+            fields = fields | {"book": _book_of_alert(fields, snapshot)}
         elif "name" in fields and snapshot.time is None:
             if self._service.health().clock == "wall":
                 raise Unavailable("the monitor has yet to begin its day; ask again shortly")

@@ -200,3 +200,17 @@ def test_a_wrong_path_or_method_is_answered_in_json(server):
     assert server.get("/v1/book").json == {"error": "not found: GET '/v1/book'"}
     reply = server.get("/v1/events")
     assert (reply.status, reply.headers["Allow"]) == (405, "POST")
+
+
+@pytest.mark.parametrize(
+    ("takes", "may", "status"),
+    [
+        ("events", "read post ask request sign reload", 409),
+        ("sign-offs", "read ask request sign", 409),
+        ("nothing", "read ask", 503),
+    ],
+)
+def test_me_offers_only_what_this_monitor_takes(server, stub, takes, may, status):
+    stub.state = replace(stub.state, takes=takes)
+    assert server.get("/v1/me").json == {"name": None, "role": "admin", "may": may.split()}
+    assert server.post("/v1/ack", ACK).status == status

@@ -201,6 +201,14 @@ def test_a_bad_change_is_explained_and_not_journalled(server, changes, said):
     assert (books["events"], books["rejected"]) == ({"tick": 1}, {})
 
 
+def test_acknowledging_the_firms_alert_leaves_a_books_own_of_that_rule(server):
+    doubt = {"type": "doubt", "time": NOW, "reason": "a lost trade"}
+    server.post("/v1/events", [doubt | {"book": "rates"}, doubt])
+    assert server.post("/v1/ack", {"rule": "position-doubt", "book": ""} | WHY).status == 200
+    alerts = [one["alert"] for one in server.get("/v1/books").json["alerts"]]
+    assert [one["book"] for one in alerts if one["rule"] == "position-doubt"] == ["rates"]
+
+
 def overtaken_by(*events):
     """Makes other events reach the journal between a sign-off's check and its own turn."""
 
