@@ -7,8 +7,6 @@ limits each have names of their own.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
-from prometheus_client.core import Metric
-
 from ...monitors.outputs.names import FLAGS
 from ...monitors.outputs.snapshot import BacktestView, BookView, ChallengerView, LimitView, Tail, TestView
 from .table import Series, families, family
@@ -125,7 +123,7 @@ _LIMIT: list[Series[LimitView]] = [
 ]
 
 
-def book_metrics(books: Mapping[str, BookView]) -> Iterator[Metric]:
+def book_metrics(books: Mapping[str, BookView]) -> Iterator[str]:
     """Every family of the given books."""
     tree = (((name, book.parent or ""), 1) for name, book in books.items())
     yield from family("book_info", "Always 1; gives the book's parent.", ("book", "parent"), tree)
@@ -152,7 +150,7 @@ def book_metrics(books: Mapping[str, BookView]) -> Iterator[Metric]:
     yield from family("book_flag", "1 while this reason to doubt the book holds.", ("book", "flag"), flags)
 
 
-def _challenger_metrics(challengers: list[tuple[tuple[str, ...], ChallengerView]]) -> Iterator[Metric]:
+def _challenger_metrics(challengers: list[tuple[tuple[str, ...], ChallengerView]]) -> Iterator[str]:
     labels = ("book", "challenger")
     backtests = [(key, challenger.backtest) for key, challenger in challengers]
     yield from families(_of_challenger(_CHALLENGER), labels, challengers)

@@ -78,29 +78,22 @@ _DELIVERY: list[Series[Progress]] = [
 
 def render(snapshot: Snapshot | None, health: Health, *, symbols: bool = False) -> bytes:
     """The body of `/metrics`, as `CONTENT_TYPE`. Safe to call from another thread."""
-    return generate_latest(_Scrape(snapshot, health, symbols))
+    text = "".join(_families(snapshot, health, symbols))
+    return text.encode() + generate_latest(_Latency(health)) + generate_latest(_PROCESS)
 
 
-class _Scrape(Collector):
-    def __init__(self, snapshot: Snapshot | None, health: Health, symbols: bool) -> None:
-        self._snapshot = snapshot
-        self._health = health
-        self._symbols = symbols
-
-    def collect(self) -> Iterator[Metric]:
-        snapshot = self._snapshot
-        if snapshot is not None:
-            yield from book_metrics(snapshot.books)
-            yield from _alert_metrics(snapshot.alerts)
-            yield from _engine_metrics(snapshot)
-            if self._symbols:
-                yield from families(_SYMBOL, ("symbol",), (((n,), s) for n, s in snapshot.symbols.items()))
-        yield from _pipeline_metrics(self._health, snapshot.rejected if snapshot else {})
-        yield from families(_DELIVERY, ("destination",), (((n,), p) for n, p in PROGRESS.copy().items()))
-        yield from _PROCESS.collect()
+def _families(snapshot: Snapshot | None, health: Health, symbols: bool) -> Iterator[str]:
+    if snapshot is not None:
+        yield from book_metrics(snapshot.books)
+        yield from _alert_metrics(snapshot.alerts)
+        yield from _engine_metrics(snapshot)
+        if symbols:
+            yield from families(_SYMBOL, ("symbol",), (((n,), s) for n, s in snapshot.symbols.items()))
+    yield from _pipeline_metrics(health, snapshot.rejected if snapshot else {})
+    yield from families(_DELIVERY, ("destination",), (((n,), p) for n, p in PROGRESS.copy().items()))
 
 
-def _alert_metrics(alerts: list[OpenAlert]) -> Iterator[Metric]:
+def _alert_metrics(alerts: list[OpenAlert]) -> Iterator[str]:
     # Counted by rule, since a subject may be any symbol that the feed names.
     groups: dict[tuple[str, ...], list[OpenAlert]] = {}
     for entry in alerts:
@@ -109,7 +102,7 @@ def _alert_metrics(alerts: list[OpenAlert]) -> Iterator[Metric]:
     return families(_ALERTS, ("book", "kind", "rule", "state"), groups.items())
 
 
-def _engine_metrics(snapshot: Snapshot) -> Iterator[Metric]:
+def _engine_metrics(snapshot: Snapshot) -> Iterator[str]:
     desk = [((snapshot.model, snapshot.currency), 1)]
     yield from family("desk_info", "Always 1; gives the model and currency.", ("model", "currency"), desk)
     yield from families(_ENGINE, (), [((), snapshot)])
@@ -117,7 +110,7 @@ def _engine_metrics(snapshot: Snapshot) -> Iterator[Metric]:
     yield from family("events_total", "Events applied; each tick counts as one.", ("type",), events)
 
 
-def _pipeline_metrics(health: Health, rejected_by_engine: dict[str, int]) -> Iterator[Metric]:
+def _pipeline_metrics(health: Health, rejected_by_engine: dict[str, int]) -> Iterator[str]:
     run = [((health.mode, health.clock), 1)]
     yield from family("run_info", "Always 1; gives the mode and the clock.", ("mode", "clock"), run)
     yield from families(_HEALTH, (), [((), health)])
@@ -128,10 +121,16 @@ def _pipeline_metrics(health: Health, rejected_by_engine: dict[str, int]) -> Ite
     rejected = (((stage, reason), n) for stage, counts in stages.items() for reason, n in counts.items())
     yield from family("rejected_events_total", "Events and rows refused.", ("stage", "reason"), rejected)
 
-    bounds = [*map(floatToGoString, LATENCY_BUCKETS), "+Inf"]
-    yield HistogramMetricFamily(
-        PREFIX + "latency_seconds",
-        "Time from a batch's intake until the engine has applied it.",
-        buckets=list(zip(bounds, accumulate(health.latency_counts), strict=True)),
-        sum_value=health.latency_sum,
-    )
+
+class _Latency(Collector):
+    def __init__(self, health: Health) -> None:
+        self._health = health
+
+    def collect(self) -> Iterator[Metric]:
+        bounds = [*map(floatToGoString, LATENCY_BUCKETS), "+Inf"]
+        yield HistogramMetricFamily(
+            PREFIX + "latency_seconds",
+            "Time from a batch's intake until the engine has applied it.",
+            buckets=list(zip(bounds, accumulate(self._health.latency_counts), strict=True)),
+            sum_value=self._health.latency_sum,
+        )
