@@ -22,6 +22,7 @@ COMMANDS = {
     "reconcile": "Compare a live service's books with a broker's positions.",
     "status": "Show a live service's books.",
     "report": "Write a live service's report of a day.",
+    "limit": "Show a live service's limits, or change one for a time.",
     "export": "Write a live service's journal as a feed.",
     "whatif": "Show what proposed trades would do to risk and limits.",
     "stress": "Run the desk's stress scenarios.",

@@ -30,6 +30,7 @@ def command(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading") -> Non
     from ...streams.desk.loading import load_desk
     from ...streams.feeds.coverage import Coverage
     from ...streams.feeds.files import read_feeds
+    from ..output.limit_tables import workflow_in_words
     from ..output.tables import books_table, refusals, symbols_table
     from ..output.terminal import console, plain, progress_bar
 
@@ -51,6 +52,8 @@ def command(desk_file: Path, feeds: tuple[Path, ...], reading: "Reading") -> Non
             if coverage.rejected:
                 screen.print(refusals(coverage.rejected, coverage.examples))
             screen.print()
+    if desk.limits:
+        screen.print(plain(workflow_in_words(desk.workflow)), "\n")
     if snapshot.periods_seen >= snapshot.warmup:
         screen.print(books_table(snapshot), "")
     for note in (

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @click.option("--json", "as_json", is_flag=True, help="Print what /v1/books answers.")
 @click.option("--watch", is_flag=True, help="Redraw each second until interrupted.")
 def command(address: str | None, url: str, as_json: bool, watch: bool) -> None:
-    """Show a live service's books, open alerts and health."""
+    """Show a live service's books, open alerts, incidents and health."""
     url = address or url
     if as_json and watch:
         raise InputError("--json prints once; leave out --watch")
@@ -29,14 +29,15 @@ def command(address: str | None, url: str, as_json: bool, watch: bool) -> None:
     elif watch:
         _watch(url, answer)
     else:
-        from rich.console import Console
+        from ..output.terminal import console
 
-        Console().print(_screen(answer))
+        console().print(_screen(answer))
 
 
 def _watch(url: str, answer: Any) -> None:
     from rich.live import Live
-    from rich.text import Text
+
+    from ..output.terminal import plain
 
     with Live(_screen(answer), auto_refresh=False) as live:
         try:
@@ -46,7 +47,7 @@ def _watch(url: str, answer: Any) -> None:
                     screen = _screen(request(url, "/v1/books"))
                 except OSError as error:
                     # The old figures go, so that nobody takes them for current.
-                    screen = Text(f"NO FIGURES: {error}", style="bold red")
+                    screen = plain(f"NO FIGURES: {error}", "bold red")
                 live.update(screen, refresh=True)
         except KeyboardInterrupt:
             pass
@@ -56,16 +57,15 @@ def _screen(answer: Any) -> "RenderableType":
     from rich.console import Group
     from rich.text import Text
 
-    from ...monitors.outputs.snapshot import Snapshot
+    from ..output.limit_tables import waiting_work
+    from ..output.live import figures, old_figures
     from ..output.tables import books_table, open_alerts_table
 
-    try:
-        snapshot, health = msgspec.convert(answer, Snapshot), answer["health"]
-    except (msgspec.ValidationError, KeyError):
-        raise InputError("the answer is not that of this release of Tailwatch; try --json") from None
+    snapshot, health = figures(answer)
     parts: list[RenderableType] = [books_table(snapshot)]
     if snapshot.alerts:
         parts.append(open_alerts_table(snapshot))
+    parts += waiting_work(snapshot)
     refused = sum(snapshot.rejected.values()) + sum(health["rejected"].values())
     age = health["last_event"] and f"last event {max(time.time() - health['last_event'], 0):,.0f} s ago"
     facts = (
@@ -76,6 +76,4 @@ def _screen(answer: Any) -> "RenderableType":
         f"{refused:,} refused",
     )
     parts.append(Text(" · ".join(facts), style="dim"))
-    if health["problem"]:
-        parts.append(Text(f"These figures may be old: {health['problem']}", style="bold red"))
-    return Group(*parts)
+    return Group(*parts, *old_figures(health))

@@ -8,11 +8,11 @@ import click
 import msgspec
 
 from ...models.errors import InputError
-from ...monitors.outputs.snapshot import Headroom, LimitView, Trade, WhatIf
+from ...monitors.outputs.snapshot import Headroom, Trade, WhatIf
 from .. import client
 from ..options.reading import reading_options
-from ..output.tables import styled
-from ..output.terminal import UNKNOWN, amount, console, moment, new_table, plain, progress_bar
+from ..output.limit_tables import maximum, set_aside, share
+from ..output.terminal import amount, console, moment, new_table, plain, progress_bar, styled
 
 if TYPE_CHECKING:
     from ...monitors.desk.tables import Reading
@@ -103,20 +103,15 @@ def _show(time: str | None, answer: WhatIf) -> None:
         table.add_row("", "ES", amount(book.before.es), amount(book.after.es))
         for before, after in zip(book.before.limits, book.after.limits, strict=True):
             state = "unknown" if after.value is None else after.state
-            use = plain(f"{_use(before)} → {_use(after)} ") + styled(state)
-            table.add_row(
-                "", plain(after.name), amount(before.value), amount(after.value), amount(after.max), use
-            )
+            use = plain(f"{share(before.utilization)} → {share(after.utilization)} ") + styled(state)
+            most = maximum(after.max, set_aside(after))
+            table.add_row("", plain(after.name), amount(before.value), amount(after.value), most, use)
     screen.print(table)
     for name, book in answer.books.items():
         for sentence in book.flags.values():
             screen.print(plain(f"* {name}: {sentence}", "yellow"))
     for room in answer.headroom:
         screen.print(plain(f"Headroom in {room.symbol} for {room.book}: {_range(room)}"))
-
-
-def _use(limit: LimitView) -> str:
-    return UNKNOWN if limit.utilization is None else f"{limit.utilization:.0%}"
 
 
 def _range(room: Headroom) -> str:

@@ -16,6 +16,7 @@ from ...monitors.analysis.report import (
     WayOut,
 )
 from ...monitors.base.wording import listed
+from .limit_tables import maximum
 from .terminal import UNKNOWN, amount, new_table, plain
 
 Parts = Iterator[RenderableType]
@@ -78,9 +79,8 @@ def _way_out(found: WayOut) -> Parts:
         table = new_table("", left=("Limit",), right=("Max", "Now", "After"), last="State")
         for limit in found.limits:
             state = plain("restored") if limit.restored else plain("still in breach", "bold red")
-            table.add_row(
-                plain(limit.name), amount(limit.max), amount(limit.before), amount(limit.after), state
-            )
+            most = maximum(limit.max, limit.standing_max)
+            table.add_row(plain(limit.name), most, amount(limit.before), amount(limit.after), state)
         yield table
     yield plain(found.message)
 

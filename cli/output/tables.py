@@ -10,8 +10,10 @@ from rich.text import Text
 
 from ...monitors.base.wording import listed
 from ...monitors.outputs.records import Alert, Rejection
-from ...monitors.outputs.snapshot import BacktestView, BookView, Snapshot
-from .terminal import UNKNOWN, amount, moment, new_table, plain
+from ...monitors.outputs.snapshot import BacktestView, BookView, OpenAlert, Snapshot
+from .limit_tables import change_notes, share, standing_of
+from .live import doubts_of
+from .terminal import STYLES, UNKNOWN, amount, moment, new_table, plain, styled
 
 if TYPE_CHECKING:
     from ...streams.feeds.coverage import Extent
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
 
 MOST_ALERTS = 10
 
-_STYLES = {"green": "green", "amber": "yellow", "red": "bold red", "warning": "yellow", "breach": "bold red"}
 _SHORT = "short"
 """In place of green, which a few periods cannot earn."""
 _SEVERITY = ("ok", "warning", "breach")
@@ -33,7 +34,6 @@ def books_table(snapshot: Snapshot) -> RenderableType:
         left=("Book",),
         right=("VaR", "ES", "P&L", "Limit use", "Exc.", "Zone", "Capital"),
     )
-    doubts: defaultdict[str, list[str]] = defaultdict(list)
     records: defaultdict[str, list[str]] = defaultdict(list)
     for name, label, book in _tree(snapshot):
         test = book.backtest
@@ -47,11 +47,9 @@ def books_table(snapshot: Snapshot) -> RenderableType:
             _zone(test),
             amount(book.capital),
         )
-        for sentence in book.flags.values():
-            doubts[sentence].append(name)
         if test.note:
             records[test.note].append(name)
-    notes = [plain(f"* {listed(books)}: {sentence}", "yellow") for sentence, books in doubts.items()]
+    notes = [*doubts_of(snapshot, (name for name, _, _ in _tree(snapshot))), *change_notes(snapshot)]
     notes += [plain(f"Backtest of {listed(books)}: {sentence}") for sentence, books in records.items()]
     return Group(table, *notes)
 
@@ -77,22 +75,26 @@ def records_table(snapshot: Snapshot, records: Mapping[str, "BookSummary"], titl
 
 
 def open_alerts_table(snapshot: Snapshot) -> Table:
-    """Breaches first."""
-    entries = sorted(snapshot.alerts, key=lambda entry: entry.alert.state != "breach")
-    notes = [
-        f" (acknowledged by {entry.acknowledged_by})" if entry.acknowledged_by else "" for entry in entries
-    ]
-    return alerts_table("Open alerts", [entry.alert for entry in entries], notes)
+    """Breaches first, and among them those that nobody has acknowledged."""
+    entries = sorted(
+        snapshot.alerts, key=lambda entry: (entry.alert.state != "breach", bool(entry.acknowledged_by))
+    )
+    return alerts_table("Open alerts", [entry.alert for entry in entries], list(map(_since_sent, entries)))
 
 
-def alerts_table(title: str, alerts: Sequence[Alert], notes: Sequence[str] = ()) -> Table:
+def _since_sent(entry: OpenAlert) -> Text:
+    by = f" (acknowledged by {entry.acknowledged_by})" if entry.acknowledged_by else ""
+    return Text("\n").join(map(plain, [by, *standing_of(entry)]))
+
+
+def alerts_table(title: str, alerts: Sequence[Alert], notes: Sequence[Text] = ()) -> Table:
     """The first few."""
     more = f" ({MOST_ALERTS} of {len(alerts):,})" if len(alerts) > MOST_ALERTS else ""
     table = new_table(f"{title}{more}", left=("Time (UTC)", "State", "Rule", "Message"))
     table.columns[0].no_wrap = table.columns[1].no_wrap = True
     for place, alert in enumerate(alerts[:MOST_ALERTS]):
-        message = f"{alert.message}{notes[place] if notes else ''}"
-        table.add_row(moment(alert.time), styled(alert.state), plain(alert.rule), plain(message))
+        message = plain(alert.message) + (notes[place] if notes else "")
+        table.add_row(moment(alert.time), styled(alert.state), plain(alert.rule), message)
     return table
 
 
@@ -127,7 +129,7 @@ def _tree(snapshot: Snapshot) -> Iterator[tuple[str, str, BookView]]:
 
 def _zone(test: BacktestView) -> Text:
     word = _SHORT if test.short and test.zone == "green" else test.zone
-    return Text(f"{word} {test.multiplier:.2f}", _STYLES.get(word, "")) if test.window_days else Text(UNKNOWN)
+    return Text(f"{word} {test.multiplier:.2f}", STYLES.get(word, "")) if test.window_days else Text(UNKNOWN)
 
 
 def _limit_use(book: BookView) -> Text:
@@ -137,9 +139,5 @@ def _limit_use(book: BookView) -> Text:
     limit = max(
         book.limits, key=lambda one: (_SEVERITY.index(one.state), one.value is None, one.utilization or 0)
     )
-    use = UNKNOWN if limit.utilization is None else f"{limit.utilization:.0%}"
-    return Text(use if limit.state == "ok" else f"{use} {limit.state}", _STYLES.get(limit.state, ""))
-
-
-def styled(word: str) -> Text:
-    return Text(word, _STYLES.get(word, ""))
+    use = share(limit.utilization) + (" (temporary)" if limit.raised_until else "")
+    return Text(use if limit.state == "ok" else f"{use} {limit.state}", STYLES.get(limit.state, ""))

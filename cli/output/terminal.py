@@ -12,6 +12,8 @@ from rich.text import Text
 
 UNKNOWN = "n/a"
 
+STYLES = {"green": "green", "amber": "yellow", "red": "bold red", "warning": "yellow", "breach": "bold red"}
+
 _PIPE_WIDTH = 120
 
 
@@ -31,6 +33,10 @@ def moment(time: str) -> str:
 def plain(text: str, style: str = "") -> Text:
     """Text from a file, with nothing in it that a terminal would obey."""
     return Text("".join(char if char.isprintable() else ascii(char)[1:-1] for char in text), style=style)
+
+
+def styled(word: str) -> Text:
+    return Text(word, STYLES.get(word, ""))
 
 
 def amount(value: float | None, *, signed: bool = False) -> str:
