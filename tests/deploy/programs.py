@@ -115,9 +115,9 @@ class Receiver:
 
 
 @contextmanager
-def alertmanager(folder, receiver, port=None):
+def alertmanager(folder, receiver, port=None, **changes):
     """The shipped routing, with every receiver but `nobody` pointed at ours. Yields the base URL."""
-    config = yaml.safe_load((DEPLOY / "alertmanager/alertmanager.yml").read_text())
+    config = yaml.safe_load((DEPLOY / "alertmanager/alertmanager.yml").read_text()) | changes
     for entry in config["receivers"]:
         if entry["name"] != "nobody":
             entry["webhook_configs"] = [{"url": receiver.url, "send_resolved": True}]
@@ -142,6 +142,14 @@ def firing(alertmanager_url):
     """
     alerts = json.loads(fetch(f"{alertmanager_url}/api/v2/alerts"))
     return {alert["labels"]["alertname"]: alert["status"]["state"] for alert in alerts}
+
+
+def silence(alertmanager_url, labels):
+    """As the Silence button of Alertmanager's page does: on every label of the alert."""
+    matchers = [{"name": name, "value": value, "isRegex": False} for name, value in labels.items()]
+    span = {"startsAt": "2000-01-01T00:00:00Z", "endsAt": "2199-01-01T00:00:00Z"}
+    body = {"matchers": matchers, "createdBy": "risk", "comment": "seen", **span}
+    fetch(f"{alertmanager_url}/api/v2/silences", body)
 
 
 @contextmanager

@@ -1,4 +1,8 @@
-"""Alerts in the form of Alertmanager's v2 API, which holds states where the engine gives changes of state."""
+"""Alerts in the form of Alertmanager's v2 API, which holds states where the engine gives changes of state.
+
+Alertmanager tells nobody of an alert whose labels it knows, and tells everybody when one ends. So each
+re-alert is an alert of its own beside the first, and they all fire until the state ends.
+"""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -6,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ...monitors.outputs.records import Alert
 from ...monitors.outputs.snapshot import Snapshot
-from .formats import Format, headline
+from .formats import Format, headline, realerts
 
 LEASE = 24 * 3600.0
 """Seconds that an alert fires unless renewed. Long, so that a dead monitor does not resolve a breach."""
@@ -20,23 +24,32 @@ and would go on firing until the lease ran out."""
 
 _Key = tuple[str, str, str]
 """Book, rule and subject."""
+_Name = tuple[_Key, str, str]
 
 
 class _Firing(NamedTuple):
     alert: Alert
     since: float
     """Wall time. Event time may be years ago, or ahead of Alertmanager's clock."""
+    told: float
+    """Wall time of its latest re-alert, or else `since`."""
     adopted: bool = False
     """Found in a snapshot: it opened before this process began to deliver."""
 
 
 class _Post(NamedTuple):
-    """One of Alertmanager's alerts: `state` picks its labels, and `alert` is the latest news of it."""
+    """One of Alertmanager's alerts: `state` and `realert` pick its labels; `alert` is the latest news."""
 
     alert: Alert
     state: str
     start: float
     end: float
+    realert: str = ""
+    """The id of the re-alert that it stands for."""
+
+    @property
+    def name(self) -> _Name:
+        return _key(self.alert), self.state, self.realert
 
 
 class Alertmanager(Format):
@@ -69,12 +82,12 @@ class _Ledger:
     """One request, and what Alertmanager will know once it has accepted it."""
 
     def __init__(self, now: float = 0.0) -> None:
-        self.posts: dict[tuple[_Key, str], _Post] = {}
+        self.posts: dict[_Name, _Post] = {}
         """Only the last word on each of Alertmanager's alerts."""
         self._now = now
         self._firing: dict[_Key, _Firing | None] = {}
         """None for an alert that the stream has resolved, which a lagging snapshot must not reopen."""
-        self._ended: dict[tuple[_Key, str], _Post] = {}
+        self._ended: dict[_Name, _Post] = {}
         self._caught_up = False
         """Until then, an earlier process may have left any state of any alert firing."""
 
@@ -93,16 +106,22 @@ class _Ledger:
         unchanged = before is not None and before.alert.state == alert.state
         if before is not None and not unchanged:
             self._end(_Post(alert, before.alert.state, before.since, now))
-            if before.alert.state == "breach" and not before.adopted and now - before.since < BRIEF:
+            if before.alert.state == "breach" and not before.adopted and now - before.told < BRIEF:
                 self._end(_Post(before.alert, "breach-brief", now, now + BRIEF_LEASE))
         elif key not in self._firing and (not self._caught_up or alert.state == "resolved"):
             for state in ("warning", "breach"):
                 self._end(_Post(alert, state, now, now))
+        if before is not None:
+            self._end_realerts(alert, before.alert.state, realerts(before.alert))
+        # An earlier process may have sent re-alerts that this one has never seen.
+        for state in ("warning", "breach"):
+            if state != alert.state:
+                self._end_realerts(alert, state, alert.supersedes)
 
         if alert.state == "resolved":
             self._firing[key] = None
         else:
-            self._fire(_Firing(alert, before.since if before is not None and unchanged else now))
+            self._fire(_Firing(alert, before.since if before is not None and unchanged else now, now))
 
     def adopt(self, snapshot: Snapshot) -> None:
         """Takes the snapshot's word on the alerts that the stream has not mentioned."""
@@ -112,14 +131,16 @@ class _Ledger:
         adopted = [firing for firing in self._firing.values() if firing and firing.adopted]
         for firing in adopted:
             key = _key(firing.alert)
-            if firing.alert.book in shown and (
-                key not in open_now or open_now[key].state != firing.alert.state
-            ):
-                self._end(_Post(firing.alert, firing.alert.state, firing.since, self._now))
+            if key in open_now and open_now[key].state == firing.alert.state:
+                self._end_realerts(open_now[key], firing.alert.state, realerts(firing.alert))
+                self._fire(firing._replace(alert=open_now[key]))
+            elif firing.alert.book in shown:
+                for post in _posts(firing, self._now):
+                    self._end(post)
                 del self._firing[key]
         for key, alert in open_now.items():
             if key not in self._firing:
-                self._fire(_Firing(alert, self._now, adopted=True))
+                self._fire(_Firing(alert, self._now, self._now, adopted=True))
         self._caught_up = True
 
     def renew(self) -> None:
@@ -130,15 +151,26 @@ class _Ledger:
                 self._fire(firing)
 
     def _fire(self, firing: _Firing) -> None:
-        key, state = _key(firing.alert), firing.alert.state
-        self._firing[key] = firing
-        self._ended.pop((key, state), None)
-        self.posts[key, state] = _Post(firing.alert, state, firing.since, self._now + LEASE)
+        self._firing[_key(firing.alert)] = firing
+        for post in _posts(firing, self._now + LEASE):
+            self._ended.pop(post.name, None)
+            self.posts[post.name] = post
 
     def _end(self, post: _Post) -> None:
         """Sends an alert whose end is settled."""
-        name = _key(post.alert), post.state
-        self.posts[name] = self._ended[name] = post
+        self.posts[post.name] = self._ended[post.name] = post
+
+    def _end_realerts(self, news: Alert, state: str, ids: Sequence[str]) -> None:
+        """Ends those that the news does not carry on."""
+        for realert in ids:
+            if realert not in realerts(news):
+                self._end(_Post(news, state, self._now, self._now, realert))
+
+
+def _posts(firing: _Firing, end: float) -> list[_Post]:
+    alert = firing.alert
+    again = [_Post(alert, alert.state, firing.told, end, realert) for realert in realerts(alert)]
+    return [_Post(alert, alert.state, firing.since, end), *again]
 
 
 def _key(alert: Alert) -> _Key:
@@ -154,8 +186,10 @@ def _severity(post: _Post) -> str:
 
 def _as_json(post: _Post) -> dict[str, Any]:
     alert = post.alert
+    # A name of its own takes a re-alert past a silence that was set on the first alert.
+    words = f"{alert.kind}-{post.state}{'-grown' if post.realert else ''}"
     labels = {
-        "alertname": "Tailwatch" + f"{alert.kind}-{post.state}".title().replace("-", ""),
+        "alertname": "Tailwatch" + words.title().replace("-", ""),
         "severity": _severity(post),
         "source": "tailwatch",
         "kind": alert.kind,
@@ -163,6 +197,7 @@ def _as_json(post: _Post) -> dict[str, Any]:
         "limit": alert.rule if alert.kind == "limit" else "",
         "book": alert.book,
         "subject": alert.subject,
+        "realert": post.realert,
     }
     annotations = {
         "summary": headline(alert) + (", since ended" if post.state == "breach-brief" else ""),
@@ -171,6 +206,10 @@ def _as_json(post: _Post) -> dict[str, Any]:
         "time": alert.time,
         "value": alert.value,
         "threshold": alert.threshold,
+        "standing_max": alert.standing_max,
+        "repeat": alert.repeat or None,
+        "resolution": alert.resolution,
+        "incident": alert.incident or None,
     }
     return {
         "labels": {name: value for name, value in labels.items() if value},

@@ -1,11 +1,14 @@
 """What a destination is sent, and the two formats that need no memory: plain JSON and Slack."""
 
 import html
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from ...monitors.outputs.records import Alert
 from ...monitors.outputs.snapshot import Snapshot
+
+_UNSEEN = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class Format:
@@ -41,13 +44,25 @@ class Slack(Format):
     _LINE = 600
 
     def body(self, alerts: Sequence[Alert], snapshot: Snapshot | None, now: float) -> Any:
-        lines = (f"{headline(alert)} at {alert.time}: {alert.message}" for alert in alerts)
-        text = "\n".join(" ".join(line.split())[: self._LINE] for line in lines)
+        text = "\n".join(map(self._line, alerts))
         # Names stay text: unescaped, a book called <!channel> would page everyone.
         return {"text": html.escape(text, quote=False), "mrkdwn": False}
 
+    def _line(self, alert: Alert) -> str:
+        incident = f", incident {alert.incident}" if alert.incident else ""
+        line = " ".join(f"{headline(alert)} at {alert.time}{incident}: {alert.message}".split())
+        # An override of the writing direction in a name would reverse the figures after it.
+        return _UNSEEN.sub("\N{REPLACEMENT CHARACTER}", line[: self._LINE])
+
 
 def headline(alert: Alert) -> str:
-    """For example "BREACH equities-var (equities)"."""
+    """For example "BREACH equities-var (equities)", or "RESOLVED equities-var (equities), limit raised"."""
     about = ", ".join(name for name in (alert.book, alert.subject) if name)
-    return f"{alert.state.upper()} {alert.rule}" + (f" ({about})" if about else "")
+    state = alert.state.upper() + (" GROWN" if alert.repeat else "")
+    why = f", {alert.resolution.replace('-', ' ')}" if alert.resolution else ""
+    return f"{state} {alert.rule}" + (f" ({about})" if about else "") + why
+
+
+def realerts(alert: Alert) -> list[str]:
+    """The ids of the re-alerts of its state so far, oldest first."""
+    return [*alert.supersedes, alert.id] if alert.repeat else []
