@@ -10,12 +10,15 @@ from pathlib import Path
 
 from .panels import (
     BYTES,
+    FIGURE,
+    LATE,
     NUMBER,
     P_VALUE,
     RAISED,
     SECONDS,
     SHARE,
     STATE,
+    TIME,
     USE,
     VERDICT,
     WORKING,
@@ -34,6 +37,11 @@ FOLDER = Path(__file__).parent / "dashboards"
 JOB = 'job="$job"'
 BOOK = JOB + ", book=${book:doublequote}"
 DESK = variable("job", "Desk", 'up{job=~"tailwatch.*"}')
+INCIDENTS = [
+    ("Open", "incidents_open", NUMBER),
+    ("To review", "incidents_unreviewed", NUMBER),
+    ("Overdue", "incidents_overdue", LATE),
+]
 
 
 def each(metric: str, by: str = "book") -> str:
@@ -68,8 +76,34 @@ def _zone(query: Callable[[str], str]) -> str:
     return f"(3 * {query('backtest_short')} > 0 and {zone} == 0) or {zone}"
 
 
+def _limits(query: Callable[[str, str], str], by: str) -> list[Column]:
+    ends = query("limit_raised_until_timestamp_seconds", by)
+    return [
+        Column("State", query("limit_state", by), STATE),
+        Column("Use", query("limit_utilization_ratio", by), USE),
+        Column("Now", query("limit_value", by), FIGURE),
+        Column("Maximum", query("limit_max", by), FIGURE),
+        Column("Standing", query("limit_standing_max", by), FIGURE),
+        Column("Changed", query("limit_raised", by), RAISED),
+        Column("Until", f"1000 * {ends}", TIME),
+        Column("Requested", query("limit_requested_max", by), FIGURE),
+        Column("Breaches", query("limit_breaches_total", by), NUMBER),
+    ]
+
+
+def _limit_use(query: Callable[[str, str], str]) -> Json:
+    """A raised limit has a second line, so that the drop in its use does not pass for a cure."""
+    value, standing = query("limit_value", "limit"), query("limit_standing_max", "limit")
+    lines = {
+        "{{limit}}": query("limit_utilization_ratio", "limit"),
+        "{{limit}}, of its standing maximum": (
+            f"{value} / ({standing} > 0) and {query('limit_raised', 'limit')} == 1"
+        ),
+    }
+    return chart("Limit use", lines, USE)
+
+
 def firm() -> Json:
-    limit = "book, limit, measure"
     books = [
         Column("VaR", each("var")),
         Column("ES", each("es")),
@@ -83,10 +117,9 @@ def firm() -> Json:
         Column("Capital", each("capital")),
         Column("Flags", f"sum by (book) (tailwatch_book_flag{{{JOB}}})", NUMBER),
     ]
-    limits = [
-        Column("State", each("limit_state", limit), STATE),
-        Column("Use", each("limit_utilization_ratio", limit), USE),
-        Column("Breaches", each("limit_breaches_total", limit), NUMBER),
+    involved = f"{each('incidents_open')} > 0 or {each('incidents_unreviewed')} > 0"
+    incidents = [
+        Column(title, f"{each(metric)} and ({involved})", style) for title, metric, style in INCIDENTS
     ]
     alerts = "book, rule, state"
     open_alerts = [
@@ -101,9 +134,10 @@ def firm() -> Json:
         stat("P&L", top("pnl"), legend="{{book}}"),
         stat("Capital", top("capital"), legend="{{book}}"),
         table("Books", books, width=24, sort="VaR"),
-        table("Limits", limits, sort="Use"),
+        table("Limits", _limits(each, "book, limit, measure"), width=24, sort="Use"),
         table("Open alerts", open_alerts),
-        chart("Limit use", {"{{limit}}": each("limit_utilization_ratio", "limit")}, USE),
+        table("Incidents", incidents, sort="Overdue"),
+        _limit_use(each),
         chart("VaR of each book", {"{{book}}": each("var")}),
         chart("P&L since the last close", {"{{book}}": each("pnl")}),
         chart("Worst stress loss", {"{{book}}": each("stress_worst_loss")}),
@@ -130,7 +164,6 @@ def book() -> Json:
 
 
 def _book_risk() -> list[Json]:
-    limit = "limit, measure"
     pnl = {
         "actual": own("pnl"),
         "hypothetical": own("pnl_hypothetical"),
@@ -140,13 +173,7 @@ def _book_risk() -> list[Json]:
         "VaR {{confidence}}": own("level_var", "confidence"),
         "ES {{confidence}}": own("level_es", "confidence"),
     }
-    limits = [
-        Column("State", own("limit_state", limit), STATE),
-        Column("Use", own("limit_utilization_ratio", limit), USE),
-        Column("Now", own("limit_value", limit), {"unit": "locale"}),
-        Column("Maximum", own("limit_max", limit), {"unit": "locale"}),
-        Column("Changed", own("limit_raised", limit), RAISED),
-    ]
+    incidents = [Column(title, own(metric, "book"), style) for title, metric, style in INCIDENTS]
     scenarios = [
         Column("Loss", own("stress_loss", "scenario")),
         Column("Exposure left out", own("stress_uncovered_exposure", "scenario")),
@@ -154,8 +181,9 @@ def _book_risk() -> list[Json]:
     return [
         chart("P&L against the VaR forecast", pnl),
         chart("VaR and ES by confidence", levels),
-        table("Limits", limits, sort="Use"),
-        chart("Limit use", {"{{limit}}": own("limit_utilization_ratio", "limit")}, USE),
+        table("Limits", _limits(own, "limit, measure"), width=24, sort="Use"),
+        _limit_use(own),
+        table("Incidents", incidents),
         table("Stress scenarios", scenarios, sort="Loss"),
         chart("Stress loss", {"{{scenario}}": own("stress_loss", "scenario")}),
     ]

@@ -22,7 +22,12 @@ def _words(*words: tuple[str, str]) -> Json:
 
 # "locale" groups digits and names no currency; "short" would write a million as "Mil".
 AMOUNT: Json = {"unit": "locale", "decimals": 0}
+FIGURE: Json = {"unit": "locale"}
+"""An amount or a share, whichever a limit bounds."""
 NUMBER: Json = {"unit": "none"}
+LATE: Json = NUMBER | {"thresholds": _steps((None, "text"), (1, "orange"))}
+TIME: Json = {"unit": "dateTimeAsIso"}
+"""Of milliseconds."""
 P_VALUE: Json = {"unit": "none", "decimals": 3}
 SHARE: Json = {"unit": "percentunit", "decimals": 0}
 USE: Json = SHARE | {"thresholds": _steps((None, "text"), (1, "red"))}

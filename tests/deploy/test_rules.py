@@ -54,6 +54,9 @@ def test_each_rule_points_to_its_entry_in_the_runbook():
     ("name", "receiver"),
     [
         ("TailwatchLimitBreach", "risk-urgent"),
+        ("TailwatchLimitBreachGrown", "risk-urgent"),
+        ("TailwatchLimitWarningGrown", "risk-desk"),
+        ("TailwatchReviewOverdue", "risk-desk"),
         ("TailwatchStaleFeed", "risk-urgent"),
         ("TailwatchLimitWarning", "risk-desk"),
         ("TailwatchLimitBreachBrief", "risk-desk"),
@@ -63,6 +66,7 @@ def test_each_rule_points_to_its_entry_in_the_runbook():
 )
 def test_an_alert_is_routed_to_those_who_can_act_on_it(name, receiver):
     labels = [f"{key}={value}" for key, value in RULES[name]["labels"].items()]
+    labels += ["realert=r1"] if name.endswith("Grown") else []
     route = succeed(program("amtool"), "config", "routes", "test", f"--config.file={ROUTING}", *labels)
     assert route.split()[0] == receiver
 
@@ -80,6 +84,8 @@ def test_a_breach_inhibits_its_own_warning_and_no_other(tmp_path):
     alerts = [
         raised("TailwatchLimitBreach", limit="cap"),
         raised("TailwatchLimitWarning", limit="cap"),
+        raised("TailwatchLimitWarningGrown", limit="cap", realert="r1"),
+        raised("TailwatchLimitBreachGrown", limit="cap", realert="r2"),
         raised("TailwatchLimitBreachBrief", limit="another"),
         raised("TailwatchBaselRed"),
         raised("TailwatchBaselAmber"),
@@ -87,6 +93,8 @@ def test_a_breach_inhibits_its_own_warning_and_no_other(tmp_path):
     expected = {
         "TailwatchLimitBreach": "active",
         "TailwatchLimitWarning": "suppressed",
+        "TailwatchLimitWarningGrown": "suppressed",
+        "TailwatchLimitBreachGrown": "active",
         "TailwatchLimitBreachBrief": "active",
         "TailwatchBaselRed": "active",
         "TailwatchBaselAmber": "suppressed",
@@ -94,3 +102,23 @@ def test_a_breach_inhibits_its_own_warning_and_no_other(tmp_path):
     with Receiver() as receiver, alertmanager(tmp_path, receiver) as url:
         fetch(f"{url}/api/v2/alerts", alerts)
         eventually(lambda: firing(url) == expected)
+
+
+@pytest.mark.parametrize("in_the_office", [True, False])
+def test_overdue_reviews_make_one_message_and_only_in_office_hours(tmp_path, in_the_office):
+    labels = {"alertname": "TailwatchReviewOverdue", "job": "tailwatch"} | RULES["TailwatchReviewOverdue"][
+        "labels"
+    ]
+    overdue = [{"labels": labels | {"book": book}} for book in ("fx", "rates")]
+    hours = [
+        {"name": "office-hours", "time_intervals": [{"years": ["2000:2199" if in_the_office else "1999"]}]}
+    ]
+    with Receiver() as receiver, alertmanager(tmp_path, receiver, time_intervals=hours) as url:
+        fetch(f"{url}/api/v2/alerts", overdue)
+        # Each waits out `group_wait`, so the reviews' turn has come and gone by the end of the second.
+        for name in ("first", "second")[: 0 if in_the_office else 2]:
+            fetch(f"{url}/api/v2/alerts", [{"labels": {"alertname": name}}])
+            eventually(lambda name=name: receiver.notified(name))
+        eventually(lambda: receiver.bodies)
+    reviews = [body for body in receiver.bodies if body["commonLabels"].get("kind") == "review"]
+    assert [len(body["alerts"]) for body in reviews] == ([2] if in_the_office else [])

@@ -78,6 +78,9 @@ def test_every_panel_s_query_returns_data(tmp_path, manager):
     with Guarded(tmp_path, "--alertmanager", manager, "--symbol-metrics") as monitor:
         play_a_year(monitor.ready())
         tick(monitor, minute=1, AAA=[103])
+        terms = {"name": "long-gross", "until": "2h", "by": "risk", "reason": "a hedge is on its way"}
+        assert monitor.request("/v1/limits/grant", terms | {"max": 10_250})[0] == 200
+        assert monitor.request("/v1/limits/request", terms | {"max": 11_000})[0] == 200
         with prometheus(tmp_path, [monitor.url], manager, TOKEN) as url:
             # A rate needs two scrapes, and a latency needs a batch between them.
             eventually(lambda: query(url, "tailwatch_var"))

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from ...monitors.outputs.names import FLAGS
 from ...monitors.outputs.snapshot import BacktestView, BookView, ChallengerView, LimitView, Tail, TestView
-from .table import Series, families, family
+from .table import Series, families, family, unix_seconds
 
 T = TypeVar("T")
 Parent = TypeVar("Parent")
@@ -39,6 +39,10 @@ def _uncovered(book: BookView) -> dict[str, float]:
 def _limit_state(limit: LimitView) -> int | None:
     # A limit that cannot be measured is not "ok", but one that was broken stays broken.
     return None if limit.value is None and limit.state == "ok" else _STATES[limit.state]
+
+
+def _standing_max(limit: LimitView) -> float | None:
+    return limit.max if limit.raised_until is None else limit.standing_max
 
 
 def _zone(backtest: BacktestView) -> int | None:
@@ -84,6 +88,11 @@ _BOOK: list[Series[BookView]] = [
     Series("capital_frtb", "Capital from 97.5% ES and the FRTB multiplier.", lambda b: b.capital_frtb),
     Series("stress_worst_loss", "Largest loss among the scenarios that can be valued.", _worst_stress),
 ]
+_INCIDENTS: list[Series[BookView]] = [
+    Series("incidents_open", "Breaches of the book's own limits that stand.", lambda b: b.incidents.open),
+    Series("incidents_unreviewed", "Ended breaches that wait for review.", lambda b: b.incidents.unreviewed),
+    Series("incidents_overdue", "Of those that wait for review, the overdue.", lambda b: b.incidents.overdue),
+]
 _BACKTEST: list[Series[BacktestView]] = [
     Series("backtest_exceptions", "Exceptions in the last 250 periods.", lambda b: b.exceptions_250),
     Series("backtest_window_periods", "Periods in the backtest, at most 250.", lambda b: b.window_days),
@@ -114,6 +123,17 @@ _LEVEL: list[Series[Tail]] = [
 _LIMIT: list[Series[LimitView]] = [
     Series("limit_value", "The limited measure now.", lambda limit: limit.value),
     Series("limit_max", "The maximum in force, temporary changes included.", lambda limit: limit.max),
+    Series("limit_standing_max", "The maximum that the desk file allows.", _standing_max),
+    Series(
+        "limit_raised_until_timestamp_seconds",
+        "Event time at which the temporary maximum ends.",
+        lambda limit: unix_seconds(limit.raised_until),
+    ),
+    Series(
+        "limit_requested_max",
+        "The maximum of a request that waits for approval.",
+        lambda limit: limit.request.max if limit.request else None,
+    ),
     Series("limit_utilization_ratio", "The measure over its maximum.", lambda limit: limit.utilization),
     Series("limit_warn_ratio", "The share of the maximum that warns.", lambda limit: limit.warn),
     Series("limit_state", "0 ok, 1 warning, 2 breach.", _limit_state),
@@ -128,7 +148,7 @@ def book_metrics(books: Mapping[str, BookView]) -> Iterator[str]:
     tree = (((name, book.parent or ""), 1) for name, book in books.items())
     yield from family("book_info", "Always 1; gives the book's parent.", ("book", "parent"), tree)
     named = [((name,), book) for name, book in books.items()]
-    yield from families(_BOOK, ("book",), named)
+    yield from families(_BOOK + _INCIDENTS, ("book",), named)
     yield from families(_LEVEL, ("book", "confidence"), _each(named, lambda book: book.levels))
     limits = (((name, x.name, x.measure), x) for name, book in books.items() for x in book.limits)
     yield from families(_LIMIT, ("book", "limit", "measure"), limits)

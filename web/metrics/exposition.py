@@ -1,8 +1,8 @@
 """The Prometheus exposition.
 
 It is built afresh from a snapshot at each scrape, so a removed book's series disappear and a figure that
-is not known has no sample. Label values come from the desk file or from fixed sets, never from the feed,
-unless per-symbol series are asked for.
+is not known has no sample. Label values come from the desk file, from fixed sets, or are the ids of open
+incidents and re-alerts. None comes from the feed, unless per-symbol series are asked for.
 """
 
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from prometheus_client.utils import floatToGoString
 
 from ...monitors.outputs.snapshot import OpenAlert, Snapshot, SymbolView
 from ...streams.service import LATENCY_BUCKETS, Health
+from ..delivery.formats import realerts
 from ..delivery.progress import PROGRESS, Progress
 from .books import book_metrics
 from .table import PREFIX, Series, families, family, unix_seconds
@@ -86,6 +87,7 @@ def _families(snapshot: Snapshot | None, health: Health, symbols: bool) -> Itera
     if snapshot is not None:
         yield from book_metrics(snapshot.books)
         yield from _alert_metrics(snapshot.alerts)
+        yield from _breach_metrics(snapshot)
         yield from _engine_metrics(snapshot)
         if symbols:
             yield from families(_SYMBOL, ("symbol",), (((n,), s) for n, s in snapshot.symbols.items()))
@@ -100,6 +102,20 @@ def _alert_metrics(alerts: list[OpenAlert]) -> Iterator[str]:
         alert = entry.alert
         groups.setdefault((alert.book, alert.kind, alert.rule, alert.state), []).append(entry)
     return families(_ALERTS, ("book", "kind", "rule", "state"), groups.items())
+
+
+def _breach_metrics(snapshot: Snapshot) -> Iterator[str]:
+    # A rule notifies again only for new labels. Each id needs a person's acknowledgement, so they are few.
+    again = (
+        ((entry.alert.book, entry.alert.rule, entry.alert.state, realert), number)
+        for entry in snapshot.alerts
+        for number, realert in enumerate(realerts(entry.alert), 1)
+    )
+    help = "One series for each re-alert of the limit's present state, numbered from 1."
+    yield from family("limit_realert", help, ("book", "limit", "state", "realert"), again)
+    named = (((incident.book, incident.rule, incident.id), 1) for incident in snapshot.incidents)
+    help = "Always 1; gives the id of the limit's open incident."
+    yield from family("incident_info", help, ("book", "limit", "incident"), named)
 
 
 def _engine_metrics(snapshot: Snapshot) -> Iterator[str]:

@@ -22,6 +22,32 @@ groups:
           max by (job, book, limit, measure) (tailwatch_limit_breaches_total)
           or max by (job, book, limit, measure) (last_over_time(tailwatch_limit_breaches_total[2m]))
           or (limit:tailwatch_limit_breaches:held and on () :tailwatch_blind:any)
+      # These series end with the state that they are of, so they are held only while no ready monitor
+      # exports their limit. One that is catching up may not have reached the re-alert yet.
+      - record: realert:tailwatch_limit_realert:held
+        expr: |
+          max by (job, book, limit, state, realert) (tailwatch_limit_realert)
+          or (
+            (realert:tailwatch_limit_realert:held and on (job, book, limit) limit:tailwatch_limit_state:held > 0)
+            unless on (job, book, limit) (tailwatch_limit_state unless on (job, instance) tailwatch_ready == 0)
+          )
+      # From when the measure is past the standing maximum and within the temporary one, until that ends.
+      - record: limit:tailwatch_limit_raise_used:held
+        expr: |
+          group by (job, book, limit, measure) (
+            tailwatch_limit_value > tailwatch_limit_standing_max
+            and tailwatch_limit_max > tailwatch_limit_standing_max
+            and tailwatch_limit_state < 2
+          )
+          or (
+            (limit:tailwatch_limit_raise_used:held and limit:tailwatch_limit_state:held)
+            unless on (job, book, limit) tailwatch_limit_max <= tailwatch_limit_standing_max
+          )
+      - record: book:tailwatch_incidents_overdue:held
+        expr: |
+          max by (job, book) (tailwatch_incidents_overdue)
+          or max by (job, book) (last_over_time(tailwatch_incidents_overdue[2m]))
+          or (book:tailwatch_incidents_overdue:held and on () :tailwatch_blind:any)
       - record: book:tailwatch_basel_zone:held
         expr: |
           max by (job, book) (tailwatch_basel_zone)
@@ -66,7 +92,38 @@ groups:
         labels: {severity: critical, kind: limit}
         annotations:
           summary: "Limit {{ $labels.limit }} of {{ $labels.book }} is breached"
+          incident: &incident >-
+            {{ range printf "group by (incident) (tailwatch_incident_info{job=%q, limit=%q})"
+            $labels.job $labels.limit | query }}{{ .Labels.incident }}{{ end }}
           runbook: docs/runbook.md#tailwatchlimitbreach
+      # Each re-alert has labels of its own, and fires beside the first alert until the state ends.
+      - alert: TailwatchLimitWarningGrown
+        expr: max by (job, book, limit, realert) (realert:tailwatch_limit_realert:held{state="warning"})
+        labels: {severity: warning, kind: limit}
+        annotations:
+          summary: "The warning on {{ $labels.limit }} of {{ $labels.book }} has outgrown its acknowledgement"
+          runbook: docs/runbook.md#tailwatchlimitwarninggrown
+      - alert: TailwatchLimitBreachGrown
+        expr: max by (job, book, limit, realert) (realert:tailwatch_limit_realert:held{state="breach"})
+        labels: {severity: critical, kind: limit}
+        annotations:
+          summary: "The breach of {{ $labels.limit }} of {{ $labels.book }} has outgrown its acknowledgement"
+          incident: *incident
+          runbook: docs/runbook.md#tailwatchlimitbreachgrown
+      # A notice of resolution cannot say why, so this tells a raised limit from a cured breach.
+      - alert: TailwatchLimitRaised
+        expr: limit:tailwatch_limit_raise_used:held
+        labels: {severity: warning, kind: limit}
+        annotations:
+          summary: "{{ $labels.book }} has gone past the standing maximum of {{ $labels.limit }}, which is raised"
+          runbook: docs/runbook.md#tailwatchlimitraised
+      - alert: TailwatchLimitRequestWaiting
+        expr: group by (job, book, limit, measure) (tailwatch_limit_requested_max)
+        for: 5m
+        labels: {severity: warning, kind: limit}
+        annotations:
+          summary: "A request to change {{ $labels.limit }} of {{ $labels.book }} waits for approval"
+          runbook: docs/runbook.md#tailwatchlimitrequestwaiting
       # Not increase(): after a crash the count steps back to the checkpoint's and catches up, and that
       # would pass for a reset followed by new breaches. The second operand serves a series that is new.
       - alert: TailwatchLimitBreachBrief
@@ -94,6 +151,12 @@ groups:
         annotations:
           summary: "Nobody has acknowledged the breach of {{ $labels.limit }} in 30 minutes"
           runbook: docs/runbook.md#tailwatchbreachunacknowledged
+      - alert: TailwatchReviewOverdue
+        expr: book:tailwatch_incidents_overdue:held > 0
+        labels: {severity: warning, kind: review}
+        annotations:
+          summary: "{{ $labels.book }} has {{ $value }} incident(s) overdue for review"
+          runbook: docs/runbook.md#tailwatchreviewoverdue
       - alert: TailwatchLimitUnmeasured
         expr: max by (job, book, limit, measure) (tailwatch_limit_max unless tailwatch_limit_value)
         for: 5m

@@ -24,6 +24,7 @@ tests:
           - exp_labels: {severity: critical, kind: limit, job: tailwatch, book: fx, limit: cap, measure: var}
             exp_annotations:
               summary: Limit cap of fx is breached
+              incident: ""
               runbook: docs/runbook.md#tailwatchlimitbreach
       - {eval_time: 3m, alertname: TailwatchLimitBreach}
       - {eval_time: 3m, alertname: TailwatchLimitWarning}

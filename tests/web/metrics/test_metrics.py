@@ -4,6 +4,8 @@ import msgspec
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from tailwatch.monitors.outputs.incidents import Incident
+from tailwatch.monitors.outputs.snapshot import IncidentCounts, RequestView
 from tailwatch.web.delivery.progress import PROGRESS, Progress
 from tailwatch.web.metrics.exposition import render
 from tests.deploy.programs import DEPLOY, ROOT, program, succeed
@@ -24,12 +26,24 @@ def scrape(view, health=HEALTH, **options):
     return found
 
 
+def troubled():
+    """A breach that has gone out three times, under a temporary maximum, with a request for more."""
+    time, until = "2008-09-15T14:30:00Z", "2008-09-16T00:00:00Z"
+    request = RequestView(id="q1", time=time, max=150.0, until=until, by="trader", reason="more")
+    raised = limit(raised_until=until, standing_max=80.0, request=request)
+    fx = book(limits=[raised], incidents=IncidentCounts(open=1, unreviewed=3, overdue=2))
+    view = snapshot({"fx": fx, AWKWARD: book(parent="fx")}, [alert(number=3, repeat=2, supersedes=["a2"])])
+    names = {"id": "i1", "book": "fx", "rule": "cap", "measure": "var", "state": "open"}
+    figures = dict.fromkeys(("value", "max", "peak", "peak_max", "peak_utilization"))
+    incident = Incident(**names, **figures, date=time[:10], start=time, peak_time=time)
+    return msgspec.structs.replace(view, incidents=[incident])
+
+
 @pytest.fixture
 def everything(monkeypatch):
     """An exposition with every family."""
     monkeypatch.setitem(PROGRESS, "webhook", Progress(up=False, pending=2))
-    view = snapshot({"fx": book(), AWKWARD: book(parent="fx")}, [alert()])
-    return render(view, HEALTH, symbols=True).decode()
+    return render(troubled(), HEALTH, symbols=True).decode()
 
 
 def exported(text):
@@ -67,6 +81,27 @@ def test_each_figure_of_a_book_comes_out_under_its_own_name():
         ("last_tick_timestamp_seconds",): 14137 * 86400 + 14.5 * 3600,
     }
     assert {key: found[key] for key in expected} == expected
+
+
+def test_incidents_realerts_and_limit_changes_have_series_of_their_own():
+    found = scrape(troubled())
+    expected = {
+        ("incidents_open", "fx"): 1,
+        ("incidents_unreviewed", "fx"): 3,
+        ("incidents_overdue", "fx"): 2,
+        ("incidents_overdue", AWKWARD): 0,
+        ("incident_info", "fx", "i1", "cap"): 1,
+        ("limit_realert", "fx", "cap", "a2", "breach"): 1,
+        ("limit_realert", "fx", "cap", "a3", "breach"): 2,
+        ("limit_max", "fx", "cap", "var"): 100,
+        ("limit_standing_max", "fx", "cap", "var"): 80,
+        ("limit_standing_max", AWKWARD, "cap", "var"): 100,
+        ("limit_raised_until_timestamp_seconds", "fx", "cap", "var"): 14138 * 86400,
+        ("limit_requested_max", "fx", "cap", "var"): 150,
+    }
+    assert {key: found[key] for key in expected} == expected
+    calm = {name for name, *_ in scrape(snapshot(alerts=[alert()]))}
+    assert not calm & {"limit_realert", "limit_requested_max", "limit_raised_until_timestamp_seconds"}
 
 
 def test_an_unknown_figure_has_no_series():
