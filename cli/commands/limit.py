@@ -55,18 +55,19 @@ class _Signing(NamedTuple):
     limit: LimitView
     by: str
     reason: str
-    may_sign: bool
 
     def send(self, action: str, **terms: Any) -> dict[str, Any]:
         body = {"name": self.limit.name, "by": self.by, "reason": self.reason, **terms}
         try:
-            return client.request(self.url, f"/v1/limits/{action}", body)
+            answer = client.request(self.url, f"/v1/limits/{action}", body)
         except client.RequestFailed as error:
-            hint = (
-                "; `tailwatch limit request` asks for it" if action == "grant" and not self.may_sign else ""
-            )
+            forbidden = (action, error.status) == ("grant", 403)
+            hint = "; a trader asks for it with `tailwatch limit request`" if forbidden else ""
             # The refusal may quote what someone else typed.
             raise InputError(plain(f"{error}{hint}").plain) from None
+        if answer["state"] == "pending":
+            raise OSError(plain(f"{answer['message']}; `tailwatch limit` will show what became of it").plain)
+        return answer
 
     def waiting(self, pinned: str | None) -> RequestView:
         """Shows the request that is about to be answered."""
@@ -206,7 +207,7 @@ def _signing(name: str, reason: str, by: str | None, url: str | None) -> _Signin
     if not reason.strip():
         raise InputError("--reason is empty; say why, for the audit trail")
     snapshot, _ = figures(client.request(url, "/v1/books"))
-    return _Signing(url, _find(snapshot, name)[1], signer, reason, "sign" in me["may"])
+    return _Signing(url, _find(snapshot, name)[1], signer, reason)
 
 
 def _limits(snapshot: Snapshot) -> list[tuple[str, LimitView]]:

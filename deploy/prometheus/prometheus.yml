@@ -16,7 +16,7 @@ scrape_configs:
   # One job a desk file, with a name that starts with "tailwatch".
   - job_name: tailwatch
     authorization:
-      # Empty, for a monitor on loopback. In a deployed copy, put the monitor's TAILWATCH_TOKEN in it.
+      # Empty, for a monitor on loopback. In a deployed copy, put a viewer's token in it.
       credentials_file: token
     file_sd_configs:
       - files: [targets/monitors.yml]

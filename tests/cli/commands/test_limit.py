@@ -80,7 +80,9 @@ def test_a_grant_shows_beside_the_standing_maximum_everywhere_until_it_is_revoke
     assert run("limit", "--url", desk.monitor.url, "list", "cap").output == desk.run("limit")
     status = desk.words("status")
     assert "55% (temporary)" in status
-    assert "55% of a temporary 20,000 until 2024-03-04 12:00:00 UTC, and 110% of its standing 10,000" in status
+    assert (
+        "55% of a temporary 20,000 until 2024-03-04 12:00:00 UTC, and 110% of its standing 10,000" in status
+    )
     assert "Incidents: 0 open, 1 waiting for review (0 overdue)" in status
     assert "11,000 22,000 20,000 (standing 10,000)" in desk.words("whatif", "--trade", "fx", "AAA", "100")
 
@@ -92,7 +94,9 @@ def test_a_grant_shows_beside_the_standing_maximum_everywhere_until_it_is_revoke
     assert "standing" not in (desk.run("limit") + desk.run("status")).lower()
 
 
-def test_a_grant_that_needs_a_second_person_says_so_and_only_the_request_shown_is_approved(start, monkeypatch):
+def test_a_grant_that_needs_a_second_person_says_so_and_only_the_request_shown_is_approved(
+    start, monkeypatch
+):
     desk = Desk(start("second_approver = true"))
     said = desk.run("limit", "grant", "cap", "--max", "15000", "--until", "2024-03-04T16:00:00Z", *RISK)
     assert said.splitlines() == [
@@ -193,7 +197,7 @@ def test_a_named_token_signs_and_a_trader_is_told_to_request(start, tmp_path, mo
     terms = ("cap", "--max", "15000", "--for", "1h", "--reason", "a client's block")
 
     monkeypatch.setenv("TAILWATCH_TOKEN", tokens["trader"])
-    assert "`tailwatch limit request` asks for it" in run("limit", "grant", *terms, code=2).output
+    assert "with `tailwatch limit request`" in run("limit", "grant", *terms, code=2).output
     assert "Requested by trader-1" in run("limit", "request", *terms, "--by", "risk-1").output
     monitor.until(lambda: "trader-1 asks" in run("limit").output, "the request")
     monkeypatch.setenv("TAILWATCH_TOKEN", tokens["risk"])
