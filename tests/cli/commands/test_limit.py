@@ -7,8 +7,16 @@ import pytest
 from tailwatch.cli.commands import limit as limit_command
 from tests.cli.running import run
 from tests.streams.servers import Monitor, free_port
+from tests.streams.trading import write_desk
 
 DESK = """
+history = ["history.csv"]
+
+[model]
+covariance = "ewma"
+method = "normal"
+warmup = 60
+
 [books.fx]
 positions = { AAA = 100 }
 
@@ -31,9 +39,10 @@ class Desk:
 
     def __init__(self, monitor):
         self.monitor = monitor
-        self.mark(0, 110)
+        self.mark(0, *range(100, 111))
 
     def mark(self, minute, *prices):
+        """A price in steps, so that none is held back as a jump."""
         time = f"2024-03-04T10:{minute:02}:00Z"
         self.monitor.post([{"time": time, "symbol": "AAA", "price": price} for price in prices])
         self.until(lambda limit: limit["value"] == 100 * prices[-1])
@@ -58,9 +67,8 @@ def start(tmp_path, monkeypatch):
     monitors = []
 
     def started(more="", *flags):
-        (tmp_path / "desk.toml").write_text(DESK + more)
         flags = ("--clock", "feed", "--state", tmp_path / "state", *flags)
-        monitors.append(Monitor(tmp_path / "desk.toml", *flags))
+        monitors.append(Monitor(write_desk(tmp_path, DESK + more), *flags))
         return monitors[-1].ready()
 
     yield started
@@ -135,11 +143,11 @@ def test_status_gives_present_figures_and_says_when_an_acknowledgement_is_outgro
     assert desk.monitor.request("/v1/ack", {"rule": "cap", "by": "risk-1", "reason": "seen"})[0] == 200
     desk.mark(1, 115)
     status = desk.words("status")
-    assert "(acknowledged by risk-1) Now 11,500 of 10,000 (115%); at first 11,000 of 10,000 (110%)." in status
+    assert "(acknowledged by risk-1) Now 11,500 of 10,000 (115%); at first 10,100 of 10,000 (101%)." in status
     assert "Acknowledged at 110%; it goes out again above 13,750." in status
     desk.mark(2, *range(116, 151))
     status = desk.words("status")
-    assert "Now 15,000 of 10,000 (150%); at first 11,000 of 10,000 (110%)." in status
+    assert "Now 15,000 of 10,000 (150%); at first 10,100 of 10,000 (101%)." in status
     assert "It has outgrown the acknowledgement at 110%, and needs a new one." in status
     assert "Incidents: 1 open" in status
 
@@ -155,7 +163,7 @@ def test_what_cannot_be_done_gets_a_sentence_and_changes_nothing(start):
         (*grant, "--for", "25h", *RISK): "max_length",
         (*grant, "--for", "soon", *RISK): "is not a duration",
         (*grant, "--until", "teatime", *RISK): "teatime",
-        (*grant, "--until", "2024-03-04T09:00:00Z", *RISK): "until",
+        (*grant, "--until", "2024-03-04T09:00:00Z", *RISK): "would have ended already",
         (*grant, *RISK): "one of --until and --for",
         (*grant, "--for", "1h", "--until", "close", *RISK): "one of --until and --for",
         (*grant, "--for", "1h", "--reason", "why not"): "give your name in --by",
@@ -191,7 +199,7 @@ def test_a_named_token_signs_and_a_trader_is_told_to_request(start, tmp_path, mo
         for role in ("trader", "risk", "feed")
     }
     monitor = start("", "--tokens", file)
-    monitor.post([{"time": "2024-03-04T10:00:00Z", "symbol": "AAA", "price": 110}], **bearer(tokens["feed"]))
+    monitor.post([{"time": "2024-03-04T10:00:00Z", "symbol": "AAA", "price": 101}], **bearer(tokens["feed"]))
     monitor.until(lambda: '"breach"' in monitor.request("/v1/books", **bearer(tokens["risk"]))[1], "a breach")
     monkeypatch.setenv("TAILWATCH_URL", monitor.url)
     terms = ("cap", "--max", "15000", "--for", "1h", "--reason", "a client's block")
@@ -209,7 +217,7 @@ def bearer(token):
 
 
 def test_check_says_which_rules_are_in_force(tmp_path):
-    (tmp_path / "desk.toml").write_text(DESK + 'second_approver = true\nreview_within = "1d"')
+    write_desk(tmp_path, DESK + 'second_approver = true\nreview_within = "1d"')
     assert (
         "Workflow: a temporary maximum may be at most 2 times the standing one, for at most 1d, "
         "with a second approver. A review is due 1d after a breach ends."

@@ -1,4 +1,4 @@
-"""A risk manager's day on two workers and two shards, each step put to a different worker, through a crash."""
+"""A risk manager's day on two workers and two shards, with steps put to each worker, through crashes."""
 
 import json
 from contextlib import ExitStack
