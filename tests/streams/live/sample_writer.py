@@ -25,6 +25,7 @@ SAMPLES = Path(__file__).with_name("samples")
 EXAMPLE = Path(__file__).parents[3] / "examples" / "multi-asset"
 STOPPED_AT = "2024-03-06T13"
 ROWS = 1 + 5 * 4
+RECORDS = {"incidents": "/v1/incidents", "fills": "/v1/fills?date=2024-03-06", "dates": "/v1/closes"}
 CURSED = {
     "type": "fill",
     "time": "2024-03-06T12:00",
@@ -45,6 +46,15 @@ AMENDED = [
     {"type": "cancel", "time": "2024-03-06T14:10", "book": "macro", "id": "T-2"},
 ]
 """From format 2 on, they show that the fills, the fees, the doubt and a restated close are stored."""
+_SIGNED = {"by": "head-of-risk", "reason": "a test of the controls"}
+_UNTIL = {"until": "2024-03-08", **_SIGNED}
+SIGNED_OFF = [
+    {"type": "limit", "time": "2024-03-06T11:30", "name": "firm-stress", "max": 1000, **_UNTIL},
+    {"type": "ack", "time": "2024-03-06T11:31", "rule": "firm-stress", **_SIGNED},
+    {"type": "limit-request", "time": "2024-03-06T11:32", "name": "firm-stress", "max": 900_000, **_UNTIL},
+    {"type": "approve", "time": "2024-03-06T14:20", "name": "firm-stress", **_SIGNED, "by": "deputy"},
+]
+"""Likewise an open incident with its notes, and a request that waits."""
 
 
 def events(number):
@@ -55,7 +65,7 @@ def events(number):
     for time, *cells in rows:
         row = {symbol: float(cell) for symbol, cell in zip(symbols, cells, strict=True) if cell}
         found.append({"type": "prices", "time": time.replace(" ", "T"), "prices": row})
-    found += [CURSED, *AMENDED] * (number > 1)
+    found += [CURSED, *AMENDED, *SIGNED_OFF] * (number > 1)
     found.sort(key=lambda event: event["time"].replace(" ", "T"))
     found.append({"type": "close", "time": found[-1]["time"]})
     before = [event for event in found if event["time"] < STOPPED_AT]
@@ -76,7 +86,8 @@ def stopped_and_resumed(monitor, number, keep):
     kept = keep()
     monitor.start().ready().until(lambda: monitor.request("/v1/events", after)[0] == 200, "room")
     monitor.until(lambda: len(monitor.get("/v1/daily.csv").splitlines()) == ROWS, "the last close")
-    return {"kept": kept, "rest": after, "daily": monitor.get("/v1/daily.csv")}
+    records = {name: monitor.get(path)[name] for name, path in RECORDS.items()}
+    return {"kept": kept, "rest": after, "daily": monitor.get("/v1/daily.csv"), **records}
 
 
 def database_of(folder):
@@ -98,6 +109,8 @@ def commands_for(client):
                 commands.append(["RPUSH", key, *client.lrange(key, 0, -1)])
             case b"set":
                 commands.append(["SADD", key, *sorted(client.smembers(key))])
+            case b"zset":
+                commands += [["ZADD", key, 0, member] for member in client.zrange(key, 0, -1)]
             case b"stream":
                 commands += [["XADD", key, at, "json", entry[b"json"]] for at, entry in client.xrange(key)]
     return commands

@@ -12,8 +12,12 @@ import pytest
 from tailwatch.monitors.desk.symbols import declared
 from tailwatch.monitors.firm.migration import FORMAT
 from tailwatch.monitors.market import market
+from tailwatch.streams.archive.closes import close_of, whole_days
 from tailwatch.streams.archive.dates import Dates
+from tailwatch.streams.archive.fills import blotter
+from tailwatch.streams.archive.incidents import Search, find
 from tailwatch.streams.archive.results import find_rows, in_desk_order
+from tailwatch.streams.archive.shards import combine
 from tailwatch.streams.embedded import database
 from tailwatch.streams.kafka.broker import Stored
 from tailwatch.streams.kafka.messages import from_message
@@ -52,6 +56,25 @@ def nearly(text):
     return cells(text, lambda value: pytest.approx(float(value), rel=1e-9))
 
 
+async def check_records(archive, figures, written):
+    """Format 1 stored none."""
+    if "incidents" not in written:
+        return
+    found, _ = await find(archive, Search(), figures, 100)
+    assert [(one.id, one.resolution, one.peak, [note.id for note in one.notes]) for one in found] == [
+        (one["id"], one["resolution"], pytest.approx(one["peak"]), [note["id"] for note in one["notes"]])
+        for one in written["incidents"]
+    ]
+    assert [note.action for one in found if one.rule == "firm-stress" for note in one.notes] == [
+        "acknowledged",
+        "limit-requested",
+        "limit-changed",
+    ]
+    assert msgspec.to_builtins((await blotter(archive, "2024-03-06", None, 100)).fills) == written["fills"]
+    assert await whole_days(archive) == written["dates"]
+    assert len((await close_of(archive, "2024-03-04")).snapshot.books) == 5
+
+
 def test_the_embedded_services_database(sample, tmp_path):
     (tmp_path / database.FILE).write_bytes(sample["embedded"]["kept"])
     (tmp_path / "desk.toml").write_text(sample["desk"])
@@ -60,6 +83,7 @@ def test_the_embedded_services_database(sample, tmp_path):
     async def scenario():
         async with running(tmp_path / "desk.toml", tmp_path) as service:
             await play(service, sample["embedded"]["rest"])
+            await check_records(await service.archive(), await service.snapshot(), sample["embedded"])
             return daily_csv(await service.daily())
 
     assert cells(asyncio.run(scenario())) == nearly(sample["embedded"]["daily"])
@@ -86,6 +110,7 @@ def test_the_workers_keys_in_redis_and_their_journal(sample, tmp_path):
 
     async def scenario():
         state = RedisState(Cluster(kafka_at("127.0.0.1"), server.url, shards=2))
+        figures = {}
         async with aclosing(state.client):
             for shard in range(2):
                 await (store := ShardStore(state, shard)).claim()
@@ -93,6 +118,8 @@ def test_the_workers_keys_in_redis_and_their_journal(sample, tmp_path):
                 assert runner.engine.snapshot().period == "2024-03-06"
                 await runner.apply(entries[runner.position :])
                 await runner.checkpoint(now=True)
+                figures[shard] = runner.snapshot()
+            await check_records(state.archive, combine(figures, ()), sample["kafka"])
             rows = await find_rows(state.archive, None, Dates(), None)
             return daily_csv(in_desk_order(rows, (await state.origin()).desk.books))
 
