@@ -125,6 +125,9 @@ def row(day, book="firm", **changes):
         "partial": 0,
         "flags": "",
         "drivers": {},
+        "fees": 0.0,
+        "simulated_days": 0,
+        "recorded_days": 0,
     }
     return DailyRow(**unknown | figures | light | rest | changes)
 

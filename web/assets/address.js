@@ -2,7 +2,8 @@
 
 import { h } from "./dom.js";
 
-const read = () => Object.fromEntries([...new URLSearchParams(location.hash.slice(1))].filter(([, text]) => text));
+const read = () =>
+  Object.fromEntries([...new URLSearchParams(location.hash.slice(1))].filter(([, text]) => text));
 
 /** No `view` means the figures, which are live unless there is a `date`. */
 export let here = read();
@@ -11,8 +12,10 @@ addEventListener("hashchange", () => (here = read()));
 export const isLive = () => !here.view && !here.date;
 export const isPast = () => !here.view && Boolean(here.date);
 
-export const query = (keys) => new URLSearchParams(Object.entries(keys).filter(([, value]) => value)).toString();
-export const link = (text, place, attributes = {}) => h("a", { href: `#${query(place)}`, ...attributes }, text);
+export const query = (keys) =>
+  new URLSearchParams(Object.entries(keys).filter(([, value]) => value)).toString();
+export const link = (text, place, attributes = {}) =>
+  h("a", { href: `#${query(place)}`, ...attributes }, text);
 /** From a past close it leads to the same close. */
 export const bookLink = (book) => link(book, { book, date: isPast() && here.date });
 

@@ -20,7 +20,9 @@ export async function post(path, body) {
   if (reply.status !== 401) return JSON.parse(await textOf(reply));
   // Not sent again by itself, since it would go out under the new token's name.
   await signIn();
-  throw Object.assign(new Error("Your token was refused, so nothing was done. Send it again."), { status: 401 });
+  throw Object.assign(new Error("Your token was refused, so nothing was done. Send it again."), {
+    status: 401,
+  });
 }
 
 async function textOf(reply) {

@@ -24,7 +24,8 @@ function patchChildren(parent, wanted) {
   const fresh = [...wanted.childNodes];
   let old = parent.firstChild;
   for (const node of fresh) {
-    if (old && keyOf(old) !== keyOf(node)) old = bringForward(old, keyOf(node)) ?? parent.insertBefore(node, old);
+    if (old && keyOf(old) !== keyOf(node))
+      old = bringForward(old, keyOf(node)) ?? parent.insertBefore(node, old);
     if (!old) {
       parent.append(node);
       continue;

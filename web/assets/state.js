@@ -13,17 +13,22 @@ const indexes = new WeakMap();
 /** Every limit of these books by its name, each with its `book`. */
 export function limitsOf(books) {
   if (!indexes.has(books)) {
-    const named = books.flatMap(({ name: book, limits }) => limits.map((limit) => [limit.name, { ...limit, book }]));
+    const named = books.flatMap(({ name: book, limits }) =>
+      limits.map((limit) => [limit.name, { ...limit, book }]),
+    );
     indexes.set(books, new Map(named));
   }
   return indexes.get(books);
 }
 
 /** The limits that have a request waiting. */
-export const requested = () => (state.books ?? []).flatMap(({ limits }) => limits.filter(({ request }) => request));
+export const requested = () =>
+  (state.books ?? []).flatMap(({ limits }) => limits.filter(({ request }) => request));
 export const isMine = (request) => request.by === state.me?.name;
 
 /** Counts by reason, of the engine and of the intake before it. */
 export function refusals() {
-  return [state.firm?.rejected, state.status?.health.rejected].flatMap((counts) => Object.entries(counts ?? {}));
+  return [state.firm?.rejected, state.status?.health.rejected].flatMap((counts) =>
+    Object.entries(counts ?? {}),
+  );
 }

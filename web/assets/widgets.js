@@ -16,10 +16,12 @@ const WORDS = {
 export const pill = (state, text = WORDS[state]) => h("span", { class: `pill ${state}` }, text);
 /** A few periods cannot earn a green, though they can an amber or a red. */
 export const isUntried = ({ zone, short }) => short && zone === "green";
-export const zonePill = (backtest) => (isUntried(backtest) ? pill("short", "Short record") : pill(backtest.zone));
+export const zonePill = (backtest) =>
+  isUntried(backtest) ? pill("short", "Short record") : pill(backtest.zone);
 export const muted = (text) => h("p", { class: "muted" }, text);
 export const failure = (error) => h("p", { class: "error", role: "alert" }, error.message);
-export const list = (items, otherwise) => (items.length ? h("ul", { class: "entries" }, items) : muted(otherwise));
+export const list = (items, otherwise) =>
+  items.length ? h("ul", { class: "entries" }, items) : muted(otherwise);
 
 /** A button that opens the form of that `name` in `forms/actions.js`, about the thing that `about` names. */
 export function action(name, text, about, label = null) {
@@ -76,7 +78,8 @@ export function limitUse(limit) {
 export const isTemporary = (limit) => Boolean(limit?.raised_until) && limit.standing_max !== null;
 
 export function standingUse(limit) {
-  const share = limit.value !== null && limit.standing_max > 0 && `${percent(limit.value / limit.standing_max)} of `;
+  const share =
+    limit.value !== null && limit.standing_max > 0 && `${percent(limit.value / limit.standing_max)} of `;
   return `${share || ""}standing ${limitAmount(limit, limit.standing_max)}`;
 }
 
@@ -110,10 +113,15 @@ const RESOLUTIONS = {
 };
 export const resolutionName = (resolution) => RESOLUTIONS[resolution] ?? resolution;
 
+const CAUSES = new Map([
+  ["model", "recalibration"],
+  ["overnight", "held overnight"],
+]);
+
 /** What moved a measure to `value`, less what is under a thousandth of it; empty if nothing did. */
 export function causesText(causes, value) {
   const material = Object.entries(causes).filter(([, size]) => Math.abs(size) > value / 1000);
-  return shares(Object.fromEntries(material.map(([name, size]) => [name === "model" ? "recalibration" : name, size])));
+  return shares(Object.fromEntries(material.map(([name, size]) => [CAUSES.get(name) ?? name, size])));
 }
 
 /** Amounts by name, the largest first: "trades +3,000, prices −200". */

@@ -25,7 +25,10 @@ export function ask({ id, title, about, fields, note, verb, submit, error, cance
     problem,
     h("div", { class: "buttons" }, send, cancellable && cancel),
   );
-  const described = { "aria-labelledby": `title-${name}`, "aria-describedby": about ? `about-${name}` : null };
+  const described = {
+    "aria-labelledby": `title-${name}`,
+    "aria-describedby": about ? `about-${name}` : null,
+  };
   const dialog = h("dialog", { id, ...described }, form);
   let [isBusy, isDone] = [false, false];
 

@@ -7,7 +7,13 @@ import { action, facts, resolutionName, useText } from "../widgets.js";
 import { field } from "./dialog.js";
 import { signOff } from "./sign-off.js";
 
-const OUTCOMES = ["Position reduced", "Limit change approved", "Market move, no action", "Data error", "Escalated"];
+const OUTCOMES = [
+  "Position reduced",
+  "Limit change approved",
+  "Market move, no action",
+  "Data error",
+  "Escalated",
+];
 
 export function peakText(incident) {
   const { peak: value, peak_max: max, peak_utilization: utilization } = incident;
@@ -22,7 +28,9 @@ function outline(incident) {
 
 export function reviewButton(incident) {
   const label = `Review ${incident.rule} of ${dateAndTime(incident.start)}`;
-  return incident.state === "unreviewed" && may("sign") && action("review", "Review", outline(incident), label);
+  return (
+    incident.state === "unreviewed" && may("sign") && action("review", "Review", outline(incident), label)
+  );
 }
 
 export function noteButton(incident) {
@@ -46,7 +54,11 @@ export function addNote({ id, which }) {
 
 export function review({ id, which, start, end, resolution, peak }) {
   const suggestions = h("div", { class: "actions suggestions", role: "group", "aria-label": "Suggestions" });
-  const outcome = field("Outcome", { name: "outcome", maxlength: 200, placeholder: "Pick one below, or write your own" });
+  const outcome = field("Outcome", {
+    name: "outcome",
+    maxlength: 200,
+    placeholder: "Pick one below, or write your own",
+  });
   for (const text of OUTCOMES) {
     const button = suggestions.appendChild(h("button", { type: "button" }, text));
     button.addEventListener("click", () => {
@@ -59,7 +71,11 @@ export function review({ id, which, start, end, resolution, peak }) {
     title: "Review the incident",
     about: [
       h("p", { class: "subject" }, which),
-      facts(["Began", dateAndTime(start)], ["Peak", peak], ["Ended", `${dateAndTime(end)}: ${resolutionName(resolution)}`]),
+      facts(
+        ["Began", dateAndTime(start)],
+        ["Peak", peak],
+        ["Ended", `${dateAndTime(end)}: ${resolutionName(resolution)}`],
+      ),
     ],
     fields: [outcome, suggestions],
     note: "It closes the incident for good.",

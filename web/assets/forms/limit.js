@@ -20,7 +20,11 @@ const SAID = {
 function lengthOf(text) {
   const [, count, unit] = text.toLowerCase().match(/(\d+)\s*([smhd])/);
   const [seconds, name] = UNITS[unit];
-  return { text, seconds: count * seconds, words: `${Number(count)} ${name}${Number(count) === 1 ? "" : "s"}` };
+  return {
+    text,
+    seconds: count * seconds,
+    words: `${Number(count)} ${name}${Number(count) === 1 ? "" : "s"}`,
+  };
 }
 
 /** The desk's `workflow` in words. With a limit, the cap on its size is an amount too. */
@@ -30,7 +34,9 @@ export function capsText({ max_raise: times, max_length: length, second_approver
     times && `be at most ${quantity(times)} times the standing one${most || ""}`,
     length && `last at most ${lengthOf(length).words}`,
   ].filter(Boolean);
-  const bounds = caps.length ? `A temporary maximum may ${caps.join(", and ")}.` : "The desk sets no cap on a change.";
+  const bounds = caps.length
+    ? `A temporary maximum may ${caps.join(", and ")}.`
+    : "The desk sets no cap on a change.";
   return second ? `${bounds} It needs a second person's approval.` : bounds;
 }
 
@@ -57,13 +63,15 @@ const limitNamed = (name) => limitsOf(state.books).get(name);
 
 /** What a maximum comes to, so that a slip of one zero shows before it is signed. */
 function effect(limit, max) {
-  const times = standing(limit) > 0 && `${Number((max / standing(limit)).toPrecision(3))} times the standing maximum`;
+  const times =
+    standing(limit) > 0 && `${Number((max / standing(limit)).toPrecision(3))} times the standing maximum`;
   const use = limit.value !== null && max > 0 && `use would be ${percent(limit.value / max)}`;
   return `${limitAmount(limit, max)}: ${[times, use].filter(Boolean).join("; ")}`.replace(/: $/, "");
 }
 
 function sign(verb, limit, { more = [], ...form }) {
-  const temporary = isTemporary(limit) && `${limitAmount(limit, limit.max)} until ${dateAndTime(limit.raised_until)}`;
+  const temporary =
+    isTemporary(limit) && `${limitAmount(limit, limit.max)} until ${dateAndTime(limit.raised_until)}`;
   return signOff({
     id: "limit",
     about: [
@@ -87,7 +95,10 @@ let isOpening = false;
 export async function changeLimit(name) {
   if (isOpening) return;
   isOpening = true;
-  const workflow = await get("v1/desk").then((desk) => desk.workflow, () => null);
+  const workflow = await get("v1/desk").then(
+    (desk) => desk.workflow,
+    () => null,
+  );
   isOpening = false;
   const limit = limitNamed(name);
   if (!limit) return;
@@ -97,14 +108,20 @@ export async function changeLimit(name) {
     fields: [maximumField(limit), untilFields(workflow?.max_length)],
     note: workflow ? capsText(workflow, limit) : "The desk's caps could not be read, but they still apply.",
     verb: waits ? "Send for approval" : "Grant",
-    body: ({ max, length, time }) => ({ name, max: Number(max), until: length || new Date(time).toISOString() }),
+    body: ({ max, length, time }) => ({
+      name,
+      max: Number(max),
+      until: length || new Date(time).toISOString(),
+    }),
   });
 }
 
 function maximumField(limit) {
   const label = field("New maximum", { name: "max", type: "number", min: 0, step: "any" });
   const echo = h("p", { class: "muted echo", "aria-live": "polite" });
-  label.addEventListener("input", ({ target }) => show(echo, target.value && effect(limit, target.valueAsNumber)));
+  label.addEventListener("input", ({ target }) =>
+    show(echo, target.value && effect(limit, target.valueAsNumber)),
+  );
   // A wheel over a field of numbers would change it unnoticed.
   label.addEventListener("wheel", ({ target }) => target.blur(), { passive: true });
   return [label, echo];
@@ -113,12 +130,17 @@ function maximumField(limit) {
 function untilFields(cap) {
   const longest = cap ? lengthOf(cap) : null;
   const shorter = LENGTHS.map(lengthOf).filter(({ seconds }) => !longest || seconds < longest.seconds);
-  const lengths = [...shorter, longest].filter(Boolean).map(({ text, words }) => new Option(`For ${words}`, text));
+  const lengths = [...shorter, longest]
+    .filter(Boolean)
+    .map(({ text, words }) => new Option(`For ${words}`, text));
   const close = new Option("Until the next close", "close");
   // Under a cap of less than a day, the next close may be too far off to be the first choice.
   const options = longest?.seconds < UNITS.d[0] ? [...lengths, close] : [close, ...lengths];
   const select = h("select", { name: "length" }, options, new Option("Until a time…", ""));
-  const time = field(`Ends at (${zoneName(state.firm.time ?? Date.now())})`, { name: "time", type: "datetime-local" });
+  const time = field(`Ends at (${zoneName(state.firm.time ?? Date.now())})`, {
+    name: "time",
+    type: "datetime-local",
+  });
   const offerTime = () => (time.hidden = time.control.disabled = select.value !== "");
   select.addEventListener("change", offerTime);
   offerTime();

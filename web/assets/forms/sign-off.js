@@ -21,7 +21,9 @@ export function signOff({ path, body, outcome, fields, reasonLabel = "Reason", n
     ],
     note: ["This goes into the audit trail", name && [" as ", h("b", { class: "signer" }, name)], ". ", note],
     async submit(values) {
-      const answer = await post(path, { ...body(values), by: values.by, reason: values.reason }).catch(explain);
+      const answer = await post(path, { ...body(values), by: values.by, reason: values.reason }).catch(
+        explain,
+      );
       if (values.by) localStorage.setItem("name", values.by);
       say(answer.state === "pending" ? answer.message : outcome(answer));
       dispatchEvent(new Event("signed-off"));
@@ -31,7 +33,8 @@ export function signOff({ path, body, outcome, fields, reasonLabel = "Reason", n
 
 function explain(error) {
   if (error.status === 403) dispatchEvent(new Event("forbidden"));
-  if (!error.status) error.message += " It may have taken this all the same: see the audit trail before you try again.";
+  if (!error.status)
+    error.message += " It may have taken this all the same: see the audit trail before you try again.";
   throw error;
 }
 

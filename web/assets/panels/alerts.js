@@ -45,7 +45,9 @@ export function showOpenAlerts({ alerts: open, books, firm }) {
 export function showNews() {
   if (!state.alerts) return;
   const sent = [...state.history, ...state.alerts.map(({ alert }) => alert)];
-  const breaches = new Map(sent.filter((alert) => alert.state === "breach").map((alert) => [alert.id, alert]));
+  const breaches = new Map(
+    sent.filter((alert) => alert.state === "breach").map((alert) => [alert.id, alert]),
+  );
   if (isLive() || !seen) seen = new Set(breaches.keys());
   const fresh = [...breaches.values()].filter(({ id }) => !seen.has(id));
   const latest = fresh.toSorted((a, b) => Date.parse(a.time) - Date.parse(b.time)).at(-1);
@@ -114,12 +116,28 @@ function figures({ alert, first, present }, limit, now) {
       { class: "figures" },
       h("b", {}, `${isLive() ? "Now" : "At the close"} ${useText(limit, present)}`),
       " ",
-      first && h("span", { class: "muted" }, `first ${useText(limit, first)} at ${moment(first.time, now)}`),
+      first &&
+        h(
+          "span",
+          { class: "muted" },
+          `first ${atFirst(first, present, limit)}`,
+          alert.repeat > 0 && ` at ${moment(first.time, now)}`,
+        ),
     ),
     isTemporary(limit) &&
-      h("p", { class: "standing" }, `Temporary until ${moment(limit.raised_until, now)}; ${standingUse(limit)}`),
-    causes && muted(`When it went out, moved by ${causes}`),
+      h(
+        "p",
+        { class: "standing" },
+        `Temporary until ${moment(limit.raised_until, now)}; ${standingUse(limit)}`,
+      ),
+    causes && muted(`Moved by ${causes}`),
   ];
+}
+
+/** Without the maximum, while that is the same. */
+function atFirst(first, present, limit) {
+  if (first.max !== present.max || first.utilization === null) return useText(limit, first);
+  return `${percent(first.utilization)} (${limitAmount(limit, first.value)})`;
 }
 
 function acknowledgement(entry, limit) {
@@ -144,7 +162,9 @@ function leads({ book, rule, kind, incident }) {
   const isHeld = book !== "" && kind !== "backtest";
   return [
     incident && link("Incident", { view: "incident", id: incident, book }),
-    isHeld && (kind === "limit" || ABOUT_FILLS.includes(rule)) && link("Fills", { view: "fills", book, incident }),
+    isHeld &&
+      (kind === "limit" || ABOUT_FILLS.includes(rule)) &&
+      link("Fills", { view: "fills", book, incident }),
     isHeld && link("Positions", { view: "positions", book }),
     kind === "backtest" && link("Exceptions", { view: "exceptions", only: book, book }),
     ABOUT_REFUSALS.includes(rule) && link("Refused events", { view: "rejected", book }),

@@ -34,7 +34,12 @@ function tiles(book, firm) {
   return h(
     "dl",
     { class: "tiles" },
-    tile(book.fees ? `P&L after ${amount(book.fees)} in fees` : "P&L", profit(book.pnl), "hypothetical", profit(book.pnl_hypothetical)),
+    tile(
+      book.fees ? `P&L after ${amount(book.fees)} in fees` : "P&L",
+      profit(book.pnl),
+      "hypothetical",
+      profit(book.pnl_hypothetical),
+    ),
     tile(`VaR ${level(firm.confidence)}`, figure(book.var), "10-day", figure(book.var_10d)),
     tile(`ES ${level(firm.confidence)}`, figure(book.es), "10-day", figure(book.es_10d)),
     tile("Gross", figure(book.gross), "net", figure(book.net)),
@@ -46,7 +51,11 @@ function limits(rows) {
   const name = (limit) => [
     limit.name,
     limit.request &&
-      h("small", { class: "standing" }, `${limit.request.by} asks for ${limitAmount(limit, limit.request.max)}`),
+      h(
+        "small",
+        { class: "standing" },
+        `${limit.request.by} asks for ${limitAmount(limit, limit.request.max)}`,
+      ),
   ];
   const maximum = (limit) => [
     limitFigure(limit, limit.max),
@@ -80,7 +89,11 @@ function contributors(book) {
     ["Symbol", "", (position) => [position.symbol, h("br"), h("small", {}, size(position))]],
     ["Exposure", "number optional", (position) => (position.quantity ? figure(position.exposure) : "")],
     ["P&L", "number", (position) => profit(position.pnl)],
-    ["VaR and share", "number", (position) => (position.quantity ? [figure(position.var), share(position)] : "")],
+    [
+      "VaR and share",
+      "number",
+      (position) => (position.quantity ? [figure(position.var), share(position)] : ""),
+    ],
   ];
   const others = book.other_pnl ? [{ symbol: "Others", quantity: null, pnl: book.other_pnl }] : [];
   return table(columns, [...book.positions, ...others]);

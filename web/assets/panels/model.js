@@ -60,7 +60,10 @@ function tests(backtest) {
     ["Result", "", ([, test]) => verdict(test)],
   ];
   const mayBeChance = rows.some(([, test]) => test.failed && !test.alerting);
-  return [table(columns, rows), mayBeChance && muted("Among six tests, such a failure may be chance: no alert.")];
+  return [
+    table(columns, rows),
+    mayBeChance && muted("Among six tests, such a failure may be chance: no alert."),
+  ];
 }
 
 function measures(book) {

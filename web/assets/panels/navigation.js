@@ -20,7 +20,8 @@ const TABS = [
 export function showTabs() {
   const view = here.view === "incident" ? "incidents" : here.view;
   const isCurrent = (place) => place.view === view && (view || Boolean(place.date) === Boolean(here.date));
-  const tab = ([name, place]) => link(name, { ...place, book: here.book }, { "aria-current": isCurrent(place) && "page" });
+  const tab = ([name, place]) =>
+    link(name, { ...place, book: here.book }, { "aria-current": isCurrent(place) && "page" });
   show(byId("tabs"), TABS.map(tab));
   document.querySelector("nav").hidden = false;
 }

@@ -19,15 +19,18 @@ export async function showPast(draw) {
     kept = state.past = null;
     byId("day-exceptions").hidden = true;
   }
-  if (!isPast()) return showDate("");
+  showDate(isPast() && here.date !== "last" ? here.date : "");
+  if (!isPast()) return;
   let dates = kept?.dates ?? [];
   if (!kept) showBar("Reading a past close…", dates);
   try {
     if (!kept) ({ dates } = await get("v1/closes"));
     if (visit !== visits) return;
-    if (here.date === "last" && !dates.length) throw new Error("No close has been stored yet.");
-    if (here.date === "last") amend({ date: dates.at(-1) });
-    showDate(here.date);
+    if (here.date === "last") {
+      if (!dates.length) throw new Error("No close has been stored yet.");
+      amend({ date: dates.at(-1) });
+      showDate(here.date);
+    }
     const close = kept ?? { ...(await readClose(here.date)), dates };
     const figures = await partsOf(close, here.book);
     if (visit !== visits) return;
@@ -57,16 +60,34 @@ async function readClose(date) {
 async function partsOf({ date, snapshot: { books: named, alerts, ...firm } }, wanted) {
   const books = Object.entries(named).map(([name, book]) => {
     const { days, simulated_days: simulated, recorded_days: recorded, zone, short } = book.backtest;
-    return { ...book, name, zone: days + simulated + recorded ? zone : null, short, simulated_days: simulated };
+    return {
+      ...book,
+      name,
+      zone: days + simulated + recorded ? zone : null,
+      short,
+      simulated_days: simulated,
+    };
   });
-  const book = books.find(({ name }) => name === wanted) ?? books.find(({ parent }) => parent === null) ?? books[0];
+  const book =
+    books.find(({ name }) => name === wanted) ?? books.find(({ parent }) => parent === null) ?? books[0];
   const rows = await getText("v1/daily.csv", { book: book.name, to: date, last: 250 });
-  return { isClose: true, firm, books, book, alerts, trail: [], daily: { ...columnsOf(rows), book: book.name } };
+  return {
+    isClose: true,
+    firm,
+    books,
+    book,
+    alerts,
+    trail: [],
+    daily: { ...columnsOf(rows), book: book.name },
+  };
 }
 
 /** The dates and numbers of `daily.csv`, by column. Only a name is ever quoted, and none is needed. */
 function columnsOf(csv) {
-  const lines = csv.replace(/"[^"]*"/g, "").trim().split("\n");
+  const lines = csv
+    .replace(/"[^"]*"/g, "")
+    .trim()
+    .split("\n");
   const [names, ...rows] = lines.map((line) => line.split(","));
   const read = (name, cell) => (name === "date" ? cell : cell === "" ? null : Number(cell));
   return Object.fromEntries(names.map((name, place) => [name, rows.map((row) => read(name, row[place]))]));
@@ -105,7 +126,16 @@ function showExceptions({ date, exceptions }) {
     h(
       "li",
       {},
-      h("p", {}, link(book, { book, date }), ": P&L ", profit(actual), ", hypothetical ", profit(held), `, against a VaR of ${amount(forecast)}`),
+      h(
+        "p",
+        {},
+        link(book, { book, date }),
+        ": P&L ",
+        profit(actual),
+        ", hypothetical ",
+        profit(held),
+        `, against a VaR of ${amount(forecast)}`,
+      ),
       Object.keys(drivers).length > 0 && muted(`Driven by ${shares(drivers)}`),
     );
   const all = { view: "exceptions", book: here.book, from: date, to: date };

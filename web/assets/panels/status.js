@@ -32,7 +32,11 @@ export function showStatus(state) {
   const firm = isPast() ? state.past?.firm : state.firm;
   show(byId("context"), firm && context(firm));
   // A tab in the background shows nothing but its title.
-  const names = [sentence && word, ...urgent.map((part) => part.textContent), isPast() && `Close of ${here.date}`];
+  const names = [
+    sentence && word,
+    ...urgent.map((part) => part.textContent),
+    isPast() && `Close of ${here.date}`,
+  ];
   document.title = [...names.filter(Boolean), "Tailwatch"].join(" · ");
 }
 
@@ -52,8 +56,12 @@ function openAlerts({ alerts = [] }) {
 function requests() {
   const waiting = requested();
   const mine = may("sign") ? waiting.filter(({ request }) => !isMine(request)) : [];
-  if (mine.length) return count("asked", `${counted(mine.length, "request")} to approve`, { view: "changes" });
-  return waiting.length > 0 && count("waiting", `${counted(waiting.length, "request")} waiting`, { view: "changes" });
+  if (mine.length)
+    return count("asked", `${counted(mine.length, "request")} to approve`, { view: "changes" });
+  return (
+    waiting.length > 0 &&
+    count("waiting", `${counted(waiting.length, "request")} waiting`, { view: "changes" })
+  );
 }
 
 function reviews({ incidents }) {
@@ -122,7 +130,10 @@ function feedState({ status: { health, now }, firm, books }) {
 function refused() {
   const total = refusals().reduce((sum, [, number]) => sum + number, 0);
   const title = refusals().map(([reason, number]) => `${reason}: ${number}`);
-  return total > 0 && count("refused", `${counted(total, "event")} refused`, { view: "rejected" }, title.join("\n"));
+  return (
+    total > 0 &&
+    count("refused", `${counted(total, "event")} refused`, { view: "rejected" }, title.join("\n"))
+  );
 }
 
 function context(firm) {

@@ -34,7 +34,10 @@ const COLUMNS = [
 
 function basel(book) {
   if (!book.zone) return h("small", {}, "not yet");
-  return [zonePill(book), book.simulated_days > 0 && [h("br"), h("small", {}, `${book.simulated_days} simulated`)]];
+  return [
+    zonePill(book),
+    book.simulated_days > 0 && [h("br"), h("small", {}, `${book.simulated_days} simulated`)],
+  ];
 }
 
 export function showTree(books, picked) {
@@ -45,19 +48,23 @@ export function showTree(books, picked) {
   const names = new Set(books.map((book) => book.name));
   const rows = books.filter((book) => !names.has(book.parent)).flatMap((book) => branch(book, children, 0));
   const listed = rows.filter((row) => (isFiltered() ? passes(row.book) : !row.hidden));
-  middle = Math.min(middle, listed.length);
+  middle = listed.length > ROWS_AROUND ? Math.min(topRow(), listed.length) : 0;
   listed.forEach((row, place) => (row.isFar = Math.abs(place - middle) > ROWS_AROUND));
   show(
     byId("tree"),
-    table(COLUMNS, listed, ({ book, isFar }) => ({ class: isFar ? "far" : book.name === picked && "picked" })),
+    table(COLUMNS, listed, ({ book, isFar }) => ({
+      class: isFar ? "far" : book.name === picked && "picked",
+    })),
   );
 }
 
-function followScroll({ target: tree }) {
-  const top = [...tree.querySelector("tbody").rows].findIndex((row) => row.offsetTop >= tree.scrollTop);
-  if (Math.abs(top - middle) < ROWS_AROUND / 3) return;
-  middle = top;
-  redraw();
+function topRow() {
+  const { scrollTop } = byId("tree");
+  const rows = scrollTop ? [...byId("tree").querySelectorAll("tbody tr")] : [];
+  return Math.max(
+    0,
+    rows.findLastIndex((row) => row.offsetTop <= scrollTop),
+  );
 }
 
 const isFiltered = () => byId("filter").value.trim() !== "" || byId("troubled").checked;
@@ -99,7 +106,11 @@ function nameCell({ book, depth, below }) {
       {},
       bookLink(book.name),
       flags.length > 0 &&
-        h("small", { class: "doubt", title: Object.values(book.flags).join("\n") }, `▲ ${flags.join(", ")}`),
+        h(
+          "small",
+          { class: "doubt", title: Object.values(book.flags).join("\n") },
+          `▲\u00a0${flags.join(", ")}`,
+        ),
       isFolded &&
         inTrouble > 0 &&
         h("small", { class: "doubt" }, `▲ ${counted(inTrouble, "book")} below near or over a limit`),
@@ -112,21 +123,23 @@ function tightest(limits) {
   // A limit that cannot be measured matters more than one that is kept.
   const rank = (limit) => SEVERITY[limit.state] || Number(limit.value === null);
   const [limit] = limits.toSorted((a, b) => rank(b) - rank(a) || b.utilization - a.utilization);
-  const temporary = isTemporary(limit) && `, temporary ${limitAmount(limit, limit.max)}`;
+  const temporary =
+    isTemporary(limit) && h("small", { class: "standing" }, `temporary ${limitAmount(limit, limit.max)}`);
   const title = h(
     "span",
     { class: "tightest" },
-    h("small", { title: limit.name }, measureName(limit.measure), temporary),
+    h("small", { title: limit.name }, measureName(limit.measure)),
     rank(limit) > 0 && limitState(limit),
   );
   // A raised limit may no longer be the tightest, and must not drop out of sight for that.
   const changed = limits.filter((other) => other !== limit && isTemporary(other));
-  const note = (other) => h("small", { class: "standing" }, `${measureName(other.measure)}: ${standingUse(other)}`);
-  return [title, limitUse(limit), changed.map(note)];
+  const note = (other) =>
+    h("small", { class: "standing" }, `${measureName(other.measure)}: ${standingUse(other)}`);
+  return [title, limitUse(limit), temporary, changed.map(note)];
 }
 
 byId("filters").addEventListener("input", () => redraw());
-byId("tree").addEventListener("scroll", followScroll);
+byId("tree").addEventListener("scroll", () => Math.abs(topRow() - middle) > ROWS_AROUND / 3 && redraw());
 byId("tree").addEventListener("click", ({ target }) => {
   const name = target.dataset.fold;
   if (name === undefined) {

@@ -3,7 +3,17 @@
 import { post } from "../client.js";
 import { byId, h, show } from "../dom.js";
 import { counted, dateAndTime, quantity } from "../format.js";
-import { doubts, failure, figure, limitFigure, limitState, limitUse, muted, pill, table } from "../widgets.js";
+import {
+  doubts,
+  failure,
+  figure,
+  limitFigure,
+  limitState,
+  limitUse,
+  muted,
+  pill,
+  table,
+} from "../widgets.js";
 
 const form = byId("whatif");
 const known = { books: [], picked: null };

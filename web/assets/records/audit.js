@@ -10,6 +10,7 @@ import { text, time } from "./grid.js";
 
 const MOST_ENTRIES = 10000;
 const MOST_CHANGES = 20;
+const SAID_IN_WORDS = ["desk-changed", "restated"];
 const INSTANT = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z$/;
 
 const deed = ({ action }) => action[0].toUpperCase() + action.slice(1).replaceAll("-", " ");
@@ -38,15 +39,27 @@ function changeList(entry) {
   return lines.length > 0 && h("div", { class: "changes" }, items);
 }
 
+/** An entry from before values were recorded has only its message. */
+function details(entry) {
+  const changes = changeList(entry);
+  const isWorded = SAID_IN_WORDS.includes(entry.action) || (!changes && entry.action !== "noted");
+  return [isWorded && muted(entry.message), changes];
+}
+
 export function auditItem(entry) {
-  const { rule, time: when, message, by, reason } = entry;
+  const { rule, time: when, by, reason } = entry;
   return h(
     "li",
     {},
-    h("div", { class: "title" }, h("b", {}, deed(entry)), h("span", {}, rule), h("time", {}, dateAndTime(when))),
+    h(
+      "div",
+      { class: "title" },
+      h("b", {}, deed(entry)),
+      h("span", {}, rule),
+      h("time", {}, dateAndTime(when)),
+    ),
     (by || reason) && h("p", {}, by && h("b", {}, who(entry)), by && reason && ": ", reason),
-    entry.action !== "noted" && muted(message),
-    changeList(entry),
+    details(entry),
   );
 }
 
@@ -61,7 +74,7 @@ const COLUMNS = [
   text("reason", "Why", { classes: "whole" }),
   text("message", "Old and new", {
     classes: "whole",
-    cell: (entry) => changeList(entry) || (entry.action !== "noted" && entry.message),
+    cell: details,
     words: (entry) => [entry.message, ...changeLines(entry)].join("\n"),
   }),
   text("old", null, { value: (entry) => JSON.stringify(entry.old) }),

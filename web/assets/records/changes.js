@@ -36,20 +36,33 @@ function section(title, columns, limits, otherwise) {
 
 export const changes = {
   title: "Limit changes",
-  choices: [BOOK],
+  choices: [{ ...BOOK, title: "Other limits of" }],
   follows: true,
   version: latestAudit,
   read: async () => ({ workflow: (await get("v1/desk")).workflow }),
   draw({ workflow }) {
     const limits = [...limitsOf(state.books).values()];
     const [waiting, inForce] = [limits.filter(({ request }) => request), limits.filter(isTemporary)];
-    const rest = limits.filter((limit) => limit.book === state.book.name && !limit.request && !isTemporary(limit));
+    const rest = limits.filter(
+      (limit) => limit.book === state.book.name && !limit.request && !isTemporary(limit),
+    );
     const asked = waiting.some(isTemporary) ? [TEMPORARY, ...REQUEST] : REQUEST;
     const ends = ["Until", "double", (limit) => until(limit.raised_until)];
     return [
-      h("p", {}, capsText(workflow), " ", link("Past changes", { view: "audit", book: here.book, find: "max" })),
+      h(
+        "p",
+        {},
+        capsText(workflow),
+        " ",
+        link("Past changes", { view: "audit", book: here.book, find: "max" }),
+      ),
       section("Waiting for approval", [...asked, ...USE], waiting, "No request is waiting."),
-      section("Temporary maxima in force", [TEMPORARY, ends, ...USE], inForce, "Every limit is at its standing maximum."),
+      section(
+        "Temporary maxima in force",
+        [TEMPORARY, ends, ...USE],
+        inForce,
+        "Every limit is at its standing maximum.",
+      ),
       section(`Other limits of ${state.book.name}`, USE, rest, "There are none."),
     ];
   },

@@ -6,7 +6,8 @@ import { state } from "../state.js";
 export const MOST_ROWS = 50000;
 
 const books = () => state.books.map(({ name }) => [name, name]);
-export const chosenBook = () => here.book ?? (state.books.find(({ parent }) => parent === null) ?? state.books[0]).name;
+export const chosenBook = () =>
+  here.book ?? (state.books.find(({ parent }) => parent === null) ?? state.books[0]).name;
 
 /** A book with those under it. */
 export const BOOK = { key: "book", title: "Book", options: books, chosen: chosenBook, drops: ["incident"] };

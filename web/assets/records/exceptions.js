@@ -29,7 +29,10 @@ export const exceptions = {
   choices: BOOK_AND_DATES,
   version: () => state.firm.periods_seen,
   async read(place) {
-    const { exceptions: rows, more } = await get("v1/exceptions", { ...bookAndDates(place), limit: MOST_ROWS });
+    const { exceptions: rows, more } = await get("v1/exceptions", {
+      ...bookAndDates(place),
+      limit: MOST_ROWS,
+    });
     return {
       columns: COLUMNS,
       rows,
@@ -37,7 +40,9 @@ export const exceptions = {
       sort: "-date",
       name: fileName("exceptions", place.only, place.from, place.to),
       empty: "There are none.",
-      notes: muted("Losses beyond the 99% VaR. Periods simulated or recorded before the feed began are not listed."),
+      notes: muted(
+        "Losses beyond the 99% VaR. Periods simulated or recorded before the feed began are not listed.",
+      ),
     };
   },
 };

@@ -25,7 +25,9 @@ const COLUMNS = [
   text("side", "Side", { value: side }),
   number("quantity", "Quantity", (size) => figure(size, quantity)),
   number("price", "Price", exact),
-  number("fee", "Fee", null, { cell: ({ fee, fee_currency: unit }) => fee !== 0 && [figure(fee), unit && ` ${unit}`] }),
+  number("fee", "Fee", null, {
+    cell: ({ fee, fee_currency: unit }) => fee !== 0 && [figure(fee), unit && ` ${unit}`],
+  }),
   text("fee_currency"),
   text("status", "Status", { cell: (fill) => [fill.status, late(fill)] }),
   text("booked_on"),
@@ -101,6 +103,7 @@ function picked({ id, book, rule, start, fills: ids }, rows) {
   const breach = link(`the breach of ${rule} at ${dateAndTime(start)}`, { view: "incident", id, book });
   if (!ids.length) return h("p", {}, "No fill with an id drove ", breach, ".");
   const where = found < ids.length ? `Only ${quantity(found)} of them could be picked out here.` : "";
-  const cap = ids.length >= MOST_IDS && `An incident names no more than ${MOST_IDS}, so others may have too. `;
+  const cap =
+    ids.length >= MOST_IDS && `An incident names no more than ${MOST_IDS}, so others may have too. `;
   return h("p", {}, `${counted(ids.length, "fill")} drove `, breach, ". ", cap, h("b", {}, where));
 }

@@ -26,7 +26,12 @@ export function number(key, title, draw = figure, more = {}) {
 /** In the browser's zone on the page, and as the monitor gave it in the file. */
 export function time(key, title, more = {}) {
   const words = (row) => row[key] && dateAndTime(row[key]);
-  return text(key, title, { words, cell: (row) => row[key] && h("time", {}, words(row)), isTime: true, ...more });
+  return text(key, title, {
+    words,
+    cell: (row) => row[key] && h("time", {}, words(row)),
+    isTime: true,
+    ...more,
+  });
 }
 
 export class Grid {
@@ -40,7 +45,10 @@ export class Grid {
     this.page = 0;
 
     this.find.addEventListener("input", () => this.rearrange({ find: this.find.value }));
-    this.body.addEventListener("click", ({ target }) => target.dataset.sort && this.sortBy(target.dataset.sort));
+    this.body.addEventListener(
+      "click",
+      ({ target }) => target.dataset.sort && this.sortBy(target.dataset.sort),
+    );
     this.download.addEventListener("click", () => this.save());
     this.turns.forEach((button, place) => button.addEventListener("click", () => this.turn(2 * place - 1)));
   }
@@ -83,7 +91,9 @@ export class Grid {
 
   arrange() {
     this.sorted ??= sorted(this.table.rows, this.order);
-    const words = searchable(here.find ?? "").split(/\s+/).filter(Boolean);
+    const words = searchable(here.find ?? "")
+      .split(/\s+/)
+      .filter(Boolean);
     const matches = (row) => words.every((word) => this.haystack(row).includes(word));
     this.rows = words.length ? this.sorted.filter(matches) : this.sorted;
     this.draw();
@@ -113,11 +123,16 @@ export class Grid {
     const cells = (row) =>
       columns.map(({ title, classes, cell }) => h("td", { class: classes, "data-title": title }, cell(row)));
     const lines = listed.map((row) => h("tr", table.rowAttributes?.(row) ?? {}, cells(row)));
-    const head = h("thead", {}, h("tr", {}, columns.map((column) => heading(column, this.order))));
-    show(
-      this.body,
-      table.rows.length ? h("table", {}, head, h("tbody", {}, lines)) : muted(table.empty),
+    const head = h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        columns.map((column) => heading(column, this.order)),
+      ),
     );
+    show(this.body, table.rows.length ? h("table", {}, head, h("tbody", {}, lines)) : muted(table.empty));
     const range = last > 0 && `${quantity(first + 1)} to ${quantity(first + listed.length)} of `;
     const among = rows.length < table.rows.length && `, filtered from ${quantity(table.rows.length)}`;
     show(this.count, range, counted(rows.length, "row"), among);
@@ -137,7 +152,11 @@ export class Grid {
 }
 
 /** So that a number is found as the page writes it, too. */
-const searchable = (words) => words.toLowerCase().replace(/(?<=\d),(?=\d{3})/g, "").replaceAll("−", "-");
+const searchable = (words) =>
+  words
+    .toLowerCase()
+    .replace(/(?<=\d),(?=\d{3})/g, "")
+    .replaceAll("−", "-");
 
 /** What is not known comes last in either direction. Equal rows keep the monitor's order, turned with the rest. */
 function sorted(rows, { column, sign }) {

@@ -35,7 +35,8 @@ function stateOf({ state: name, due }) {
 }
 
 const statePill = (one) => pill(...STATES[stateOf(one)]);
-const fillsLink = ({ id, book, fills }) => link(counted(fills.length, "fill"), { view: "fills", book, incident: id });
+const fillsLink = ({ id, book, fills }) =>
+  link(counted(fills.length, "fill"), { view: "fills", book, incident: id });
 const ending = ({ resolution }) => resolution && resolutionName(resolution);
 
 export async function readIncident(id) {
@@ -46,7 +47,10 @@ export async function readIncident(id) {
 
 const COLUMNS = [
   text("id"),
-  text("rule", "Limit", { classes: "first", cell: ({ id, book, rule }) => link(rule, { view: "incident", id, book }) }),
+  text("rule", "Limit", {
+    classes: "first",
+    cell: ({ id, book, rule }) => link(rule, { view: "incident", id, book }),
+  }),
   text("book", "Book"),
   text("state", "State", { value: stateOf, cell: statePill }),
   number("peak_utilization", "Peak use", (use) => figure(use, percent)),
@@ -121,11 +125,19 @@ function story(found) {
   const ids = `: ${fills.slice(0, MOST_IDS).join(", ")}${fills.length > MOST_IDS ? ", …" : ""}`;
   const blotter = link("The blotter", { view: "fills", book: found.book, incident: found.id });
   return facts(
-    ["Began", `${dateAndTime(start)}, at ${useText(found, { value, max, utilization: max > 0 && value !== null ? value / max : null })}`],
+    [
+      "Began",
+      `${dateAndTime(start)}, at ${useText(found, { value, max, utilization: max > 0 && value !== null ? value / max : null })}`,
+    ],
     [end ? "Peak" : "Peak so far", [h("b", {}, peakText(found)), ` at ${dateAndTime(found.peak_time)}`]],
     present && ["Now", [useText(found, present), isTemporary(limit) && `; ${standingUse(limit)}`]],
-    ["Ended", end ? [`${dateAndTime(end)}, after ${lasted}: `, h("b", {}, ending(found))] : "Not yet. It can be reviewed then."],
-    causesText(causes, value) && ["Moved by", causesText(causes, value)],
+    [
+      "Ended",
+      end
+        ? [`${dateAndTime(end)}, after ${lasted}: `, h("b", {}, ending(found))]
+        : "Not yet. It can be reviewed then.",
+    ],
+    causesText(causes, value) && ["Causes", causesText(causes, value)],
     ["Driven by", fills.length ? [fillsLink(found), ids] : ["No fill with an id. ", blotter]],
     !review && due && ["Review due", dateAndTime(due)],
     review && ["Outcome", h("b", {}, review.outcome)],

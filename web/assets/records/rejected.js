@@ -52,7 +52,9 @@ export const rejected = {
       sort: "-time",
       name: fileName("refused", reason),
       empty: "There are none.",
-      notes: lost && muted(`The monitor has counted ${quantity(total)}, and keeps ${quantity(rows.length)} of them.`),
+      notes:
+        lost &&
+        muted(`The monitor has counted ${quantity(total)}, and keeps ${quantity(rows.length)} of them.`),
     };
   },
 };

@@ -20,7 +20,9 @@ import { rejected } from "./rejected.js";
  * the `Grid`, with `more` if the monitor cut it short; or, if the view has `draw(answer)`, whatever that takes.
  * `version()` changes when the monitor has something newer. A view that `follows` then reads again by itself.
  */
-const VIEWS = new Map(Object.entries({ audit, changes, exceptions, fills, incident, incidents, positions, rejected }));
+const VIEWS = new Map(
+  Object.entries({ audit, changes, exceptions, fills, incident, incidents, positions, rejected }),
+);
 const SOONEST_MS = 2000;
 const OWN_WITHIN_MS = 15000;
 
@@ -66,14 +68,17 @@ async function read() {
   const { view, grid } = mine;
   const reading = Symbol();
   Object.assign(mine, { reading, began: Date.now(), version: versionOf(view), me: state.me });
-  const [answer, error] = await view.read(here).then((found) => [found], (fault) => [null, fault]);
+  const [answer, error] = await view.read(here).then(
+    (found) => [found],
+    (fault) => [null, fault],
+  );
   if (mine !== open || mine.reading !== reading) return;
   mine.reading = null;
   if (error) {
     // What was read before stays, with its time.
     show(mine.notes, failure(error), mine.answer && notes(mine.answer));
     show(mine.age, mine.answer && `Read at ${timeOfDay(mine.readAt)}`);
-    if (error.status !== 400) mine.version = null;
+    if (view.follows) mine.version = null; // So that it tries again.
     return;
   }
   Object.assign(mine, { answer, readAt: mine.began });
@@ -86,7 +91,10 @@ async function read() {
 
 function notes({ notes: own, more, rows }) {
   const cut = more && `The monitor sent only the latest ${quantity(rows.length)} rows.`;
-  return [own, cut && h("p", { class: "notice" }, `${cut} Sorting, the filter and the download cover only those.`)];
+  return [
+    own,
+    cut && h("p", { class: "notice" }, `${cut} Sorting, the filter and the download cover only those.`),
+  ];
 }
 
 function frame(view) {
@@ -101,7 +109,10 @@ function frame(view) {
     body: h("div"),
   };
   refresh.addEventListener("click", () => state.books && read());
-  const controls = [choices.map(({ label }) => label), grid && [labelled("Filter", grid.find), grid.download]];
+  const controls = [
+    choices.map(({ label }) => label),
+    grid && [labelled("Filter", grid.find), grid.download],
+  ];
   byId("records").replaceChildren(
     h("div", { class: "heading" }, title, h("span", { class: "actions" }, parts.newer, parts.age, refresh)),
     h("div", { class: "choices" }, controls),
@@ -126,7 +137,11 @@ function choice({ key, title, options, chosen = () => here[key] ?? "", drops = [
     if (wanted === shown) return;
     shown = wanted;
     if (options && !offered.some(([one]) => one === value)) offered.push([value, value]);
-    if (options) show(control, offered.map(([one, text]) => new Option(text, one)));
+    if (options)
+      show(
+        control,
+        offered.map(([one, text]) => new Option(text, one)),
+      );
     if (control.value !== value) control.value = value;
   };
   return { label: labelled(title, control), update };
