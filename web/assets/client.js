@@ -5,7 +5,9 @@ import { request, signIn, token } from "./token.js";
 
 const RETRY_MS = 2000;
 
-/** Like the others here, it throws an Error whose message can be shown, with the `status` if there was one. */
+/**
+ * Like the others here, it throws an Error whose message can be shown, with the `status` if there was one.
+ */
 export async function getText(path, keys = {}, options = {}) {
   const reply = await request(query(keys) ? `${path}?${query(keys)}` : path, options);
   if (reply.status !== 401) return textOf(reply);

@@ -1,8 +1,9 @@
 // What the monitor last sent, and who is looking.
 
 /**
- * The parts of `/v1/stream`, and `me` from `/v1/me`. `heard` is when a message last came, `shown` when figures
- * last did, and `lost` why the link is down. `past` is the close on show, in the shape of those parts.
+ * The parts of `/v1/stream`, and `me` from `/v1/me`. `heard` is when a message last came, `shown` when
+ * figures last did, and `lost` why the link is down. `past` is the close on show, in the shape of those
+ * parts.
  */
 export const state = { heard: Date.now(), shown: null, lost: null, me: null, past: null };
 

@@ -40,7 +40,7 @@ function askForToken(options) {
   return ask({
     id: "sign-in",
     fields: field("Token", { name: "token", type: "password", pattern: "[ -~]+" }),
-    note: "One that “tailwatch token” printed, or the value of TAILWATCH_TOKEN. It is kept until this tab closes.",
+    note: "From “tailwatch token”, or the value of TAILWATCH_TOKEN. It is kept until this tab closes.",
     verb: "Connect",
     submit: keep,
     ...options,

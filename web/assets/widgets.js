@@ -115,6 +115,7 @@ export const resolutionName = (resolution) => RESOLUTIONS[resolution] ?? resolut
 
 const CAUSES = new Map([
   ["model", "recalibration"],
+  ["earlier", "earlier losses"],
   ["overnight", "held overnight"],
 ]);
 

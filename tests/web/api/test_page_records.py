@@ -132,7 +132,7 @@ def test_the_counts_lead_to_the_overdue_incidents_and_the_refused_events(page, s
         ("view=exceptions&from=soon", "soon"),
         ("view=constructor", "no such view"),
         ("date=last", "No close has been stored yet"),
-        ("date=2024-02-01", "2024-02-01"),
+        ("date=2024-02-01", "no close is stored yet"),
     ],
 )
 def test_an_address_that_leads_nowhere_says_so_and_shows_no_figures(page, server, place, said):

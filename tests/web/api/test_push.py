@@ -4,6 +4,7 @@ from contextlib import AsyncExitStack
 import aiohttp
 import pytest
 
+from tailwatch.monitors.outputs.snapshot import IncidentCounts
 from tailwatch.streams.service import Unavailable
 from tailwatch.web.api.sampler import UNWATCHED, WATCHED
 from tailwatch.web.api.server import serving
@@ -48,6 +49,19 @@ def test_the_first_message_is_whole_and_later_ones_hold_what_changed(stub):
         assert list(await socket.receive_json()) == ["status"]
         stub.figures = figures.snapshot(alerts=[figures.alert()])
         assert sorted(await next_with(socket, "alerts")) == ["alerts", "status"]
+
+    talk(stub, conversation)
+
+
+def test_the_incidents_of_all_books_are_sent_as_counts(stub):
+    counts = [IncidentCounts(open=1, unreviewed=2), IncidentCounts(unreviewed=3, overdue=1)]
+    books = {f"book-{place}": figures.book(incidents=count) for place, count in enumerate(counts)}
+    stub.figures = figures.snapshot(books, incidents=[figures.incident(state="open")])
+
+    async def conversation(connect):
+        first = await (await connect()).receive_json()
+        assert first["incidents"] == {"open": 1, "unreviewed": 5, "overdue": 1}
+        assert "incidents" not in first["firm"]
 
     talk(stub, conversation)
 

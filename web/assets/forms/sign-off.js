@@ -8,7 +8,10 @@ import { ask, field } from "./dialog.js";
 const SAID_MS = 8000;
 let fading;
 
-/** Posts `body(values)` to `path` with `by` and `reason`, and then says `outcome(answer)`. The rest is for `ask`. */
+/**
+ * Posts `body(values)` to `path` with `by` and `reason`, and then says `outcome(answer)`. The rest is for
+ * `ask`.
+ */
 export function signOff({ path, body, outcome, fields, reasonLabel = "Reason", note = "", ...dialog }) {
   const { name } = state.me;
   const value = localStorage.getItem("name");

@@ -10,9 +10,9 @@ const PAGE = 100;
 const { compare } = new Intl.Collator("en", { numeric: true });
 
 /**
- * A column is {key, title, classes, value(row), cell(row), words(row)}. Its `value` is what sorts and is downloaded
- * under `key`, and its `words` are what the filter reads. One with no `title` is only in the file, and one with no
- * `key` only on the page.
+ * A column is {key, title, classes, value(row), cell(row), words(row)}. Its `value` is what sorts and is
+ * downloaded under `key`, and its `words` are what the filter reads. One with no `title` is only in the file,
+ * and one with no `key` only on the page.
  */
 export function text(key, title, more = {}) {
   const value = more.value ?? ((row) => row[key]);
@@ -61,7 +61,10 @@ export class Grid {
     show(this.body);
   }
 
-  /** `table` is {columns, rows, sort, name, empty, rowAttributes(row)}. A `sort` of "-key" puts the largest first. */
+  /**
+   * `table` is {columns, rows, sort, name, empty, rowAttributes(row)}. A `sort` of "-key" puts the largest
+   * first.
+   */
   fill(table) {
     Object.assign(this, { table, sorted: null, haystacks: new Map() });
     this.arrange();
@@ -158,7 +161,10 @@ const searchable = (words) =>
     .replace(/(?<=\d),(?=\d{3})/g, "")
     .replaceAll("−", "-");
 
-/** What is not known comes last in either direction. Equal rows keep the monitor's order, turned with the rest. */
+/**
+ * What is not known comes last in either direction. Equal rows keep the monitor's order, turned with the
+ * rest.
+ */
 function sorted(rows, { column, sign }) {
   const read = (row) => {
     const value = column.value(row) ?? null;

@@ -119,16 +119,14 @@ export const incident = {
 
 function story(found) {
   const { start, end, value, max, causes, fills, review, due } = found;
+  const utilization = max > 0 && value !== null ? value / max : null;
   const present = !end && alertOf(found.id)?.present;
   const limit = limitsOf(state.books).get(found.rule);
   const lasted = end && span((Date.parse(end) - Date.parse(start)) / 1000);
   const ids = `: ${fills.slice(0, MOST_IDS).join(", ")}${fills.length > MOST_IDS ? ", …" : ""}`;
   const blotter = link("The blotter", { view: "fills", book: found.book, incident: found.id });
   return facts(
-    [
-      "Began",
-      `${dateAndTime(start)}, at ${useText(found, { value, max, utilization: max > 0 && value !== null ? value / max : null })}`,
-    ],
+    ["Began", `${dateAndTime(start)}, at ${useText(found, { value, max, utilization })}`],
     [end ? "Peak" : "Peak so far", [h("b", {}, peakText(found)), ` at ${dateAndTime(found.peak_time)}`]],
     present && ["Now", [useText(found, present), isTemporary(limit) && `; ${standingUse(limit)}`]],
     [

@@ -16,9 +16,10 @@ import { positions } from "./positions.js";
 import { rejected } from "./rejected.js";
 
 /**
- * A view has a `title`, the `choices` that it takes from the address, and `read(place)`. That gives a table for
- * the `Grid`, with `more` if the monitor cut it short; or, if the view has `draw(answer)`, whatever that takes.
- * `version()` changes when the monitor has something newer. A view that `follows` then reads again by itself.
+ * A view has a `title`, the `choices` that it takes from the address, and `read(place)`. That gives a table
+ * for the `Grid`, with `more` if the monitor cut it short; or, if the view has `draw(answer)`, whatever that
+ * takes. `version()` changes when the monitor has something newer. A view that `follows` then reads again by
+ * itself.
  */
 const VIEWS = new Map(
   Object.entries({ audit, changes, exceptions, fills, incident, incidents, positions, rejected }),
