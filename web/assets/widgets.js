@@ -71,8 +71,10 @@ export function bar(share, kind = "", notch = null) {
 export const meter = (drawing, text) => h("span", { class: "use" }, drawing, h("span", {}, text));
 
 /** The share of the maximum in force, and under a temporary one the share of the standing maximum too. */
-export function limitUse(limit) {
-  return [useBar(limit), isTemporary(limit) && h("small", { class: "standing" }, standingUse(limit))];
+export function limitUse(limit, { withMaximum = false } = {}) {
+  if (!isTemporary(limit)) return useBar(limit);
+  const lines = [withMaximum && `of temporary ${limitAmount(limit, limit.max)}`, standingUse(limit)];
+  return [useBar(limit), lines.map((line) => line && h("small", { class: "standing" }, line))];
 }
 
 export const isTemporary = (limit) => Boolean(limit?.raised_until) && limit.standing_max !== null;

@@ -131,7 +131,7 @@ def test_a_whole_day_from_the_breach_to_yesterdays_report(page, firm):
     expect(column(page, "Standing")).to_have_text(["200,000"])
     tab(page, "Live")
     expect(alert).to_have_count(0)
-    expect(page.locator("#tree")).to_contain_text("86%150% of standing 200,000temporary 350,000")
+    expect(page.locator("#tree")).to_contain_text("86%of temporary 350,000150% of standing 200,000")
     page.get_by_text("Latest changes").click()
     expect(page.locator("#history li", has_text="Resolved")).to_contain_text("Limit raised")
 

@@ -130,7 +130,7 @@ function figures({ alert, first, present }, limit, now) {
         { class: "standing" },
         `Temporary until ${moment(limit.raised_until, now)}; ${standingUse(limit)}`,
       ),
-    causes && muted(`Moved by ${causes}`),
+    causes && muted(`When sent, moved by ${causes}`),
   ];
 }
 

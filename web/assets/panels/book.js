@@ -68,7 +68,7 @@ function limits(rows) {
   const columns = [
     ["Limit", "first", name],
     ["On", "optional", (limit) => measureName(limit.measure)],
-    ["Now", "number", (limit) => limitFigure(limit, limit.value)],
+    [isLive() ? "Now" : "At the close", "number", (limit) => limitFigure(limit, limit.value)],
     ["Maximum", "number", maximum],
     ["Use", "", limitUse],
     ["State", "bare", state],

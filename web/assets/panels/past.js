@@ -70,7 +70,10 @@ async function partsOf({ date, snapshot: { books: named, alerts, ...firm } }, wa
   });
   const book =
     books.find(({ name }) => name === wanted) ?? books.find(({ parent }) => parent === null) ?? books[0];
-  const rows = await getText("v1/daily.csv", { book: book.name, to: date, last: 250 });
+  const rows = await getText("v1/daily.csv", { book: book.name, to: date, last: 250 }).catch((error) => {
+    // A book that left the desk before its first forecast has figures and no rows.
+    if (error.status !== 404) throw error;
+  });
   return {
     isClose: true,
     firm,
@@ -78,7 +81,7 @@ async function partsOf({ date, snapshot: { books: named, alerts, ...firm } }, wa
     book,
     alerts,
     trail: [],
-    daily: { ...columnsOf(rows), book: book.name },
+    daily: rows && { ...columnsOf(rows), book: book.name },
   };
 }
 

@@ -6,7 +6,6 @@ import { counted, measureName } from "../format.js";
 import {
   figure,
   isTemporary,
-  limitAmount,
   limitState,
   limitUse,
   profit,
@@ -123,8 +122,6 @@ function tightest(limits) {
   // A limit that cannot be measured matters more than one that is kept.
   const rank = (limit) => SEVERITY[limit.state] || Number(limit.value === null);
   const [limit] = limits.toSorted((a, b) => rank(b) - rank(a) || b.utilization - a.utilization);
-  const temporary =
-    isTemporary(limit) && h("small", { class: "standing" }, `temporary ${limitAmount(limit, limit.max)}`);
   const title = h(
     "span",
     { class: "tightest" },
@@ -135,7 +132,7 @@ function tightest(limits) {
   const changed = limits.filter((other) => other !== limit && isTemporary(other));
   const note = (other) =>
     h("small", { class: "standing" }, `${measureName(other.measure)}: ${standingUse(other)}`);
-  return [title, limitUse(limit), temporary, changed.map(note)];
+  return [title, limitUse(limit, { withMaximum: true }), changed.map(note)];
 }
 
 byId("filters").addEventListener("input", () => redraw());
