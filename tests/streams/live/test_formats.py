@@ -72,7 +72,7 @@ async def check_records(archive, figures, written):
     ]
     assert msgspec.to_builtins((await blotter(archive, "2024-03-06", None, 100)).fills) == written["fills"]
     assert await whole_days(archive) == written["dates"]
-    assert len((await close_of(archive, "2024-03-04")).snapshot.books) == 5
+    assert (await close_of(archive, "2024-03-04")).snapshot.books.keys() == figures.books.keys()
 
 
 def test_the_embedded_services_database(sample, tmp_path):
