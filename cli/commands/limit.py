@@ -13,7 +13,7 @@ from ...monitors.base.times import duration
 from ...monitors.base.wording import unknown
 from ...monitors.outputs.snapshot import LimitView, RequestView, Snapshot
 from .. import client
-from ..output.limit_tables import exact, limits_table, request_in_words
+from ..output.limit_tables import change_in_words, exact, limits_table, request_in_words
 from ..output.live import doubts_of, figures, old_figures
 from ..output.terminal import amount, console, moment, plain
 
@@ -115,6 +115,8 @@ def _list(names: tuple[str, ...], url: str | None, as_json: bool) -> None:
     for note in (*doubts_of(snapshot, dict.fromkeys(book for book, _ in limits)), *old_figures(health)):
         screen.print(note)
     for _, limit in limits:
+        if limit.raised_until:
+            _say(change_in_words(limit))
         if limit.request:
             _say(request_in_words(limit, limit.request))
 

@@ -35,18 +35,17 @@ def set_aside(limit: LimitView) -> float | None:
 
 
 def limits_table(snapshot: Snapshot, limits: Sequence[tuple[str, LimitView]]) -> Table:
-    """Of (book, limit). The columns of a temporary maximum appear only if there is one."""
+    """Of (book, limit). The standing maximum has a column only if a temporary one is in force."""
     when = f" at {moment(snapshot.time)} UTC" if snapshot.time else ""
     changed = any(limit.raised_until for _, limit in limits)
     table = new_table(
         f"Limits{when} ({snapshot.currency})",
         left=("Limit", "Book", "Measure"),
-        right=("Value", "Use", "Maximum", *(("Standing", "Until (UTC)") if changed else ())),
+        right=("Value", "Use", "Maximum", *(["Standing"] if changed else [])),
         last="State",
     )
     for book, limit in limits:
-        until = limit.raised_until
-        temporary = (amount(limit.standing_max), moment(until)) if until else ("", "")
+        standing = amount(limit.standing_max) if limit.raised_until else ""
         table.add_row(
             plain(limit.name),
             plain(f"{book}{' *' if snapshot.books[book].flags else ''}"),
@@ -54,7 +53,7 @@ def limits_table(snapshot: Snapshot, limits: Sequence[tuple[str, LimitView]]) ->
             amount(limit.value),
             share(limit.utilization),
             amount(limit.max),
-            *(temporary if changed else ()),
+            *([standing] if changed else []),
             styled("unknown" if limit.value is None and limit.state == "ok" else limit.state),
         )
     return table
@@ -68,17 +67,21 @@ def request_in_words(limit: LimitView, request: RequestView) -> str:
     )
 
 
+def change_in_words(limit: LimitView) -> str:
+    """Of a limit that has a temporary maximum."""
+    standing = limit.standing_max
+    of_standing = limit.value / standing if standing and limit.value is not None else None
+    return (
+        f"{limit.name} uses {share(limit.utilization)} of a temporary {amount(limit.max)} until "
+        f"{moment(limit.raised_until or '')} UTC, and {share(of_standing)} of its standing "
+        f"{amount(standing)}."
+    )
+
+
 def change_notes(snapshot: Snapshot) -> Iterator[Text]:
     """A line for each temporary maximum, since the limit that it eases may not be its book's most pressed."""
     changed = [limit for book in snapshot.books.values() for limit in book.limits if limit.raised_until]
-    for limit in changed[:MOST_CHANGES]:
-        standing = limit.standing_max
-        of_standing = limit.value / standing if standing and limit.value is not None else None
-        yield plain(
-            f"{limit.name} uses {share(limit.utilization)} of a temporary {amount(limit.max)} until "
-            f"{moment(limit.raised_until or '')} UTC, and {share(of_standing)} of its standing "
-            f"{amount(standing)}."
-        )
+    yield from (plain(change_in_words(limit)) for limit in changed[:MOST_CHANGES])
     if len(changed) > MOST_CHANGES:
         yield plain(f"{len(changed) - MOST_CHANGES:,} more limits are temporary; see `tailwatch limit`.")
 
@@ -92,7 +95,8 @@ def standing_of(entry: OpenAlert) -> list[str]:
     if seen and entry.acknowledged_by is None:
         lines.append(f"It has outgrown the acknowledgement at {_seen(seen)}, and needs a new one.")
     elif seen and entry.realert_above is not None:
-        lines.append(f"Acknowledged at {_seen(seen)}; it goes out again above {amount(entry.realert_above)}.")
+        how = f"Since acknowledged again by {entry.acknowledged_by}" if alert.repeat else "Acknowledged"
+        lines.append(f"{how} at {_seen(seen)}; it goes out again above {amount(entry.realert_above)}.")
     return lines
 
 

@@ -84,7 +84,9 @@ def open_alerts_table(snapshot: Snapshot) -> Table:
 
 def _since_sent(entry: OpenAlert) -> Text:
     by = f" (acknowledged by {entry.acknowledged_by})" if entry.acknowledged_by else ""
-    return Text("\n").join(map(plain, [by, *standing_of(entry)]))
+    # A re-alert's message ends by asking for an acknowledgement, so that it has one takes a sentence.
+    is_said_below = entry.alert.repeat and entry.realert_above is not None
+    return Text("\n").join(map(plain, ["" if is_said_below else by, *standing_of(entry)]))
 
 
 def alerts_table(title: str, alerts: Sequence[Alert], notes: Sequence[Text] = ()) -> Table:
@@ -139,5 +141,5 @@ def _limit_use(book: BookView) -> Text:
     limit = max(
         book.limits, key=lambda one: (_SEVERITY.index(one.state), one.value is None, one.utilization or 0)
     )
-    use = share(limit.utilization) + (" (temporary)" if limit.raised_until else "")
-    return Text(use if limit.state == "ok" else f"{use} {limit.state}", STYLES.get(limit.state, ""))
+    use = share(limit.utilization) + ("" if limit.state == "ok" else f" {limit.state}")
+    return Text(use + (" (temp. max)" if limit.raised_until else ""), STYLES.get(limit.state, ""))

@@ -84,22 +84,29 @@ def test_a_grant_shows_beside_the_standing_maximum_everywhere_until_it_is_revoke
     )
     limit = desk.until(lambda limit: limit["state"] == "ok")
     assert (limit["book"], limit["max"], limit["standing_max"]) == ("fx", 20_000, 10_000)
-    assert "gross 11,000 55% 20,000 10,000 2024-03-04 12:00:00 ok" in desk.words("limit")
+    assert (
+        "gross 11,000 55% 20,000 10,000 ok cap uses 55% of a temporary 20,000 until 2024-03-04 12:00"
+        in desk.words("limit")
+    )
     assert run("limit", "--url", desk.monitor.url, "list", "cap").output == desk.run("limit")
     status = desk.words("status")
-    assert "55% (temporary)" in status
+    assert "55% (temp. max)" in status
     assert (
         "55% of a temporary 20,000 until 2024-03-04 12:00:00 UTC, and 110% of its standing 10,000" in status
     )
     assert "Incidents: 0 open, 1 waiting for review (0 overdue)" in status
     assert "11,000 22,000 20,000 (standing 10,000)" in desk.words("whatif", "--trade", "fx", "AAA", "100")
 
+    desk.run("limit", "grant", "cap", "--max", "10500", "--for", "1h", *RISK)
+    desk.until(lambda limit: limit["max"] == 10_500)
+    assert "cap 10,500 (standing 10,000) 11,000" in desk.words("stress", "--way-out")
+
     assert desk.run("limit", "revoke", "cap", *RISK) == (
         "Revoked by risk-1: cap is back at its standing maximum of 10,000. "
         "Its value of 11,000 is over the maximum now in force.\n"
     )
-    desk.until(lambda limit: limit["state"] == "breach")
-    assert "standing" not in (desk.run("limit") + desk.run("status")).lower()
+    desk.until(lambda limit: (limit["state"], limit["max"]) == ("breach", 10_000))
+    assert "temp" not in desk.run("limit") + desk.run("status")
 
 
 def test_a_grant_that_needs_a_second_person_says_so_and_only_the_request_shown_is_approved(
@@ -150,6 +157,10 @@ def test_status_gives_present_figures_and_says_when_an_acknowledgement_is_outgro
     assert "Now 15,000 of 10,000 (150%); at first 10,100 of 10,000 (101%)." in status
     assert "It has outgrown the acknowledgement at 110%, and needs a new one." in status
     assert "Incidents: 1 open" in status
+    assert desk.monitor.request("/v1/ack", {"rule": "cap", "by": "risk-2", "reason": "seen"})[0] == 200
+    assert "Since acknowledged again by risk-2 at 150%; it goes out again above 18,750." in desk.words(
+        "status"
+    )
 
 
 def test_what_cannot_be_done_gets_a_sentence_and_changes_nothing(start):
