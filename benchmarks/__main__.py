@@ -14,7 +14,17 @@ from rich.table import Table
 importlib.import_module("tailwatch.cli")
 
 SPEED = ("engine", "release", "replay", "live", "fitting", "scale")
-ON_REQUEST = ("largest", "calibration", "twins", "splits", "alarms", "likelihood", "backtests", "misreadings")
+ON_REQUEST = (
+    "largest",
+    "calibration",
+    "twins",
+    "splits",
+    "alarms",
+    "likelihood",
+    "backtests",
+    "misreadings",
+    "archive",
+)
 
 
 @click.command()

@@ -62,6 +62,11 @@ def large() -> Workload:
     return _workload(instruments=500, books=50, positions=100, desks=5)
 
 
+def thousand_books() -> Workload:
+    """500 instruments and 1,000 books in all, on a model that needs no fit."""
+    return _workload(instruments=500, books=959, positions=100, desks=40, model=ModelSpec(covariance="ewma"))
+
+
 def huge() -> Workload:
     """5,000 instruments, 500 books of 100 positions, 20 parent desks and the firm, on the factor model."""
     return _workload(

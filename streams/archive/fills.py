@@ -1,7 +1,9 @@
 """The blotter: each fill in its latest version, by trading day and book."""
 
+import asyncio
 import hashlib
 from collections.abc import Collection
+from heapq import heappop, heappush, heappushpop
 
 import msgspec
 
@@ -64,12 +66,13 @@ async def blotter(store: Sorted, day: str, books: Collection[str] | None, limit:
         note = f"Fills booked before the upgrade at {gap.upgraded} are not listed."
     few = books is not None and len(books) <= _FEW_BOOKS
     prefixes = [f"{TRADED}{day}/{_digest(book, 6)}/" for book in books or ()] if few else [f"{TRADED}{day}/"]
-    found: list[tuple[str, str, BookedFill]] = []
+    # A heap of the latest, since one sort of a whole day would hold up ticks.
+    latest: list[tuple[str, bytes]] = []
 
     def keep(value: bytes) -> None:
         stamp, fill = _decode(value)
         if books is None or fill.book in books:
-            found.append((sortable(fill.time), stamp, fill))
+            (heappush if len(latest) <= limit else heappushpop)(latest, (sortable(fill.time) + stamp, value))
 
     for prefix in prefixes:
         async for _, value in items(store, Keys.under(prefix)):
@@ -78,8 +81,8 @@ async def blotter(store: Sorted, day: str, books: Collection[str] | None, limit:
     late = {TRADED + key[len(booked) :]: value async for key, value in items(store, Keys.under(booked))}
     for value in (late | await fetch_all(store, list(late))).values():
         keep(value)
-    found.sort()
-    return Blotter(date=day, fills=[fill for *_, fill in found[-limit:]], more=len(found) > limit, note=note)
+    found = await asyncio.to_thread(lambda: [_decode(heappop(latest)[1])[1] for _ in range(len(latest))])
+    return Blotter(date=day, fills=found[-limit:], more=len(found) > limit, note=note)
 
 
 def _digest(names: object, size: int) -> str:

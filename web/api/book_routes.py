@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 
 import msgspec
@@ -126,19 +126,26 @@ class Books:
 
     async def _fills(self, request: web.Request) -> web.Response:
         query, figures = read_query(request, FillsQuery), await figures_of(self._service)
-        if query.date:
-            day = query.date.isoformat()
-        elif figures.time:
-            day = self._service.clock().day_of(nanoseconds(datetime.fromisoformat(figures.time)))
-        else:
+        archive, today = await self._service.archive(), self._today(figures)
+        if (day := query.date.isoformat() if query.date else today) is None:
             check_book(query.book, figures)
             return json_reply(Blotter(date=None, fills=[], more=False))
+        if query.book is not None and day != today:
+            # Books may have moved or left since.
+            with suppress(NotKept, NotWhole):
+                then = (await close_of(archive, day)).snapshot
+                figures = then if query.book in then.books else figures
         books = None if query.book is None else _family(query.book, figures)
         with _from_the_archive():
-            found = await blotter(await self._service.archive(), day, books, query.limit)
+            found = await blotter(archive, day, books, query.limit)
         if not found.fills:
             check_book(query.book, figures)
         return json_reply(found)
+
+    def _today(self, figures: Snapshot) -> str | None:
+        return figures.time and self._service.clock().day_of(
+            nanoseconds(datetime.fromisoformat(figures.time))
+        )
 
     async def _report(self, request: web.Request) -> web.Response:
         day = read_query(request, ReportQuery).date
