@@ -120,7 +120,7 @@ def test_present_figures_give_an_open_incident_its_peak_but_never_reopen_one(on_
 def test_a_day_is_shown_only_when_every_shard_has_stored_the_same_close(on_each_store):
     async def scenario(store):
         async def closed(shard, hour):
-            books = {("rates", "firm")[shard]: made_up.book(var=float(hour))}
+            books = {("rates", "firm")[shard]: figures.book(var=float(hour))}
             await store.write(close(MON, (shard, 2), f"{MON}T{hour}:00:00.000Z", books))
 
         with pytest.raises(NotKept, match="no close is stored yet"):

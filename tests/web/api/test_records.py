@@ -11,7 +11,7 @@ from tailwatch.streams.replay.service import ReplayService
 from tailwatch.streams.replay.session import Replay
 from tailwatch.streams.results import daily_csv
 from tailwatch.streams.wire import codec
-from tests.streams.archive.made_up import book, close, fill
+from tests.streams.archive.made_up import close, fill
 from tests.streams.embedded.in_process import play, running
 from tests.streams.trading import MONDAY, lines, write_desk
 from tests.web import figures
@@ -155,9 +155,11 @@ def test_a_bad_filter_gets_400_and_a_sentence(monitor, path, sentence):
 
 
 def test_a_past_days_blotter_follows_that_days_tree_of_books(stub, server):
-    stub.stored.write(close("2024-02-29", books={"firm": book(), "rates": book(parent="firm")}))
+    stub.stored.write(
+        close("2024-02-29", books={"firm": figures.book(), "rates": figures.book(parent="firm")})
+    )
     stub.file(fill("2024-02-29", "T1"))
-    stub.figures = figures.snapshot({"firm": book()})
+    stub.figures = figures.snapshot({"firm": figures.book()})
     assert [one["id"] for one in server.get("/v1/fills?book=firm&date=2024-02-29").json["fills"]] == ["T1"]
 
 
