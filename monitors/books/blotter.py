@@ -1,9 +1,10 @@
 """The fills that have an id, kept so that a resent one is known and a wrong one can be undone."""
 
 import heapq
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -82,13 +83,29 @@ class _Page(NamedTuple):
 _unpack = msgspec.msgpack.Decoder(list[Kept]).decode
 
 
+class _ByBook:
+    """Keys in their order, kept so that a few books' can be read without the rest."""
+
+    def __init__(self) -> None:
+        self._keys: defaultdict[str, list[tuple[int, FillKey]]] = defaultdict(list)
+        self._places = itertools.count()
+
+    def add(self, keys: Iterable[FillKey]) -> None:
+        for key in keys:
+            self._keys[key[0]].append((next(self._places), key))
+
+    def latest(self, books: Iterable[str]) -> Iterator[FillKey]:
+        lists = (reversed(self._keys[book]) for book in books if book in self._keys)
+        return (key for _, key in heapq.merge(*lists, reverse=True))
+
+
 class Blotter:
     def __init__(self) -> None:
         self._by_id: dict[tuple[str, str], list[Kept]] = {}
         self._open: dict[FillKey, None] = {}
         """Those booked or amended in the open period."""
-        self._open_by_book: defaultdict[str, list[tuple[int, FillKey]]] = defaultdict(list)
-        """The same, each with its place among them all."""
+        self._open_by_book, self._closed_by_book = _ByBook(), _ByBook()
+        """The same, and those on the pages of the latest day."""
         self._pages: list[_Page] = []
         self._days: list[str] = []
         self.forgotten_through = ""
@@ -110,14 +127,19 @@ class Blotter:
         """A new fill, or a later state of one."""
         self._index([fill])
         if fill.key not in self._open:
-            self._open_by_book[fill.book].append((len(self._open), fill.key))
             self._open[fill.key] = None
+            self._open_by_book.add([fill.key])
 
-    def latest(self, books: Iterable[str]) -> Iterator[Kept]:
-        """The open period's fills in those books that have not been cancelled, the last first."""
-        lists = (reversed(self._open_by_book[book]) for book in books if book in self._open_by_book)
-        fills = (self._at(key) for _, key in heapq.merge(*lists, reverse=True))
-        return (fill for fill in fills if fill and fill.cancelled_at is None)
+    def latest(self, books: Sequence[str], day: str | None) -> Iterator[Kept]:
+        """The fills of those books that stand, the last first: the open period's, and then that day's."""
+        keys = self._open_by_book.latest(books)
+        if self._pages and self._pages[-1].day == day:
+            keys = itertools.chain(keys, self._closed_by_book.latest(books))
+        seen: set[FillKey] = set()
+        for key in keys:
+            if key not in seen and (fill := self._at(key)) and fill.cancelled_at is None:
+                seen.add(key)
+                yield fill
 
     def note_basis(self, key: FillKey, basis: Basis) -> None:
         if fill := self._at(key):
@@ -126,9 +148,11 @@ class Blotter:
     def close(self, day: str, days_kept: int) -> None:
         """A period of that trading day has closed. The latest day's fills are kept however many they are."""
         if self._open:
+            if not self._pages or self._pages[-1].day != day:
+                self._closed_by_book = _ByBook()
+            self._closed_by_book.add(self._open)
             self._pages.append(_Page(day, len(self._open), self._packed()))
-            self._open = {}
-            self._open_by_book.clear()
+            self._open, self._open_by_book = {}, _ByBook()
         self._days = [*dict.fromkeys([*self._days, day])][-days_kept:]
         if self._bare_day < self._days[0] and len(self._days) == days_kept:
             self._bare_ids = {}
@@ -180,6 +204,8 @@ class Blotter:
             bare["day"],
         )
         for page in self._pages:
-            self._index(_unpack(page.packed))
+            self._index(fills := _unpack(page.packed))
+            if page.day == self._pages[-1].day:
+                self._closed_by_book.add(fill.key for fill in fills)
         for fill in _unpack(intraday):
             self.keep(fill)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 from msgspec.structs import replace
@@ -17,7 +18,7 @@ from ..books.ledger import Unsettled
 from ..desk.symbols import declared_pairs, pair_symbols
 from ..measures.measure import Shape
 from ..measures.registry import MEASURES
-from ..outputs.archived import BookedFill, FillStatus
+from ..outputs.archived import BookedFill, EarlierTerms, FillStatus
 from .exercise import delivered_on, is_struck_off, with_its_other_leg
 from .firm import Firm
 from .trading import current_name, screen_fills, settle_fills, take_on, tradable
@@ -96,6 +97,10 @@ def _archive(firm: Firm, fill: Kept, status: FillStatus) -> None:
         fee=terms.fee,
         fee_currency=terms.fee_currency,
         status=status,
+        was=[
+            EarlierTerms(until=iso(later.time), quantity=one.quantity, price=one.price, fee=one.fee)
+            for one, later in pairwise(fill.versions)
+        ],
     )
     firm.board.archive(line, fill.book)
 

@@ -19,6 +19,7 @@ from ..kernel.running_totals import RunningTotals
 from ..limits.incidents import MAX_FILLS
 from ..limits.monitor import LimitMonitor
 from ..limits.readings import book_records, read_limits
+from ..market.event_time import EventTime
 from ..measures.measure import Measure, Shape, Tested
 from ..measures.registry import MEASURES
 from ..risk.forecast import unknown_risk
@@ -43,6 +44,7 @@ class Causes:
     """The limits' `Witness`. It changes nothing."""
 
     clock: Clock
+    event_time: EventTime
     books: Books
     quality: DataQuality
     models: RiskModels
@@ -78,10 +80,14 @@ class Causes:
         return {name: part if abs(part) > 1e-9 * value else 0.0 for name, part in found.items()}
 
     def fills(self, number: int, value: float, most: float | None) -> list[str]:
-        """Those of the open period that make the value materially higher, the weightiest first."""
+        """Those that make the value materially higher, the weightiest first.
+
+        They are of the trading day, or for a loss of the open period.
+        """
         measure, book, tree = self._measure(number), self._book(number), self.books.tree
-        within = (tree.names[at] for at in np.flatnonzero(tree.within[:, book]))
-        fills = list(islice(self.books.blotter.latest(within), _LATEST_FILLS))
+        within = [tree.names[at] for at in np.flatnonzero(tree.within[:, book])]
+        day = None if measure.shape is Shape.SUNK else self.day_of(self.event_time.now)
+        fills = list(islice(self.books.blotter.latest(within, day), _LATEST_FILLS))
         if not fills or measure.tested is Tested.AT_THE_CLOSE:
             return []
         least = _MATERIAL * value if most is None else min(_MATERIAL * value, max(value - most, 1e-9 * value))

@@ -1,11 +1,13 @@
 """A change of desk file under a running engine: what can be honoured, and honouring it."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from msgspec.structs import replace
 
 from ..base.capacity import MAX_INSTRUMENTS
 from ..base.errors import DeskError
-from ..base.wording import listed
+from ..base.wording import amount, listed
 from ..desk.differences import differences
 from ..desk.symbols import absolute_symbols, instruments_of
 from ..desk.tables import Desk
@@ -78,6 +80,7 @@ def _check_book(firm: Firm, desk: Desk, name: str) -> None:
 def change_desk(firm: Firm, desk: Desk, by: str, reason: str) -> None:
     """Applies a desk that `check_change` has passed. No book's P&L moves."""
     old, kept, time = firm.desk, firm.limits.kept_by(desk), firm.event_time.now
+    overrides = list(_temporary_maxima(firm, desk, kept))
     firm.limits.retire(time, desk, firm.witness())
     for key in [key for key in firm.board.open if _is_obsolete(firm, desk, kept, key)]:
         firm.board.resolve(time, key, f"{key.rule} no longer applies, as the desk file has changed")
@@ -85,17 +88,32 @@ def change_desk(firm: Firm, desk: Desk, by: str, reason: str) -> None:
     quotes = firm.market.quotes
     for place in np.flatnonzero((quotes["held"] <= 0) & ~(quotes["unbounded"] | quotes["absolute"])).tolist():
         release(firm.market, firm.board, time, place, "its kind has changed, and its held price is dropped")
-    audit_change(firm.board, time, old, desk, by, reason)
+    audit_change(firm.board, time, old, desk, by, reason, overrides)
     if (desk.backtest.seed, desk.backtest.record) != (old.backtest.seed, old.backtest.record):
         firm.board.notice(
             f"The backtest has begun, and keeps the `seed` and `record` it began with; {_AFRESH}"
         )
 
 
-def audit_change(board: AlertBoard, time: int, old: Desk, new: Desk, by: str, reason: str) -> None:
+def audit_change(
+    board: AlertBoard, time: int, old: Desk, new: Desk, by: str, reason: str, notes: Iterable[str] = ()
+) -> None:
     found = differences(old, new)
-    message = f"The desk file changed: {found.words}"
+    message = "; ".join([f"The desk file changed: {found.words}", *notes])
     board.audit(time, Key("", "desk"), "desk-changed", message, by, reason, old=found.old, new=found.new)
+
+
+def _temporary_maxima(firm: Firm, desk: Desk, kept: dict[str, Status]) -> Iterator[str]:
+    """What becomes of those on the limits that the new desk changes."""
+    for limit, status in zip(firm.limits.limits, firm.limits.statuses, strict=True):
+        if status.timers and limit not in desk.limits:
+            if status.temporary_max is not None:
+                fate = (
+                    "still overrides it until it ends or is revoked" if limit.name in kept else "goes with it"
+                )
+                yield f"the temporary maximum of {amount(status.temporary_max)} on {limit.name} {fate}"
+            if status.request and limit.name not in kept:
+                yield f"{status.request.by}'s request for {limit.name} goes with it"
 
 
 def _is_obsolete(firm: Firm, desk: Desk, kept: dict[str, Status], key: Key) -> bool:

@@ -153,11 +153,11 @@ class Firm:
                 self.limits.report_uncovered(self.event_time.now, outcomes)
         return holdings, forecast, risk
 
-    def refresh(self, books: Ints | None = None) -> None:
+    def refresh(self, books: Ints | None = None, why: Resolution = "cured") -> None:
         """What most events end with: a rebuild, the alerts about data, and a review of the limits."""
         self.rebuild(books)
         self.report_quality()
-        self.review()
+        self.review(why=why)
 
     def report_quality(self, settled: bool = False) -> None:
         report_unmoved(self.market, self.books, self.board, self.event_time.now)
@@ -198,7 +198,7 @@ class Firm:
         self.limits.review(time, self.readings(), self.witness(before), why)
 
     def witness(self, before_the_close: Floats | None = None) -> Causes:
-        owners = self.clock, self.books, self.quality, self.models, self.limits, self.totals
+        owners = self.clock, self.event_time, self.books, self.quality, self.models, self.limits, self.totals
         return Causes(*owners, self.portfolio, before_the_close)
 
     def measure_backtests(self) -> None:
@@ -251,7 +251,8 @@ class Firm:
             owner.restore(period, intraday)
         self.totals.restore(intraday, self.models.form)
         self.set_allowances()
-        self.limits.adopt_breaches(self.witness())
+        if "incidents" not in intraday["limits"]:
+            self.limits.adopt_alerts(self.readings(), self.witness())
         self.events, self.positions_at = Counter(intraday["events"]), intraday["positions_at"]
         self.needs_rebuild, self.renames = self.positions_at is not None, stored_renames(period)
 

@@ -146,4 +146,4 @@ def _run_timers(firm: Firm, time: int) -> None:
         at = max(due, firm.event_time.now)
         end_what_is_due(firm.limits, firm.board, at, firm.allowances())
         firm.set_allowances()
-        firm.review(at)
+        firm.review(at, why="limit-raised")

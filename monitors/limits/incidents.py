@@ -16,7 +16,7 @@ from ..desk.tables import Limit
 from ..outputs.alert_board import AlertBoard, Key, book_hash, use_of
 from ..outputs.incidents import Incident
 from ..outputs.records import Resolution
-from ..outputs.snapshot import IncidentCounts
+from ..outputs.snapshot import IncidentCounts, Use
 
 MAX_FILLS = 100
 """The ids that one incident lists."""
@@ -49,13 +49,13 @@ class Incidents:
         time: int,
         day: str,
         limit: Limit,
-        value: float,
-        most: float,
+        record: Any,
+        first: Use,
         causes: dict[str, float],
         fills: list[str],
     ) -> None:
-        unique = self._board.next_id(Key(limit.book, limit.name, "incident"), time)
-        use = use_of(iso(time), value, most)
+        """Its `LIMIT` record has a peak already, which is higher if the breach has had to last."""
+        unique, peak = self._board.next_id(Key(limit.book, limit.name, "incident"), time), _peak_in(record)
         self._keep(
             Incident(
                 id=f"{book_hash(limit.book):08x}{unique[:12]}",
@@ -64,13 +64,13 @@ class Incidents:
                 measure=limit.measure,
                 state="open",
                 date=day,
-                start=use.time,
-                value=use.value,
-                max=use.max,
-                peak=use.value,
-                peak_max=use.max,
-                peak_utilization=use.utilization,
-                peak_time=use.time,
+                start=first.time,
+                value=first.value,
+                max=first.max,
+                peak=peak.value,
+                peak_max=peak.max,
+                peak_utilization=peak.utilization,
+                peak_time=peak.time,
                 causes=causes,
                 fills=list(dict.fromkeys(fills))[:MAX_FILLS],
             )
@@ -99,7 +99,7 @@ class Incidents:
         self._packed = None
 
     def as_it_stands(self, name: str, record: Any) -> Incident:
-        peak = use_of(iso(int(record["peak_time"])), float(record["peak_value"]), float(record["peak_most"]))
+        peak = _peak_in(record)
         return replace(
             self.open[name],
             peak=peak.value,
@@ -155,3 +155,7 @@ class Incidents:
     def _wait(self, incident_id: str, waiting: _Waiting) -> None:
         self._waiting[incident_id], self._packed = waiting, None
         insort(self._due[waiting.book], waiting.due)
+
+
+def _peak_in(record: Any) -> Use:
+    return use_of(iso(int(record["peak_time"])), float(record["peak_value"]), float(record["peak_most"]))

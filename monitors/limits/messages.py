@@ -9,6 +9,7 @@ from ..outputs.records import Resolution
 from ..outputs.snapshot import LimitState, Use
 
 _VERDICTS = {"breach": "breaks", "warning": "is close to", "ok": "is back within"}
+_BECAUSE = {"new-period": " because a new period has begun", "desk-changed": " because the desk file changed"}
 _CAUSES = {"model": "recalibration"}
 
 
@@ -27,7 +28,7 @@ def why_eased(resolution: Resolution | None, raised_from: float, most: float) ->
     if resolution == "limit-raised":
         was = f"raised from {amount(raised_from)}" if most > raised_from else "loosened"
         return f" only because the limit was {was}"
-    return " because a new period has begun" if resolution == "new-period" else ""
+    return _BECAUSE.get(resolution or "", "")
 
 
 def moved_by(causes: dict[str, float], value: float) -> str:
@@ -38,9 +39,12 @@ def moved_by(causes: dict[str, float], value: float) -> str:
 
 
 def outgrown(seen: Use) -> str:
-    value = seen.value or 0.0
-    at = amount(value) + _used(value, seen.max or 0.0)
+    at = figures(seen.value or 0.0, seen.max or 0.0)
     return f"; it was acknowledged at {at}, and needs a new acknowledgement"
+
+
+def figures(value: float, most: float) -> str:
+    return amount(value) + _used(value, most)
 
 
 def _used(value: float, most: float) -> str:

@@ -24,7 +24,7 @@ from ..outputs.incidents import Incident
 from ..outputs.records import Resolution
 from ..outputs.snapshot import LimitState
 from .incidents import Incidents
-from .news import News, Witness, key_of
+from .news import News, Reading, Witness, key_of
 from .readings import limit_records, note_peaks
 from .status import (
     LimitStatuses,
@@ -107,7 +107,7 @@ class LimitMonitor:
                 statuses[limit.name] = replace(statuses.get(limit.name, Status()), anchor=0.0)
         self._configure(desk, tree, statuses)
         self._kept_from_easing = {self.index[name]: why for name, why in held.items() if name in statuses}
-        for name in self.incidents.open:
+        for name in statuses.keys() & places.keys():
             self._records[_PEAK][self.index[name]] = records[_PEAK][places[name]]
 
     def set_allowances(self, banked: Floats, day: str) -> None:
@@ -194,11 +194,15 @@ class LimitMonitor:
             self._kept_from_easing[number] = why
             self._records["low"][number] = -math.inf
             return
+        if (
+            status.state != "breach"
+            and status.over_since is None
+            and (state == "breach" or over_since is not None)
+        ):
+            self._records[_PEAK][number] = value, most, time
         if state != status.state:
-            if eases and status.before_raise and value > status.before_raise.ends[status.state]:
+            if eases and status.before_raise and status.before_raise.explains(status.state, value, most, why):
                 why = "limit-raised"
-            if state == "breach":
-                self._records[_PEAK][number] = value, most, time
             self._news(number, time, witness).change(state, value, most, why if eases else None)
             warnings = status.warnings + (state == "warning" and status.state == "ok")
             status = replace(status, warnings=warnings, breaches=status.breaches + (state == "breach"))
@@ -223,10 +227,10 @@ class LimitMonitor:
         return value if math.isinf(use) else min(value, use * most)
 
     def acknowledge(
-        self, number: int, time: int, by: str, reason: str, value: float, most: float, witness: Witness
+        self, number: int, time: int, by: str, reason: str, now: Reading, seen: Reading, witness: Witness
     ) -> None:
-        """Its open alert, as seen at those figures."""
-        self._news(number, time, witness).acknowledge(by, reason, value, most)
+        """Its open alert."""
+        self._news(number, time, witness).acknowledge(by, reason, now, seen)
         self._set(number, self.statuses[number])
 
     def set_temporary(self, number: int, most: float | None, until: int | None, was: float) -> None:
@@ -242,7 +246,7 @@ class LimitMonitor:
         if status.state == "ok":
             return status
         terms = filter(None, (status.before_raise, terms_of(limit, was)))
-        return replace(status, before_raise=min(terms, key=lambda one: one.ends[status.state]))
+        return replace(status, before_raise=min(terms, key=lambda one: one.thresholds[status.state]))
 
     def _news(self, number: int, time: int, witness: Witness) -> News:
         limit, status, record = self.limits[number], self.statuses[number], self.records[number]
@@ -274,11 +278,8 @@ class LimitMonitor:
         limit, records = self.limits[number], self._records
         before, self.statuses[number] = self.statuses[number], status
         (low, high), (use, value) = band(limit, status), covered(limit, self._board.open.get(key_of(limit)))
-        records["low"][number], records["high"][number], records["covered"][number] = (
-            low,
-            min(high, use),
-            value,
-        )
+        records["low"][number], records["high"][number] = low, min(high, use)
+        records["covered"][number] = value
         records["calm"][number] = status.state == "ok" and status.over_since is None
         if any(one.over_since is not None or one.timers for one in (before, status)):
             ends = [end for one in self.statuses for end in one.timers]
@@ -291,9 +292,7 @@ class LimitMonitor:
             "held_up": list(self._kept_from_easing),
             "held_for": list(self._kept_from_easing.values()),
             "incidents": self.incidents.state(),
-            "peaks": {
-                name: list(self._records[_PEAK][self.index[name]].item()) for name in self.incidents.open
-            },
+            "peaks": {name: self._records[name].copy() for name in _PEAK},
         }
         return {"limits": state}
 
@@ -308,15 +307,14 @@ class LimitMonitor:
         self._records["low"][state["held_up"]] = -math.inf
         if "incidents" in state:
             self.incidents.restore(state["incidents"])
-            for name, peak in state["peaks"].items():
-                self._records[_PEAK][self.index[name]] = tuple(peak)
+            for name, values in state["peaks"].items():
+                self._records[name] = values
 
-    def adopt_breaches(self, witness: Witness) -> None:
-        """Format 1 had no incidents. A breach that it left open gets one, from what its alert said."""
+    def adopt_alerts(self, readings: Floats, witness: Witness) -> None:
+        """Those that format 1 left open. It had no incidents, and did not keep what was acknowledged."""
         for number, limit in enumerate(self.limits):
-            entry = self._board.open.get(key_of(limit))
-            if entry and entry.alert.state == "breach" and limit.name not in self.incidents.open:
+            if entry := self._board.open.get(key_of(limit)):
                 alert, time = entry.alert, nanoseconds(datetime.fromisoformat(entry.alert.time))
-                value, most = alert.value or 0.0, alert.threshold or 0.0
-                self._records[_PEAK][number] = value, most, time
-                self.incidents.begin(time, witness.day_of(time), limit, value, most, alert.causes, [])
+                self._records[_PEAK][number] = alert.value or 0.0, alert.threshold or 0.0, time
+                self._news(number, time, witness).adopt(float(readings[number, 0]))
+                self._set(number, self.statuses[number])

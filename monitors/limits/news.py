@@ -11,9 +11,12 @@ from ..outputs.alert_board import AlertBoard, Key, use_of
 from ..outputs.records import Resolution
 from ..outputs.snapshot import LimitState
 from .incidents import Incidents
-from .messages import limit_message, moved_by, outgrown, why_eased
+from .messages import figures, limit_message, moved_by, outgrown, why_eased
 from .readings import standing_allowance
 from .status import Status
+
+Reading = tuple[float, float]
+"""A value, and what its limit allows."""
 
 
 class Witness(Protocol):
@@ -58,8 +61,7 @@ class News:
         """`resolution` is given if it eases."""
         causes = self.witness.causes(self.number, value) if state == "breach" else {}
         if state == "breach":
-            day, fills = self.witness.day_of(self.time), self.witness.fills(self.number, value, most)
-            self.incidents.begin(self.time, day, self.limit, value, most, causes, fills)
+            self._begin_incident(value, most, causes, self.witness.fills(self.number, value, most))
         causes, before = causes if self._is_tail else {}, self.status.before_raise
         because = why_eased(resolution, before.most if before else most, most)
         message = limit_message(self.limit, state, value, most, self._standing, because) + moved_by(
@@ -84,12 +86,31 @@ class News:
         if self._incident:
             self.incidents.update(self.limit.name, self.record, self.witness.fills(self.number, value, None))
 
-    def acknowledge(self, by: str, reason: str, value: float, most: float) -> None:
-        key = key_of(self.limit)
+    def acknowledge(self, by: str, reason: str, now: Reading, seen: Reading) -> None:
+        """It covers what was `seen`, but no more than there is."""
+        key, (value, most) = key_of(self.limit), now
         if math.isnan(value):
             value = self.board.open[key].alert.value or 0.0
-        seen = use_of(iso(self.time), value, most), self._message(value, most)
-        self.board.acknowledge(self.time, key, by, reason, seen, self._incident)
+        covered = min(value, seen[0]), max(most, seen[1])
+        message = self._message(value, most)
+        if figures(*covered) != figures(value, most):
+            message += f"; it covers {figures(*covered)}, which was seen"
+        self.board.acknowledge(
+            self.time, key, by, reason, (use_of(iso(self.time), *covered), message), self._incident
+        )
+
+    def adopt(self, value: float) -> None:
+        """An alert of format 1. Its acknowledgement covers the lesser of its value and the present one."""
+        key = key_of(self.limit)
+        entry = self.board.open[key]
+        said, most = entry.alert.value or 0.0, entry.alert.threshold or 0.0
+        if entry.alert.state == "breach":
+            self._begin_incident(said, most, entry.alert.causes, [])
+        self.board.adopt(key, said if math.isnan(value) else min(said, value))
+        if self._incident and entry.acknowledged_by:
+            by, reason = entry.acknowledged_by, entry.acknowledged_reason or ""
+            message = f"{by} acknowledged this breach before incidents were kept"
+            self.board.audit(self.time, key, "noted", message, by, reason, incident=self._incident)
 
     def retire(self) -> None:
         message = f"{self.limit.name} no longer applies, as the desk file has changed"
@@ -97,6 +118,10 @@ class News:
             self.time, key_of(self.limit), message, resolution="limit-removed", incident=self._incident
         )
         self._end_incident("limit-removed")
+
+    def _begin_incident(self, value: float, most: float, causes: dict[str, float], fills: list[str]) -> None:
+        first, day = use_of(iso(self.time), value, most), self.witness.day_of(self.time)
+        self.incidents.begin(self.time, day, self.limit, self.record, first, causes, fills)
 
     def _end_incident(self, resolution: Resolution) -> None:
         if self._incident:

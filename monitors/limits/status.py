@@ -15,6 +15,7 @@ from ..desk.tables import Limit
 from ..instruments.columns import PNL
 from ..measures.measure import Tested
 from ..measures.registry import MEASURES
+from ..outputs.records import Resolution
 from ..outputs.snapshot import LimitState, LimitView, OpenAlert, RequestView
 from ..risk.forecast import Risk
 from .readings import book_records, read_limits, standing_allowance
@@ -32,10 +33,14 @@ class Request(msgspec.Struct, frozen=True):
 
 
 class Terms(msgspec.Struct, frozen=True):
-    """What a limit allowed, and the values at which a warning and a breach would then have ended."""
+    """What a limit allowed, and the values above which it warned and was breached."""
 
     most: float
-    ends: dict[LimitState, float]
+    thresholds: dict[LimitState, float]
+
+    def explains(self, state: LimitState, value: float, most: float, why: Resolution) -> bool:
+        """Whether the end of these terms is what lets a limit leave that state."""
+        return value > self.thresholds[state] or (why == "desk-changed" and most > self.most)
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -87,7 +92,7 @@ def band(limit: Limit, status: Status) -> tuple[float, float]:
 
 
 def terms_of(limit: Limit, most: float) -> Terms:
-    return Terms(most, {state: band(limit, Status(state))[0] * most for state in ("warning", "breach")})
+    return Terms(most, {"warning": (limit.warn or 1.0) * most, "breach": most})
 
 
 def covered(limit: Limit, entry: OpenAlert | None) -> tuple[float, float]:

@@ -160,6 +160,14 @@ class AlertBoard:
         if key.rule in ENDED_BY_ACKNOWLEDGING:
             self.resolve(time, key, f"{key.book or 'Every book'}: {by} has dealt with {key.rule}")
 
+    def adopt(self, key: Key, acknowledged: float) -> None:
+        """Gives a limit's alert of format 1 the figures that it lacks."""
+        entry = self.open[key]
+        covered = (
+            use_of(entry.alert.time, acknowledged, entry.alert.threshold) if entry.acknowledged_by else None
+        )
+        self.open[key] = replace(entry, first=_use_in(entry.alert), acknowledged_at=covered)
+
     def audit(
         self,
         time: int,
@@ -212,9 +220,7 @@ class AlertBoard:
 
     def restore(self, state: State) -> None:
         alerts = msgspec.convert(state["open"], list[OpenAlert])
-        self.open = {
-            Key(one.alert.book, one.alert.rule, one.alert.subject): _with_uses(one) for one in alerts
-        }
+        self.open = {Key(one.alert.book, one.alert.rule, one.alert.subject): one for one in alerts}
         self._changes = Counter({Key(*row[:3]): row[3] for row in state["changes"]})
         self.rejected = Counter(state["rejected"])
 
@@ -230,11 +236,3 @@ def _repeats(entry: OpenAlert | None) -> list[str]:
 
 def _use_in(alert: Alert) -> Use | None:
     return use_of(alert.time, alert.value, alert.threshold) if alert.kind == "limit" else None
-
-
-def _with_uses(entry: OpenAlert) -> OpenAlert:
-    """Format 1 kept only the alert, so an acknowledgement of its time covers what the alert said."""
-    if entry.first:
-        return entry
-    use = _use_in(entry.alert)
-    return replace(entry, first=use, acknowledged_at=use if entry.acknowledged_by else None)

@@ -10,6 +10,14 @@ from .snapshot import Snapshot
 FillStatus = Literal["booked", "corrected", "cancelled"]
 
 
+class EarlierTerms(msgspec.Struct, frozen=True, kw_only=True):
+    until: str
+    """When a correction replaced them."""
+    quantity: float
+    price: float
+    fee: float
+
+
 class BookedFill(msgspec.Struct, frozen=True, kw_only=True):
     """A line of the blotter. A later one with its `book`, `id`, `symbol` and `date` replaces it."""
 
@@ -27,6 +35,8 @@ class BookedFill(msgspec.Struct, frozen=True, kw_only=True):
     fee: float = 0.0
     fee_currency: str | None = None
     status: FillStatus = "booked"
+    was: list[EarlierTerms] = []
+    """Oldest first."""
 
 
 class ClosingFigures(msgspec.Struct, frozen=True, kw_only=True):

@@ -9,7 +9,7 @@ from ..base.errors import Reason
 AlertKind = Literal["limit", "backtest", "data", "model"]
 AlertState = Literal["warning", "breach", "resolved"]
 Zone = Literal["green", "amber", "red"]
-Resolution = Literal["cured", "limit-raised", "new-period", "limit-removed"]
+Resolution = Literal["cured", "limit-raised", "new-period", "desk-changed", "limit-removed"]
 AuditAction = Literal[
     "limit-changed", "limit-restored", "limit-revoked", "limit-requested", "request-declined",
     "request-lapsed", "acknowledged", "noted", "reviewed", "desk-changed", "restated",

@@ -23,12 +23,13 @@ class Signed(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
 
 class Acknowledgement(Signed, frozen=True, kw_only=True):
-    """`seen` is the share of the limit that the person saw used: 1.26 for 126%."""
+    """`seen` is the share of the limit that the person saw used: 1.26 for 126% of `seen_max`."""
 
     rule: str
     book: str | None = None
     subject: str | None = None
     seen: Annotated[float, Meta(ge=0)] | None = None
+    seen_max: Annotated[float, Meta(ge=0)] | None = None
 
 
 class IncidentNote(Signed, frozen=True, kw_only=True):

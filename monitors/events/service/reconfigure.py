@@ -24,4 +24,4 @@ class Reconfigure(Timed, frozen=True, kw_only=True, tag="reconfigure"):
         firm.note_renames(renames)
         change_desk(firm, desk, self.by, self.reason)
         firm.await_positions(None)
-        firm.refresh()
+        firm.refresh(why="desk-changed")

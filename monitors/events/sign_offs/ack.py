@@ -1,5 +1,7 @@
 """An acknowledgement."""
 
+import math
+
 from ...base.errors import Refused
 from ...firm.corrections import vouch
 from ...firm.firm import Firm
@@ -22,6 +24,8 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
     """Only the alert about that symbol, say. By default, all of the rule's."""
     seen: NotNegative | None = None
     """The share of a limit that its sender saw used. It covers that, if more is used by now."""
+    seen_max: NotNegative | None = None
+    """The maximum that this was a share of, which may have moved since."""
 
     moves_clock = begins_feed = False
 
@@ -49,10 +53,14 @@ class Ack(Timed, frozen=True, kw_only=True, tag="ack"):
 
     def _acknowledge_limit(self, firm: Firm, number: int) -> None:
         value, most = firm.readings()[number].tolist()
-        if self.seen is not None and most:
-            value = min(value, self.seen * most)
+        seen_max = most if self.seen_max is None else float(self.seen_max)
+        seen = (
+            (float(self.seen) * seen_max, seen_max)
+            if self.seen is not None and seen_max
+            else (math.inf, most)
+        )
         firm.limits.acknowledge(
-            number, firm.event_time.now, self.by, self.reason, value, most, firm.witness()
+            number, firm.event_time.now, self.by, self.reason, (value, most), seen, firm.witness()
         )
         firm.review()
 

@@ -39,7 +39,7 @@ class AboutALimit(Timed, frozen=True, kw_only=True):
     def apply(self, firm: Firm, time: int) -> None:
         self.make(firm, self._change(firm, firm.event_time.now))
         firm.set_allowances()
-        firm.review()
+        firm.review(why="limit-raised")
 
     def _change(self, firm: Firm, time: int) -> Change:
         return Change(firm.limits, firm.board, self.name, time, firm.allowances())

@@ -1,5 +1,6 @@
 """What an acknowledgement covers, and why an alert ends."""
 
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -140,14 +141,19 @@ def test_a_doubled_limit_says_so():
     )
 
 
-@pytest.mark.parametrize(("level", "why"), [(98.8, "limit-raised"), (99.5, "cured")])
+@pytest.mark.parametrize(("level", "why"), [(98.8, "limit-raised"), (99.02, "cured")])
 def test_after_a_raise_it_is_cured_only_if_the_old_limit_would_hold(level, why):
     assert ending(watch(max=1000)(path(97), grant(2000), path(level, start="10:02"))) == why
 
 
 @pytest.mark.parametrize(
     ("keys", "why"),
-    [({"max": 5000}, "limit-raised"), ({"hysteresis": 0}, "limit-raised"), (None, "limit-removed")],
+    [
+        ({"max": 5000}, "limit-raised"),
+        ({"max": 1040}, "limit-raised"),
+        ({"hysteresis": 0}, "desk-changed"),
+        (None, "limit-removed"),
+    ],
 )
 def test_a_reloaded_desk_file_is_no_cure(keys, why):
     run = watch(max=1000)(path(98, 99.02))
@@ -197,6 +203,9 @@ def test_an_acknowledged_breach_of_format_1_gets_an_incident_and_alerts_again():
     ]
     run(path(98.43, 98.42, 100, start="10:01"))
     assert told(run) == [("breach", 1580, 1), ("resolved", 0, 0)]
+    assert [(entry.by, entry.reason, entry.incident) for entry in run.of(Audit)] == [
+        ("head-of-risk", "why", incident.id)
+    ]
     assert [(one.id, one.state, round(one.peak)) for one in incidents(run)] == [
         (incident.id, "unreviewed", 1580)
     ]
@@ -206,3 +215,31 @@ def test_a_loss_that_eased_only_under_a_stale_price_is_not_called_cured_next_day
     run = watch({"A": 1000, "B": 10}, max=1000)(prices("10:00", A=98, B=100), path(98, start="11:00"))
     run(path(99.9, start="11:05"), prices("2024-03-05T10:00", A=99.9, B=100.1))
     assert ending(run) == "new-period"
+
+
+def test_an_acknowledgement_of_format_1_covers_no_more_than_there_is_at_the_upgrade():
+    state = unseal(Path(__file__).with_name("format-1.sealed").read_bytes())
+    state["intraday"]["board"]["open"][0]["alert"]["value"] = 2200.0
+    assert Engine.restore(state["period"], state["intraday"]).snapshot().alerts[
+        0
+    ].realert_above == pytest.approx(1575)
+
+
+def test_what_was_seen_of_a_maximum_that_moves_is_recorded_as_it_was():
+    run = watch(max=2500, since=date(2024, 3, 4))(path(98, 97.75), ack(seen=4, seen_max=500))
+    assert run.of(Audit)[0].message == (
+        "head-of-risk acknowledged: main: loss of 2,250 breaks its limit of 250 (900% used); "
+        "it covers 2,000 (400% used), which was seen"
+    )
+    assert "acknowledged at 2,000 (400% used)" in run.alerts("it")[-1].message
+
+
+def test_a_book_that_is_moved_away_is_no_cure():
+    books = {"main": {"positions": {"A": 1000}}, "other": {"positions": {"A": 1000}}}
+    run = watch(measure="gross", max=150_000)(path(100))
+    run(reload(run, books=books | {"other": books["other"] | {"parent": "main"}}))
+    assert ending(run(reload(run, books=books))) == "desk-changed"
+
+
+def test_a_raise_that_ends_a_breach_held_by_hysteresis_is_no_cure():
+    assert ending(watch(max=1000)(path(98, 99.02), grant(2000))) == "limit-raised"

@@ -135,3 +135,10 @@ def test_a_change_does_not_cost_the_feed_an_event_that_waits_to_be_confirmed():
     later = [prices(f"2024-05-06T10:0{minute}", A=100) for minute in (0, 1)]
     run = watch(max=1000)(path(100), later[0], grant(2000, "10:00"), later[1])
     assert (run.reasons, run.engine.snapshot().events["prices"]) == ([], 2)
+
+
+@pytest.mark.parametrize(("measure", "fate"), [("loss", "still overrides it"), ("net", "goes with it")])
+def test_a_reload_says_what_becomes_of_a_temporary_maximum(measure, fate):
+    run = watch(max=1000)(path(100), grant(1900))
+    run(reload(run, limits=[{"name": "it", "book": "main", "measure": measure, "max": 500}]))
+    assert f"; the temporary maximum of 1,900 on it {fate}" in run.of(Audit)[-1].message

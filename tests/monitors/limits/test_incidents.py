@@ -163,6 +163,9 @@ def test_the_blotter_s_lines():
         ("y", 9, "cancelled", "04", "05"),
         ("x", 8, "corrected", "04", "05"),
     ]
+    assert [(one.until[:16], one.quantity, one.price) for one in lines[-1].was] == [
+        ("2024-03-05T10:02", 7, 100)
+    ]
 
 
 def test_all_of_a_book_s_positions_add_up_to_its_figures():
@@ -198,3 +201,19 @@ def test_figures_that_cannot_be_shown_do_not_stop_the_close(monkeypatch):
     run(path(98), Close(time=at("16:00")))
     assert (len(run.rows()), closes(run)) == (1, [])
     assert "cannot be kept" in run.outputs[-1].message
+
+
+def test_the_peak_of_a_breach_that_had_to_last_includes_the_wait_but_no_earlier_one():
+    run = watch(max=1000, **{"for": "3s"})(path(96, 100, 98.8, 97))
+    run.engine = Engine.restore(run.engine.save_period(), run.engine.save_intraday())
+    [incident] = incidents(run(path(98.8, 98.8, start="10:00:04")))
+    assert (incident.value, incident.peak) == pytest.approx((1200, 3000))
+
+
+@pytest.mark.parametrize(("later", "drivers"), [("2024-03-04T12:30", ["early"]), ("2024-03-05T12:30", [])])
+def test_with_hourly_periods_the_whole_day_s_fills_are_looked_at(later, drivers):
+    limits = [{"name": "it", "book": "main", "measure": "gross", "max": 152_000}]
+    run = Run(desk(books={"main": {"positions": {"A": 1000}}}, limits=limits, clock={"period": "1h"}))
+    run(prices("10:01", A=100), fill("10:02", "main", "A", 500, 100, "early"), prices("11:30", A=100.5))
+    run.engine = Engine.restore(run.engine.save_period(), run.engine.save_intraday())
+    assert incidents(run(prices(later, A=102)))[0].fills == drivers
