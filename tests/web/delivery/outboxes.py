@@ -2,9 +2,13 @@
 
 import asyncio
 import threading
+import time
 from contextlib import contextmanager, suppress
 
+import msgspec
+
 from tailwatch.web.delivery.sending import Pace, deliver, parse_destinations
+from tests.deploy.programs import fetch
 from tests.web.full_views import snapshot
 
 QUICK = Pace(timeout=30, first_retry=0.02, longest_retry=0.1, repeat=0.2, poll=0.05)
@@ -59,3 +63,9 @@ def delivering(outbox, pace=QUICK, **urls):
         loop.call_soon_threadsafe(task.cancel)
         thread.join()
         loop.close()
+
+
+def send(url, sender, alerts, view=None, *, ago=0.0):
+    """One request to Alertmanager, as if made `ago` seconds back."""
+    fetch(f"{url}/api/v2/alerts", msgspec.to_builtins(sender.body(alerts, view, time.time() - ago)))
+    sender.accepted()

@@ -2,34 +2,14 @@
 
 import time
 
-import msgspec
-import pytest
-
 from tailwatch.web.delivery.alertmanager import Alertmanager
 from tailwatch.web.delivery.progress import PROGRESS
-from tests.deploy.programs import Receiver, alertmanager, eventually, fetch, firing
+from tests.deploy.programs import alertmanager, eventually, firing
 from tests.streams.servers import free_port
-from tests.web.delivery.outboxes import MemoryOutbox, delivering
+from tests.web.delivery.outboxes import MemoryOutbox, delivering, send
 from tests.web.full_views import alert, snapshot
 
 WARNING, BREACH, BRIEF = "TailwatchLimitWarning", "TailwatchLimitBreach", "TailwatchLimitBreachBrief"
-
-
-@pytest.fixture
-def receiver():
-    with Receiver() as receiver:
-        yield receiver
-
-
-@pytest.fixture
-def url(tmp_path, receiver):
-    with alertmanager(tmp_path, receiver) as url:
-        yield url
-
-
-def send(url, sender, alerts, view=None, *, ago=0.0):
-    fetch(f"{url}/api/v2/alerts", msgspec.to_builtins(sender.body(alerts, view, time.time() - ago)))
-    sender.accepted()
 
 
 def test_a_breach_from_years_ago_fires_now_and_reaches_the_receiver(url, receiver):

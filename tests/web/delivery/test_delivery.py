@@ -20,12 +20,6 @@ from tests.web.full_views import HEALTH, alert
 STORY = [alert("warning", 1), alert("breach", 2), alert("resolved", 3)]
 
 
-@pytest.fixture
-def receiver():
-    with Receiver() as receiver:
-        yield receiver
-
-
 def ids(receiver):
     return [body["id"] for body in receiver.bodies]
 

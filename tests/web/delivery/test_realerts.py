@@ -1,16 +1,12 @@
 """An alert that outgrows its acknowledgement is told again, and nothing is told resolved meanwhile."""
 
 import json
-import time
-
-import msgspec
-import pytest
 
 from tailwatch.web.delivery.alertmanager import Alertmanager
 from tailwatch.web.delivery.formats import Slack
-from tests.deploy.programs import Receiver, alertmanager, eventually, fetch, firing, silence
+from tests.deploy.programs import alertmanager, eventually, fetch, firing, silence
 from tests.streams.servers import free_port
-from tests.web.delivery.outboxes import MemoryOutbox, delivering
+from tests.web.delivery.outboxes import MemoryOutbox, delivering, send
 from tests.web.full_views import alert, snapshot
 
 BREACH, GROWN, BRIEF = "TailwatchLimitBreach", "TailwatchLimitBreachGrown", "TailwatchLimitBreachBrief"
@@ -20,23 +16,6 @@ THIRD = alert("breach", 3, incident="i1", repeat=2, supersedes=["a2"], message="
 END = alert(
     "resolved", 4, incident="i1", supersedes=["a2", "a3"], resolution="limit-raised", standing_max=90.0
 )
-
-
-@pytest.fixture
-def receiver():
-    with Receiver() as receiver:
-        yield receiver
-
-
-@pytest.fixture
-def url(tmp_path, receiver):
-    with alertmanager(tmp_path, receiver) as url:
-        yield url
-
-
-def send(url, sender, alerts, view=None, *, ago=0.0):
-    fetch(f"{url}/api/v2/alerts", msgspec.to_builtins(sender.body(alerts, view, time.time() - ago)))
-    sender.accepted()
 
 
 def held(url):
