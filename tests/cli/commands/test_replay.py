@@ -48,7 +48,7 @@ def test_a_replay_writes_each_days_pnl_and_a_readable_table():
     summary = json.loads(Path("out/summary.json").read_text())
     assert (summary["rejected"], summary["books"]["equities"]["replay"]["periods"]) == (0, len(rows))
     files = {"daily.csv", "alerts.jsonl", "audit.jsonl", "rejected.jsonl", "summary.json", "report.html"}
-    assert {path.name for path in Path("out").iterdir()} == files
+    assert {path.name for path in Path("out").iterdir()} == files | {"incidents.jsonl"}
 
 
 def test_every_layout_and_speed_gives_the_same_bytes():
