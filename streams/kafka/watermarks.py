@@ -21,6 +21,7 @@ from ...monitors.events.service.heartbeat import Heartbeat
 from ...monitors.outputs.records import Rejection
 from ..live.frames import POSTED, SERVICE, Entry, Item, Pulse, Span, cut
 from ..live.ordering import AsJournalled
+from ..live.permissions import right_to_send, tag_of
 from .sources import Source, interleave
 
 log = logging.getLogger(__name__)
@@ -81,7 +82,11 @@ class Watermarks:
         # An event that was in the future when it was written need not be so once a backlog has been read.
         defers = self._pulse is not None and self._pulse.moves_time
         for event in events:
-            source.add(event, self._times(event), LEAD if defers else self._max_gap, defers)
+            times = self._times(event)
+            if source is self.sources.get(POSTED) and right_to_send(tag_of(event)) == "request":
+                # Its sender is not trusted with the clock, so it must hold nothing back.
+                times = np.minimum(times, max(each.progress.reached for each in self.sources.values()))
+            source.add(event, times, LEAD if defers else self._max_gap, defers)
         return [item for item in items if isinstance(item, Rejection)]
 
     def _note_pulse(self, pulse: Pulse) -> None:

@@ -71,13 +71,15 @@ def test_a_long_blotter_is_paged_says_that_it_is_cut_short_and_holds_still_under
     page, server, stub
 ):
     line = {"time": LATER, "date": "2024-03-01", "booked_on": "2024-03-01", "book": "rates", "symbol": "ACME"}
-    line |= {"price": 25, "fee": 0, "fee_currency": None, "status": "booked"}
+    line |= {"price": 25, "fee": 0, "fee_currency": None, "status": "booked", "was": []}
     fills = [line | {"id": f"F{number}", "quantity": number} for number in range(50_000)]
+    fills[-1] |= {"status": "corrected", "was": [{"until": LATER, "quantity": 1000, "price": 25.5, "fee": 0}]}
     answer(page, "fills", {"date": "2024-03-01", "fills": fills, "more": True, "note": "Some were pruned."})
     records = page.locator("#records")
     page.goto(f"{server.url}/#view=fills&sort=-quantity")
     expect(records).to_contain_text("The monitor sent only the latest 50,000 rows")
     expect(records).to_contain_text("Some were pruned.")
+    expect(column(page, "Status").first).to_have_text("corrected, was 1,000 at 25.5")
     button(page, "Next").click()
     expect(records).to_contain_text("101 to 200 of 50,000 rows")
     expect(records.get_by_text("The monitor has moved on")).to_be_hidden()

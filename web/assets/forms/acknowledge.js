@@ -37,7 +37,7 @@ export function acknowledge(key) {
     note: [MEANINGS.get(rule) ?? STAYS_OPEN, seen !== undefined && again(rule, seen)],
     verb: "Acknowledge",
     path: "v1/ack",
-    body: () => ({ rule, book, subject: subject || undefined, seen }),
+    body: () => ({ rule, book, subject: subject || undefined, seen, seen_max: entry.present?.max }),
     outcome: () => `Acknowledged ${which}.`,
   });
 }

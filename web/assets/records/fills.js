@@ -16,6 +16,8 @@ const NOT_TRADES = ["tick", "prices", "heartbeat", "quote"];
 
 const side = ({ quantity: size }) => (size < 0 ? "Sell" : size > 0 ? "Buy" : "");
 const late = ({ date, booked_on: booked }) => booked !== date && h("small", {}, ` on ${booked}`);
+const earlier = (fill) => fill.was.map((one) => `${quantity(one.quantity)} at ${one.price}`).join(", then ");
+const was = (fill) => fill.was.length > 0 && h("small", {}, `, was ${earlier(fill)}`);
 const COLUMNS = [
   time("time", "Time", { classes: "first" }),
   text("date"),
@@ -29,8 +31,9 @@ const COLUMNS = [
     cell: ({ fee, fee_currency: unit }) => fee !== 0 && [figure(fee), unit && ` ${unit}`],
   }),
   text("fee_currency"),
-  text("status", "Status", { cell: (fill) => [fill.status, late(fill)] }),
+  text("status", "Status", { cell: (fill) => [fill.status, late(fill), was(fill)] }),
   text("booked_on"),
+  text("was", undefined, { value: earlier }),
 ];
 const DROVE = text("drove_breach", "Breach", {
   classes: "bare",
