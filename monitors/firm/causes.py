@@ -13,6 +13,7 @@ from ...models.arrays import Floats
 from ..books.blotter import Kept
 from ..books.books import Books
 from ..books.data_quality import DataQuality
+from ..books.lots import Lot, standing_lots
 from ..desk.clock import Clock
 from ..instruments.columns import GROSS, PNL
 from ..kernel.running_totals import RunningTotals
@@ -97,7 +98,7 @@ class Causes:
 
     def _adding(self, number: int, fills: list[Kept], least: float) -> list[str]:
         """Takes each symbol's purchases, or its sales, out of the book, and reads the limit again."""
-        groups, unit = self._standing(fills), self.books.securities.unit
+        groups, unit = self._standing(self._book(number), fills), self.books.securities.unit
         totals = {group: sum(quantity for quantity, _ in lots) for group, lots in groups.items()}
         largest = sorted(totals, key=lambda group: -abs(totals[group]) * unit[group[0], GROSS])[
             :_LARGEST_GROUPS
@@ -116,16 +117,15 @@ class Causes:
         ]
         return [fill_id for _, fill_id in sorted(weights, key=lambda one: -one[0])]
 
-    def _standing(self, fills: list[Kept]) -> dict[_Group, list[tuple[float, str]]]:
-        """What later trades have not undone of each fill."""
-        groups: defaultdict[_Group, list[tuple[float, str]]] = defaultdict(list)
-        since: defaultdict[int, float] = defaultdict(float)
-        for fill in fills:
-            instrument, quantity = self._instrument(fill), fill.terms.quantity
-            left = quantity + since[instrument] if quantity * since[instrument] < 0 else quantity
-            since[instrument] += quantity
-            if instrument >= 0 and left * quantity > 1e-12 * quantity**2:
-                groups[instrument, quantity > 0].append((left, fill.id))
+    def _standing(self, book: int, fills: list[Kept]) -> dict[_Group, list[Lot]]:
+        by_instrument: defaultdict[int, list[Lot]] = defaultdict(list)
+        for fill in reversed(fills):
+            if (instrument := self._instrument(fill)) >= 0:
+                by_instrument[instrument].append(Lot(fill.terms.quantity, fill.id))
+        groups: defaultdict[_Group, list[Lot]] = defaultdict(list)
+        for instrument, trades in by_instrument.items():
+            for lot in standing_lots(trades, float(self.books.ledger.quantities[instrument, book])):
+                groups[instrument, lot.quantity > 0].append(lot)
         return groups
 
     def _losing(self, book: int, fills: list[Kept], least: float, hedges: bool) -> list[str]:

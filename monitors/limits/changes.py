@@ -47,7 +47,8 @@ class Change:
             raise Refused(
                 "beyond-cap",
                 f"{self._name} may be raised to at most {amount(rules.max_raise * standing)}, which is "
-                f"{rules.max_raise:g} times its standing maximum (`max_raise` under [workflow])",
+                f"{rules.max_raise:g} times its standing maximum of {amount(standing)} as the period opened "
+                "(`max_raise` under [workflow])",
             )
         # A change through a close ends a nanosecond after it.
         if rules.max_length and until > (latest := self._time + duration(rules.max_length)) + 1:
@@ -100,11 +101,15 @@ class Change:
     def end_what_is_due(self) -> None:
         if self._status.temporary_until is not None and not self.is_temporary:
             message = f"the temporary change to {self._name} has ended: {self._back()}"
-            self._put(None, None, "limit-restored", message, "", "")
+            self._put(None, None, "limit-restored", message, "", "its time has run out")
         if (request := self._status.request) and not self.waiting:
             terms = _terms(self._name, request.max, request.until)
             self._drop(
-                request, "request-lapsed", f"{request.by}'s request for {terms} has lapsed unanswered", "", ""
+                request,
+                "request-lapsed",
+                f"{request.by}'s request for {terms} has lapsed unanswered",
+                "",
+                "its time has run out",
             )
 
     def _back(self) -> str:

@@ -9,7 +9,11 @@ from ..outputs.records import Resolution
 from ..outputs.snapshot import LimitState, Use
 
 _VERDICTS = {"breach": "breaks", "warning": "is close to", "ok": "is back within"}
-_BECAUSE = {"new-period": " because a new period has begun", "desk-changed": " because the desk file changed"}
+_BECAUSE = {
+    "new-period": " because a new period has begun",
+    "restated": " because a close was restated",
+    "desk-changed": " because the desk file changed",
+}
 _CAUSES = {"model": "recalibration"}
 
 

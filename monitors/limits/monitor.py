@@ -17,7 +17,7 @@ from ..base.times import LATEST, duration, nanoseconds
 from ..base.wording import listed
 from ..books.tree import Tree
 from ..desk.tables import Desk, Limit
-from ..measures.measure import Tested
+from ..measures.measure import Shape, Tested
 from ..measures.registry import MEASURES
 from ..outputs.alert_board import AlertBoard, Key
 from ..outputs.incidents import Incident
@@ -27,18 +27,23 @@ from .incidents import Incidents
 from .news import News, Reading, Witness, key_of
 from .readings import limit_records, note_peaks
 from .status import (
+    RANK,
     LimitStatuses,
     Request,
     Status,
     band,
     covered,
+    moved,
     next_state,
+    resolution,
     scenario_value,
     terms_of,
     tested,
 )
 
-_RANK = {"ok": 0, "warning": 1, "breach": 2}
+LOOK_AGAIN = 1.25
+"""A fill shows what it has cost only as prices move, so a loss that grows so much is looked at again."""
+
 _PEAK = ["peak_value", "peak_most", "peak_time"]
 
 
@@ -178,39 +183,47 @@ class LimitMonitor:
         if time >= self.next_timer:
             outside |= [self._has_lasted(number, time) for number in range(len(self.limits))]
         for number in np.flatnonzero(outside & self._watched).tolist():
-            # What would first have eased it stands, unless the new period has wiped out the value since.
-            is_wiped = why == "new-period" and MEASURES[self.limits[number].measure].starts_afresh
-            cause = why if is_wiped else held.get(number, why)
-            self._move(number, time, float(value[number]), float(most[number]), witness, cause)
+            reading = float(value[number]), float(most[number])
+            self._move(number, time, reading, witness, why, held.get(number, why))
 
     def _move(
-        self, number: int, time: int, value: float, most: float, witness: Witness, why: Resolution
+        self,
+        number: int,
+        time: int,
+        reading: Reading,
+        witness: Witness,
+        why: Resolution,
+        first_why: Resolution,
     ) -> None:
-        limit, status = self.limits[number], self.statuses[number]
+        """`first_why` is what would have eased it first, if it has been kept from easing."""
+        limit, status, (value, most) = self.limits[number], self.statuses[number], reading
         state, over_since = self._target(number, time, value, most)
-        eases = _RANK[state] < _RANK[status.state]
-        if eases and witness.doubts(int(self._records["book"][number]), MEASURES[limit.measure]):
+        news, measure = self._news(number, time, witness), MEASURES[limit.measure]
+        eases = RANK[state] < RANK[status.state]
+        if eases and witness.doubts(int(self._records["book"][number]), measure):
+            if why == "new-period" and measure.starts_afresh:
+                news.end_incident(why)
+                status = replace(status, outlived=True, looked_at=None)
             self._set(number, replace(status, over_since=over_since))
-            self._kept_from_easing[number] = why
+            self._kept_from_easing[number] = first_why
             self._records["low"][number] = -math.inf
             return
-        if (
-            status.state != "breach"
-            and status.over_since is None
-            and (state == "breach" or over_since is not None)
-        ):
+        is_anew = status.outlived and status.state == "breach" and value > most
+        begins = is_anew or (state == "breach" and status.state != "breach")
+        if (begins or over_since is not None) and status.over_since is None:
             self._records[_PEAK][number] = value, most, time
-        if state != status.state:
-            if eases and status.before_raise and status.before_raise.explains(status.state, value, most, why):
-                why = "limit-raised"
-            self._news(number, time, witness).change(state, value, most, why if eases else None)
-            warnings = status.warnings + (state == "warning" and status.state == "ok")
-            status = replace(status, warnings=warnings, breaches=status.breaches + (state == "breach"))
-            if not eases or state == "ok":
-                status = replace(status, before_raise=None)
+        if is_anew:
+            news.begin_anew(value, most)
+        elif state != status.state:
+            news.change(state, value, most, resolution(status, value, most, first_why) if eases else None)
         elif value > self.realert_above(number, most):
-            self._news(number, time, witness).repeat(value, most)
-        self._set(number, replace(status, state=state, over_since=over_since))
+            news.repeat(value, most)
+        elif status.looked_at is not None and value > LOOK_AGAIN * status.looked_at:
+            news.look_for_fills(value)
+        if begins or state != status.state:
+            status = moved(status, state)
+        has_losers = measure.shape is Shape.SUNK and limit.name in self.incidents.open
+        self._set(number, replace(status, over_since=over_since, looked_at=value if has_losers else None))
 
     def add_fills(self, number: int, fills: list[str]) -> None:
         """To a limit's open incident."""
@@ -279,7 +292,8 @@ class LimitMonitor:
         before, self.statuses[number] = self.statuses[number], status
         (low, high), (use, value) = band(limit, status), covered(limit, self._board.open.get(key_of(limit)))
         records["low"][number], records["high"][number] = low, min(high, use)
-        records["covered"][number] = value
+        look = math.inf if status.looked_at is None else LOOK_AGAIN * status.looked_at
+        records["covered"][number] = min(value, look)
         records["calm"][number] = status.state == "ok" and status.over_since is None
         if any(one.over_since is not None or one.timers for one in (before, status)):
             ends = [end for one in self.statuses for end in one.timers]

@@ -73,18 +73,30 @@ class News:
             incident=self._incident,
         )  # fmt: skip
         if resolution:
-            self._end_incident(resolution)
+            self.end_incident(resolution)
 
     def repeat(self, value: float, most: float) -> None:
-        key = key_of(self.limit)
-        seen = self.board.open[key].acknowledged_at
+        seen = self.board.open[key_of(self.limit)].acknowledged_at
         assert seen is not None
         causes = self.witness.causes(self.number, value) if self._is_tail else {}
-        message = self._message(value, most) + outgrown(seen) + moved_by(causes, value)
-        details = {"causes": causes, "standing_max": self._standing, "incident": self._incident}
-        self.board.repeat(self.time, key, message, value, most, **details)
+        self._send_again(value, most, outgrown(seen) + moved_by(causes, value), causes=causes)
+        self.look_for_fills(value)
+
+    def begin_anew(self, value: float, most: float) -> None:
+        """A later period's loss breaks the limit, while doubt has kept an earlier one's alert open."""
+        causes, fills = self.witness.causes(self.number, value), self.witness.fills(self.number, value, most)
+        self._begin_incident(value, most, causes, fills)
+        self._send_again(value, most, "; this is a new period's loss", anew=True)
+
+    def look_for_fills(self, value: float) -> None:
         if self._incident:
             self.incidents.update(self.limit.name, self.record, self.witness.fills(self.number, value, None))
+
+    def _send_again(self, value: float, most: float, why: str, **details: Any) -> None:
+        self.board.repeat(
+            self.time, key_of(self.limit), self._message(value, most) + why, value, most,
+            standing_max=self._standing, incident=self._incident, **details,
+        )  # fmt: skip
 
     def acknowledge(self, by: str, reason: str, now: Reading, seen: Reading) -> None:
         """It covers what was `seen`, but no more than there is."""
@@ -117,13 +129,13 @@ class News:
         self.board.resolve(
             self.time, key_of(self.limit), message, resolution="limit-removed", incident=self._incident
         )
-        self._end_incident("limit-removed")
+        self.end_incident("limit-removed")
 
     def _begin_incident(self, value: float, most: float, causes: dict[str, float], fills: list[str]) -> None:
         first, day = use_of(iso(self.time), value, most), self.witness.day_of(self.time)
         self.incidents.begin(self.time, day, self.limit, self.record, first, causes, fills)
 
-    def _end_incident(self, resolution: Resolution) -> None:
+    def end_incident(self, resolution: Resolution) -> None:
         if self._incident:
             day, allowed = self.witness.day_of(self.time), duration(self.rules.review_within)
             self.incidents.end(self.limit.name, self.record, self.time, day, resolution, allowed)

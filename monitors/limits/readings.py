@@ -48,7 +48,7 @@ LIMIT = np.dtype(
         ("standing_slope", np.float64),
         ("low", np.float64),  # its state stands while low < value / allowance ≤ high
         ("high", np.float64),
-        ("covered", np.float64),  # and while the value is at most this, which an acknowledgement sets
+        ("covered", np.float64),  # and while the value is at most this, as set by an acknowledgement
         ("peak_value", np.float64),  # these three are of its greatest use since it was last breached
         ("peak_most", np.float64),
         ("peak_time", np.int64),

@@ -20,6 +20,8 @@ from ..outputs.snapshot import LimitState, LimitView, OpenAlert, RequestView
 from ..risk.forecast import Risk
 from .readings import book_records, read_limits, standing_allowance
 
+RANK = {"ok": 0, "warning": 1, "breach": 2}
+
 
 class Request(msgspec.Struct, frozen=True):
     """A temporary maximum that waits for approval."""
@@ -38,10 +40,6 @@ class Terms(msgspec.Struct, frozen=True):
     most: float
     thresholds: dict[LimitState, float]
 
-    def explains(self, state: LimitState, value: float, most: float, why: Resolution) -> bool:
-        """Whether the end of these terms is what lets a limit leave that state."""
-        return value > self.thresholds[state] or (why == "desk-changed" and most > self.most)
-
 
 class Status(msgspec.Struct, frozen=True):
     """What the engine remembers of a limit."""
@@ -58,6 +56,10 @@ class Status(msgspec.Struct, frozen=True):
     request: Request | None = None
     before_raise: Terms | None = None
     """The tightest terms that a person has changed since its alert opened."""
+    outlived: bool = False
+    """Its state is of a loss in an earlier period, and stands only because the book is in doubt."""
+    looked_at: float | None = None
+    """The loss at which the fills behind its open incident were last sought."""
 
     @property
     def timers(self) -> list[int]:
@@ -80,12 +82,35 @@ def next_state(limit: Limit, state: LimitState, value: float, most: float) -> Li
     return "ok"
 
 
+def moved(status: Status, state: LimitState) -> Status:
+    """Into another state, or into a new breach."""
+    is_over = state == "ok" or RANK[state] >= RANK[status.state]
+    return msgspec.structs.replace(
+        status,
+        state=state,
+        warnings=status.warnings + (state == "warning" and status.state == "ok"),
+        breaches=status.breaches + (state == "breach"),
+        before_raise=None if is_over else status.before_raise,
+        outlived=False,
+    )
+
+
+def resolution(status: Status, value: float, most: float, why: Resolution) -> Resolution:
+    """Why it eases, given what has just happened."""
+    if status.outlived:
+        return "new-period"
+    before = status.before_raise
+    if before and (value > before.thresholds[status.state] or (why == "desk-changed" and most > before.most)):
+        return "limit-raised"
+    return why
+
+
 def band(limit: Limit, status: Status) -> tuple[float, float]:
     """The shares of the allowance between which `next_state` changes nothing."""
     if status.over_since is not None:
         return 1.0, math.inf
     if status.state == "breach":
-        return easing(limit), math.inf
+        return easing(limit), 1.0 if status.outlived else math.inf
     if status.state == "warning":
         return (limit.warn or 1.0) * easing(limit), 1.0
     return -math.inf, limit.warn or 1.0

@@ -116,9 +116,16 @@ class AlertBoard:
         self.emit(alert, key.book)
 
     def repeat(
-        self, time: int, key: Key, message: str, value: float, threshold: float, **details: Any
+        self,
+        time: int,
+        key: Key,
+        message: str,
+        value: float,
+        threshold: float,
+        anew: bool = False,
+        **details: Any,
     ) -> None:
-        """Sends an open alert again, which then needs a new acknowledgement."""
+        """Sends an open alert again, to be acknowledged again. `anew` forgets its past figures."""
         before = self.open[key]
         alert = replace(
             before.alert,
@@ -132,7 +139,8 @@ class AlertBoard:
             resolution=None,
             **details,
         )
-        self.open[key] = replace(before, alert=alert, acknowledged_by=None, acknowledged_reason=None)
+        first, acknowledged = (_use_in(alert), None) if anew else (before.first, before.acknowledged_at)
+        self.open[key] = OpenAlert(alert=alert, first=first, acknowledged_at=acknowledged)
         self.emit(alert, key.book)
 
     def resolve(self, time: int, key: Key, message: str, **details: Any) -> None:

@@ -9,7 +9,7 @@ from ..base.errors import Reason
 AlertKind = Literal["limit", "backtest", "data", "model"]
 AlertState = Literal["warning", "breach", "resolved"]
 Zone = Literal["green", "amber", "red"]
-Resolution = Literal["cured", "limit-raised", "new-period", "desk-changed", "limit-removed"]
+Resolution = Literal["cured", "limit-raised", "new-period", "restated", "desk-changed", "limit-removed"]
 AuditAction = Literal[
     "limit-changed", "limit-restored", "limit-revoked", "limit-requested", "request-declined",
     "request-lapsed", "acknowledged", "noted", "reviewed", "desk-changed", "restated",
@@ -37,7 +37,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     resolution: Resolution | None = None
     """Why a limit has eased, from a breach to a warning or from either to `resolved`."""
     repeat: int = 0
-    """How often it has gone out again in this state, having outgrown its acknowledgement."""
+    """How often it has gone out again in this state, having outgrown its acknowledgement or its period."""
     supersedes: list[str] = []
     """The ids of the earlier re-alerts of the state that it repeats or ends, oldest first."""
     incident: str = ""

@@ -111,6 +111,7 @@ const RESOLUTIONS = {
   cured: "Cured",
   "limit-raised": "Limit raised",
   "new-period": "New period",
+  restated: "Close restated",
   "desk-changed": "Desk file changed",
   "limit-removed": "Limit removed",
 };

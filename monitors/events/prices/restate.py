@@ -42,6 +42,7 @@ class Restate(Timed, frozen=True, kw_only=True, tag="restate"):
         prices = {"old": {"price": float(old)}, "new": {"price": float(self.price)}}
         firm.board.audit(firm.event_time.now, key, "restated", message, self.by, self.reason, **prices)
         restate_close(firm, place, period, float(self.price))
+        firm.refresh(why="restated")
 
     def _period(self, firm: Firm) -> tuple[str, int]:
         """The label and the end of that date's last period."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tailwatch.monitors import Audit, Close, Engine, Revoke
+from tailwatch.monitors import Audit, Close, Engine, Restate, Revoke
 from tailwatch.streams.live.sealing import unseal
 from tests.monitors.desks import at, encoded, fill, prices, ticks
 from tests.monitors.limits.watched import ack, answer, grant, incidents, path, reload, watch
@@ -243,3 +243,8 @@ def test_a_book_that_is_moved_away_is_no_cure():
 
 def test_a_raise_that_ends_a_breach_held_by_hysteresis_is_no_cure():
     assert ending(watch(max=1000)(path(98, 99.02), grant(2000))) == "limit-raised"
+
+
+def test_a_restated_close_is_no_cure():
+    restate = Restate(time=at("10:01"), symbol="A", date="2024-03-01", price=98.5)
+    assert ending(watch(max=1000)(path(98), restate)) == "restated"

@@ -69,6 +69,9 @@ def test_a_warning_or_a_breach_that_has_not_lasted_opens_none():
         ([("in", "A", 400), ("out", "A", -400), ("big", "B", -600)], ["big"]),
         ([("trifle", "B", 1), ("big", "A", 600)], ["big"]),
         ([("most", "A", 499), ("last", "B", 2)], ["most", "last"]),
+        ([("in", "A", 400), ("out", "A", -400), ("big", "A", 600)], ["big"]),
+        ([("a", "B", 300), ("b", "B", 100), ("out", "B", -350), ("big", "B", 600)], ["big", "a"]),
+        ([("flip", "A", -2600)], ["flip"]),
         ([("sale", "A", -900), ("back", "A", 1500)], ["back"]),
     ],
 )
@@ -217,3 +220,31 @@ def test_with_hourly_periods_the_whole_day_s_fills_are_looked_at(later, drivers)
     run(prices("10:01", A=100), fill("10:02", "main", "A", 500, 100, "early"), prices("11:30", A=100.5))
     run.engine = Engine.restore(run.engine.save_period(), run.engine.save_intraday())
     assert incidents(run(prices(later, A=102)))[0].fills == drivers
+
+
+def test_a_fill_that_multiplies_a_loss_is_named_though_nobody_acknowledged_it():
+    run = watch(max=1000)(
+        path(98.8), fill("10:01", "main", "A", 20_000, 98.8, "double"), path(98, 100, start="10:02")
+    )
+    [incident] = incidents(run)
+    assert (incident.fills, incident.peak, len(run.alerts("it"))) == (["double"], pytest.approx(18_000), 2)
+
+
+def test_a_new_day_s_loss_is_a_new_incident_though_a_stale_price_has_kept_the_alert_open():
+    run = watch({"A": 1000, "B": 10}, max=1000)(prices("10:00", A=98, B=100), ack(), path(98, start="11:00"))
+    run(path(98, start="11:05"), ticks(("2024-03-05T10:00", "A", 98), ("2024-03-05T10:00:01", "A", 97.02)))
+    assert (run.states("it"), counts(run)) == (["breach"], (0, 1, 0))
+    run.engine = Engine.restore(run.engine.save_period(), run.engine.save_intraday())
+    run(ticks(("2024-03-05T10:00:02", "A", 96.8)))
+    old, new = incidents(run)
+    assert (old.resolution, old.peak, new.date, new.peak) == (
+        "new-period",
+        2000,
+        "2024-03-05",
+        pytest.approx(1200),
+    )
+    [entry] = [one for one in run.engine.snapshot().alerts if one.alert.rule == "it"]
+    assert (entry.acknowledged_by, entry.alert.repeat, entry.alert.incident) == (None, 1, new.id)
+    assert (entry.first.value, run.book().limits[0].breaches) == (pytest.approx(1200), 2)
+    run(prices("2024-03-05T10:01", A=98, B=100.1))
+    assert incidents(run)[1].resolution == "cured"

@@ -9,11 +9,12 @@ from tailwatch.monitors.events.actions.split import Split
 from tailwatch.monitors.events.prices.ticks import Ticks
 from tailwatch.monitors.events.service.close import Close
 from tailwatch.monitors.events.service.heartbeat import Heartbeat
+from tailwatch.monitors.events.sign_offs.review import Note
 from tailwatch.monitors.events.trades.fill import Fill
 from tailwatch.monitors.outputs.records import Rejection
 from tailwatch.streams.kafka import watermarks
 from tailwatch.streams.kafka.watermarks import Watermarks
-from tailwatch.streams.live.frames import TOPICS, Frame, Pulse, Span, decode_entry, encode_entry, pack
+from tailwatch.streams.live.frames import POSTED, TOPICS, Frame, Pulse, Span, decode_entry, encode_entry, pack
 from tailwatch.streams.live.sealing import seal, unseal
 
 MIDNIGHT = 19_786 * DAY
@@ -200,3 +201,12 @@ def test_time_passes_on_a_silent_feed_but_not_over_a_partition_that_is_unread():
     assert journal.heartbeats[-1] <= stuck_since - GRACE
     assert journal.ordering.intake_delay() == 119.5
     assert journal.send("a", ticks("X", stuck_since + 2 * MINUTE)) == []
+
+
+def test_a_posted_note_from_the_future_holds_back_no_price():
+    journal = Journal("a")
+    journal.send("a", ticks("A", NOON))
+    note = Note(time=NOON + 3 * DAY, incident="x", by="trader", reason="why")
+    posted = Frame(source=POSTED, received=0.0, items=pack([note, ticks("B", NOON + 1)]))
+    released = journal.take(posted) + journal.send("a", ticks("A", NOON + 2)) + journal.wait(6)
+    assert released[-2:] == [("B", NOON + 1), ("A", NOON + 2)]

@@ -144,8 +144,10 @@ function acknowledgement(entry, limit) {
   const { acknowledged_by: by, acknowledged_at: covered, realert_above: above, present } = entry;
   if (by === null) {
     if (!entry.alert.repeat) return null;
-    const what = covered ? `at ${useText(limit, covered)}` : "that it had";
-    return h("p", { class: "doubt" }, `▲ It outgrew the acknowledgement ${what}, and needs a new one.`);
+    const why = covered
+      ? `It outgrew the acknowledgement at ${useText(limit, covered)}, and needs a new one.`
+      : "This is a new period's loss, and needs an acknowledgement of its own.";
+    return h("p", { class: "doubt" }, `▲ ${why}`);
   }
   const share = above !== null && present?.max > 0 && `${percent(above / present.max)} `;
   return [
