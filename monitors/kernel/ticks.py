@@ -157,7 +157,7 @@ def _test_limits(a: Arrays, time: int) -> int:
             limit = a.limits[number]
             value, most = reading(limit, book, a.sums, a.quantities, a.valued.unit), allowance(limit, a.sums)
             crossed |= value > limit.high * most or value <= limit.low * most
-            if not limit.calm:
+            if limit.followed:
                 crossed |= value > limit.covered
                 note_peak(limit, value, most, time)
             near |= book.coasting and is_too_near(limit, book, value, most)

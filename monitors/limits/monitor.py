@@ -175,7 +175,8 @@ class LimitMonitor:
         records, held, self._kept_from_easing = self._records, self._kept_from_easing, {}
         for number in held:
             records["low"][number] = band(self.limits[number], self.statuses[number])[0]
-        note_peaks(records, readings, time)
+        if records["followed"].any():
+            note_peaks(records, readings, time)
         value, most = readings.T
         with np.errstate(invalid="ignore"):
             outside = (value > records["high"] * most) | (value <= records["low"] * most)
@@ -294,6 +295,8 @@ class LimitMonitor:
         records["low"][number], records["high"][number] = low, min(high, use)
         look = math.inf if status.looked_at is None else LOOK_AGAIN * status.looked_at
         records["covered"][number] = min(value, look)
+        is_over = status.state == "breach" or status.over_since is not None
+        records["followed"][number] = is_over or value < math.inf
         records["calm"][number] = status.state == "ok" and status.over_since is None
         if any(one.over_since is not None or one.timers for one in (before, status)):
             ends = [end for one in self.statuses for end in one.timers]

@@ -53,6 +53,7 @@ LIMIT = np.dtype(
         ("peak_most", np.float64),
         ("peak_time", np.int64),
         ("calm", np.bool_),  # its state is "ok", and no breach is waiting to last
+        ("followed", np.bool_),  # it needs its peak kept, or `covered` tested
         ("is_amount", np.bool_),  # its bound cannot be meant as a share
     ],
     align=True,
@@ -123,7 +124,7 @@ def note_peak(limit: Any, value: float, most: float, time: int) -> None:
 @compiled
 def note_peaks(limits: Any, readings: Floats, time: int) -> None:
     for number in range(len(limits)):
-        if not limits[number].calm:
+        if limits[number].followed:
             note_peak(limits[number], readings[number, 0], readings[number, 1], time)
 
 

@@ -20,6 +20,8 @@ _ENDINGS: dict[Resolution, str] = {
     "cured": "cured",
     "limit-raised": "the limit was raised",
     "new-period": "a new period began",
+    "restated": "a past close was restated",
+    "desk-changed": "the desk file changed",
     "limit-removed": "the limit was removed",
 }
 _STATES = {

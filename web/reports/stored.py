@@ -59,6 +59,12 @@ async def report_of(archive: Archive, day: date | None) -> bytes:
     audit = await find_audit(archive, None, so_far, MAX_LISTED)
     if len(audit) == MAX_LISTED:
         caveats.append(f"Its audit trail starts at {audit[0].time}; {_ROUTES.audit} has the earlier entries.")
+    since = await find_audit(archive, "", Dates(after=so_far.until), MAX_LISTED)
+    caveats += [
+        f"{entry.message}, after this close. The figures here are as they stood."
+        for entry in since
+        if entry.action == "restated" and entry.new.get("date") == close.date
+    ]
     found, more = await incidents.find(
         archive, incidents.Search(dates=Dates(last=close.date)), None, MAX_LISTED
     )

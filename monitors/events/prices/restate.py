@@ -39,7 +39,10 @@ class Restate(Timed, frozen=True, kw_only=True, tag="restate"):
             return
         message = f"The close of {self.symbol} on {self.date} was restated from {old:g} to {self.price:g}"
         key = Key("", self.tag(), self.symbol)
-        prices = {"old": {"price": float(old)}, "new": {"price": float(self.price)}}
+        prices = {
+            side: {"date": self.date, "price": float(price)}
+            for side, price in (("old", old), ("new", self.price))
+        }
         firm.board.audit(firm.event_time.now, key, "restated", message, self.by, self.reason, **prices)
         restate_close(firm, place, period, float(self.price))
         firm.refresh(why="restated")

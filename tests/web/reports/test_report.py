@@ -1,12 +1,13 @@
 import re
 from html import unescape
+from typing import get_args
 
 import pytest
 from msgspec.structs import replace
 
 from tailwatch.models.spec import ModelSpec
 from tailwatch.monitors.desk.tables import Desk
-from tailwatch.monitors.outputs.records import Audit
+from tailwatch.monitors.outputs.records import Audit, Resolution
 from tailwatch.web.reports.markup import amount
 from tailwatch.web.reports.replay import write_report
 from tests.web import figures
@@ -157,3 +158,9 @@ def test_any_flag_and_audit_action_is_shown(report):
     snapshot = figures.snapshot({"firm": figures.book(flags={"any-flag": "A reason."})})
     text = words(report(snapshot=snapshot, daily=[figures.row(0, flags="other-flag")], audit=[entry]))
     assert "any-flag: A reason." in text and "other-flag 1" in text and "restated ACME" in text
+
+
+def test_every_way_that_a_breach_can_end_has_its_words(report):
+    endings = [figures.incident(id=name, resolution=name) for name in get_args(Resolution)]
+    said = re.findall(r"Ended [\d: -]+: (.*?) Review due", words(report(incidents=endings)))
+    assert len(set(said)) == len(endings)

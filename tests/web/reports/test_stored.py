@@ -76,6 +76,13 @@ def test_a_later_day_changes_nothing_in_it_but_for_the_review(monday):
     assert f"(after this close) head-of-risk reviewed it, as accepted: {MARKUP}" in day
 
 
+def test_it_says_that_one_of_its_closes_has_been_restated_since(monday):
+    post(monday, prices(TUE, "15:00", 92), signed("restate", TUE, "15:01", symbol="DDD", date=MON, price=99))
+    post(monday, {"type": "close", "time": TUE})
+    said = f"The close of DDD on {MON} was restated from 92 to 99, after this close"
+    assert [said in words(monday, f"?date={day}") for day in (MON, TUE)] == [True, False]
+
+
 def test_with_intraday_periods_the_days_pnl_is_that_of_all_its_closes_so_far(tmp_path, monkeypatch):
     monkeypatch.setattr(stored, "MAX_ROWS", 4)
     monkeypatch.setattr(stored, "MIN_ROWS", 2)
