@@ -184,20 +184,15 @@ class LimitMonitor:
         if time >= self.next_timer:
             outside |= [self._has_lasted(number, time) for number in range(len(self.limits))]
         for number in np.flatnonzero(outside & self._watched).tolist():
-            reading = float(value[number]), float(most[number])
-            self._move(number, time, reading, witness, why, held.get(number, why))
+            first_why = held.get(number, why)
+            self._move(number, time, float(value[number]), float(most[number]), witness, why, first_why)
 
     def _move(
-        self,
-        number: int,
-        time: int,
-        reading: Reading,
-        witness: Witness,
-        why: Resolution,
+        self, number: int, time: int, value: float, most: float, witness: Witness, why: Resolution,
         first_why: Resolution,
-    ) -> None:
+    ) -> None:  # fmt: skip
         """`first_why` is what would have eased it first, if it has been kept from easing."""
-        limit, status, (value, most) = self.limits[number], self.statuses[number], reading
+        limit, status = self.limits[number], self.statuses[number]
         state, over_since = self._target(number, time, value, most)
         news, measure = self._news(number, time, witness), MEASURES[limit.measure]
         eases = RANK[state] < RANK[status.state]

@@ -138,7 +138,9 @@ class Shard:
         jobs = [self._follow(runner, origin), self._tell_redis(runner, store), self._watch(runner)]
         jobs.append(runner.keep_tidy(store.archive, around.rules.keep_days))
         try:
-            await run_together(*jobs, *([] if self.index else [self._pulse(runner, origin)]))
+            await run_together(
+                *jobs, *([] if self.index else [self._pulse(runner, origin)]), insist_after=3.0
+            )
         except asyncio.CancelledError:
             with contextlib.suppress(Fenced, Overruled, TimeoutError):
                 await asyncio.wait_for(runner.checkpoint(now=True), 3.0)

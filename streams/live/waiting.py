@@ -26,14 +26,19 @@ class Signal:
                     await self._sent.wait()
 
 
-async def run_together(*jobs: Coroutine[Any, Any, Any]) -> None:
-    """Runs jobs until one ends, stops the rest, and raises what that one raised, not a group."""
+async def run_together(*jobs: Coroutine[Any, Any, Any], insist_after: float | None = None) -> None:
+    """Runs jobs until one ends, stops the rest, and raises what that one raised, not a group.
+
+    A client's `wait_for` can swallow a cancellation. After `insist_after` seconds they are cancelled again.
+    """
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     finally:
         for task in tasks:
             task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(insist_after):
+                await asyncio.gather(*tasks, return_exceptions=True)
     for task in done:
         task.result()

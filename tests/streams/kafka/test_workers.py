@@ -108,8 +108,11 @@ def test_shards_give_the_replays_results_from_partitions_days_apart_as_workers_j
     first.signal(signal.SIGSTOP)
     feed.send_to(0.7, 0.6, 0.9, 0.6)
     second.until(lambda: watched_books(second) == everything, "the frozen worker's shards", pause=0.3)
+    asleep = len(first.log)
     first.signal(signal.SIGCONT)
-    first.until(lambda: "another worker has claimed it" in first.log, "the woken worker to be fenced")
+    # It finds out from its next write to Redis, unless the group tells it first.
+    told = ("another worker has claimed it", "Shard 0 is no longer watched here")
+    first.until(lambda: any(words in first.log[asleep:] for words in told), "the woken worker to let go")
 
     feed.send_to(0.8, 0.9, 0.9, 0.8)
     time.sleep(chance.uniform(0, 0.1))

@@ -97,7 +97,7 @@ def test_a_trader_checks_a_trade_books_it_anyway_and_acknowledges_the_breach(pag
     answer = page.locator("#answer")
     expect(answer).to_contain_text("1 limit in breach afterwards")
     expect(answer).to_contain_text("from sell 2,289 (equities-var) to buy 289 (equities-var)")
-    expect(answer.locator("tr", has_text="equities-var")).to_contain_text("2,3263,49078%116%Breach")
+    expect(answer.locator("tr", has_text="equities-var")).to_contain_text("2,3263,4903,00078%116%Breach")
     page.get_by_label("Quantity").fill("50")
     expect(answer).to_be_empty()
 
