@@ -104,7 +104,7 @@ def test_a_trader_checks_a_trade_books_it_anyway_and_acknowledges_the_breach(pag
     monitor.post("/v1/events", FILL | {"quantity": 500})
     expect(page).to_have_title("1 breach · Tailwatch")
     expect(page.get_by_label("Quantity")).to_have_value("50")
-    page.locator("#alerts button").click()
+    page.locator("#alerts").get_by_role("button", name="Acknowledge").click()
     page.get_by_label("Your name").fill("head-of-risk")
     page.get_by_label("Reason").fill("client order")
     page.keyboard.press("Enter")
