@@ -8,6 +8,8 @@ from ...monitors.outputs.snapshot import Snapshot
 
 _COUNTED_BY_ONE_SHARD = ("no-such-incident", "still-open")
 """Only an incident's own shard can judge a review or a note. All of them count the other refusals."""
+_STATEMENT = "reconcile"
+"""It counts once every shard has taken it, since its sender then reads a book with no alert as matching."""
 
 
 def combine(parts: Mapping[int, Snapshot], order: Sequence[str], unwatched: Container[int] = ()) -> Snapshot:
@@ -26,8 +28,12 @@ def combine(parts: Mapping[int, Snapshot], order: Sequence[str], unwatched: Cont
     for reason in _COUNTED_BY_ONE_SHARD:
         if count := sum(part.rejected.get(reason, 0) for part in parts.values()):
             rejected[reason] = count
+    events = dict(parts[shards[0]].events)
+    if _STATEMENT in events:
+        events[_STATEMENT] = min(part.events.get(_STATEMENT, 0) for part in parts.values())
     return replace(
         parts[shards[0]],
+        events=events,
         rejected=rejected,
         books={name: books[name] for name in order or books if name in books},
         alerts=[alert for shard in shards for alert in parts[shard].alerts],
