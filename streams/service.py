@@ -7,10 +7,8 @@ import msgspec
 
 from ..monitors.desk.clock import Clock
 from ..monitors.engine.engine import Engine
-from ..monitors.outputs.incidents import Incident
 from ..monitors.outputs.records import Alert, Audit, DailyRow, Rejection
 from ..monitors.outputs.snapshot import Snapshot
-from .archive.refusals import Refusal
 from .archive.storage import Archive
 from .roles import Sender
 
@@ -91,20 +89,12 @@ class Service(Protocol):
         """The latest entries, oldest first."""
         ...
 
-    async def rejected(self, limit: int = 1000) -> list[Refusal]:
-        """The latest refusals, oldest first."""
-        ...
-
     async def archive(self) -> Archive:
         """All that it has stored, for `streams/archive` to search. May raise `Unavailable`."""
         ...
 
     def clock(self) -> Clock:
         """The desk's, which says what a trading day is. May raise `Unavailable`."""
-        ...
-
-    async def incident(self, id: str) -> Incident | None:
-        """With its notes, in whatever state it is. May raise `Unavailable`."""
         ...
 
     async def read(self, question: Callable[[Engine], T]) -> T:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -19,6 +20,11 @@ def listed(names: Iterable[str], most: int = 5) -> str:
 def amount(value: float) -> str:
     """A figure as a sentence shows it."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 6):z.4g}"
+
+
+def letters(name: str) -> str:
+    """A typed name without its case, width, spaces or punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

@@ -86,10 +86,12 @@ class Causes:
         They are of the trading day, or for a loss of the open period.
         """
         measure, book, tree = self._measure(number), self._book(number), self.books.tree
+        if measure.tested is Tested.AT_THE_CLOSE:
+            return []
         within = [tree.names[at] for at in np.flatnonzero(tree.within[:, book])]
         day = None if measure.shape is Shape.SUNK else self.day_of(self.event_time.now)
         fills = list(islice(self.books.blotter.latest(within, day), _LATEST_FILLS))
-        if not fills or measure.tested is Tested.AT_THE_CLOSE:
+        if not fills:
             return []
         least = _MATERIAL * value if most is None else min(_MATERIAL * value, max(value - most, 1e-9 * value))
         if measure.shape is Shape.SUNK:

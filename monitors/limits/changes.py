@@ -8,9 +8,10 @@ from ..base.errors import Refused
 from ..base.times import duration, iso
 from ..base.wording import amount
 from ..desk.tables import Workflow
-from ..outputs.alert_board import AlertBoard, Key
+from ..outputs.alert_board import AlertBoard
 from ..outputs.records import AuditAction
 from .monitor import LimitMonitor
+from .news import key_of
 from .status import Request
 
 
@@ -24,7 +25,7 @@ class Change:
         self._number = limits.index[name]
         self._most, self._standing = allowances[self._number].tolist()
         self._status = limits.statuses[self._number]
-        self._key = Key(limits.limits[self._number].book, name)
+        self._key = key_of(limits.limits[self._number])
 
     @property
     def waiting(self) -> Request | None:

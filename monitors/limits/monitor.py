@@ -104,9 +104,10 @@ class LimitMonitor:
             self.limits[number].name: why for number, why in self._kept_from_easing.items()
         }
         for limit in desk.limits:
-            if (at := places[limit.name] if limit.name in statuses else None) is not None:
-                old, equities = self.limits[at], (one.books[limit.book].equity for one in (self._desk, desk))
-                if old != limit or len(set(equities)) > 1:
+            if limit.name in statuses:
+                at = places[limit.name]
+                old = self.limits[at]
+                if old != limit or self._desk.books[limit.book].equity != desk.books[limit.book].equity:
                     statuses[limit.name] = self._changed(old, statuses[limit.name], float(allowed[at]))
             if limit.since and limit.since.isoformat() <= first_day:
                 statuses[limit.name] = replace(statuses.get(limit.name, Status()), anchor=0.0)

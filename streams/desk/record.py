@@ -1,7 +1,6 @@
 """Reads `[backtest] record`: a `daily.csv`, or any file that `tailwatch backtest` reads."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from datetime import UTC
 from itertools import pairwise
@@ -15,7 +14,7 @@ from ...monitors.backtest.seeds import PastDay
 from ...monitors.base.capacity import MAX_AMOUNT
 from ...monitors.base.errors import Refused
 from ...monitors.base.times import iso
-from ...monitors.base.wording import known, listed
+from ...monitors.base.wording import known, letters, listed
 from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk
 from ..feeds.backtest_file import Choices, read_backtest
@@ -72,10 +71,6 @@ def _rows(table: Table) -> Block:
 
 def _check_books(path: Path, lines: dict[str, int], desk: Desk) -> None:
     """A row that is left out for a slip in its book's name could hide an exception."""
-
-    def letters(name: str) -> str:
-        return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
-
     spellings = {letters(name): name for name in desk.books}
     for book, line in lines.items():
         if not book:

@@ -15,12 +15,9 @@ from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk
 from ...monitors.engine.engine import Engine
 from ...monitors.events.service.heartbeat import Heartbeat
-from ...monitors.outputs.incidents import Incident
 from ...monitors.outputs.records import Alert, Audit, DailyRow
 from ...monitors.outputs.snapshot import Snapshot
 from ..archive.dates import Dates
-from ..archive.incidents import incident_by_id
-from ..archive.refusals import Refusal, latest_refusals
 from ..archive.results import find_rows, in_desk_order
 from ..archive.storage import Archive
 from ..desk.loading import load_desk
@@ -123,18 +120,12 @@ class Embedded:
         await self.wait_until_applied(READ_WAIT_SECONDS)
         return await self._database.archive.audit(limit)
 
-    async def rejected(self, limit: int = 1000) -> list[Refusal]:
-        return (await latest_refusals(await self.archive(), None, limit))[0]
-
     async def archive(self) -> Archive:
         await self._current()
         return self._archive
 
     def clock(self) -> Clock:
         return Clock(self._ready_runner().engine.desk.clock)
-
-    async def incident(self, id: str) -> Incident | None:
-        return await incident_by_id(await self.archive(), id, await self.snapshot())
 
     async def read(self, question: Callable[[Engine], T]) -> T:
         return question((await self._current()).engine)

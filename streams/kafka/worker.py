@@ -13,12 +13,9 @@ from ...models.errors import InputError
 from ...monitors.desk.clock import Clock
 from ...monitors.desk.tables import Desk
 from ...monitors.engine.engine import Engine
-from ...monitors.outputs.incidents import Incident
 from ...monitors.outputs.records import Alert, Audit, DailyRow
 from ...monitors.outputs.snapshot import Snapshot
 from ..archive.dates import Dates
-from ..archive.incidents import incident_by_id
-from ..archive.refusals import Refusal, latest_refusals
 from ..archive.results import find_rows, in_desk_order
 from ..archive.shards import combine
 from ..archive.storage import Archive
@@ -128,17 +125,11 @@ class Worker:
     async def audit(self, limit: int = 1000) -> list[Audit]:
         return await self._redis.archive.audit(limit)
 
-    async def rejected(self, limit: int = 1000) -> list[Refusal]:
-        return (await latest_refusals(await self.archive(), None, limit))[0]
-
     async def archive(self) -> Archive:
         return self._redis.archive
 
     def clock(self) -> Clock:
         return Clock(next((runner.engine.desk for runner in self._runners().values()), self._desk).clock)
-
-    async def incident(self, id: str) -> Incident | None:
-        return await incident_by_id(self._redis.archive, id, await self.snapshot())
 
     async def read(self, question: Callable[[Engine], T]) -> T:
         self._check_started()

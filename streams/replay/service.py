@@ -11,13 +11,10 @@ from msgspec.structs import replace
 from ...monitors.desk.clock import Clock
 from ...monitors.engine.engine import Engine
 from ...monitors.events.base import Timed
-from ...monitors.outputs.incidents import Incident
 from ...monitors.outputs.records import Alert, Audit, DailyRow, Notice, Rejection
 from ...monitors.outputs.snapshot import Snapshot
 from ..archive.dates import Dates
-from ..archive.incidents import incident_by_id
 from ..archive.memory import MemoryArchive
-from ..archive.refusals import Refusal, latest_refusals
 from ..archive.results import find_rows, in_desk_order
 from ..archive.retention import KEEP_DAYS, Retention
 from ..archive.storage import Archive, Writes
@@ -111,17 +108,11 @@ class ReplayService:
     async def audit(self, limit: int = 1000) -> list[Audit]:
         return await self._stored().audit(limit)
 
-    async def rejected(self, limit: int = 1000) -> list[Refusal]:
-        return (await latest_refusals(self._stored(), None, limit))[0]
-
     async def archive(self) -> Archive:
         return self._started().archive
 
     def clock(self) -> Clock:
         return Clock(self._started().engine.desk.clock)
-
-    async def incident(self, id: str) -> Incident | None:
-        return await incident_by_id(await self.archive(), id, await self.snapshot())
 
     async def submit(self, body: bytes, key: str | None = None, sender: Sender | None = None) -> Receipt:
         if not self._takes_sign_offs:

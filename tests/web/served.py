@@ -14,9 +14,7 @@ from tailwatch.monitors.desk.tables import Book, Desk
 from tailwatch.monitors.outputs.archived import ClosingFigures
 from tailwatch.streams.archive import closes
 from tailwatch.streams.archive.filing import Filing
-from tailwatch.streams.archive.incidents import incident_by_id
 from tailwatch.streams.archive.memory import MemoryArchive
-from tailwatch.streams.archive.refusals import latest_refusals
 from tailwatch.streams.archive.storage import Keys
 from tailwatch.streams.service import Health, Receipt, Unavailable
 from tailwatch.web.api.server import serving
@@ -89,12 +87,6 @@ class StubService:
 
     def clock(self):
         return Clock(Desk().clock)
-
-    async def incident(self, id):
-        return await incident_by_id(await self.archive(), id, self.figures)
-
-    async def rejected(self, limit=1000):
-        return (await latest_refusals(await self.archive(), None, limit))[0]
 
     async def read(self, question):
         raise Unavailable("this service has no engine")

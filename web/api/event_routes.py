@@ -13,6 +13,7 @@ from ...monitors.events.trades.doubt import Doubt
 from ...monitors.outputs.records import Rejection
 from ...monitors.outputs.snapshot import OpenAlert
 from ...streams.feeds.names import symbols_of
+from ...streams.live.admission import MAX_KEY
 from ...streams.roles import Forbidden, Sender
 from ...streams.service import BacklogFull, Health, Receipt, Service
 from ...streams.wire.codec import encode
@@ -33,7 +34,6 @@ from .table import Route
 MAX_BYTES_IN_FLIGHT = 8 * MAX_EVENTS_BYTES
 """Of posted events that are being read or are waiting to become durable."""
 MAX_REJECTIONS_LISTED = 1000
-MAX_KEY_LENGTH = 200
 
 
 class Posted(msgspec.Struct, frozen=True, kw_only=True):
@@ -94,8 +94,8 @@ class Events:
         most = MAX_EVENTS_BYTES if is_feed else MAX_QUESTION_BYTES
         check_length(request.content_length, most)
         key = request.headers.get("Idempotency-Key")
-        if key is not None and not (0 < len(key) <= MAX_KEY_LENGTH and key.isascii()):
-            raise InputError(f"Idempotency-Key must be 1 to {MAX_KEY_LENGTH} ASCII characters")
+        if key is not None and not (0 < len(key) <= MAX_KEY and key.isascii()):
+            raise InputError(f"Idempotency-Key must be 1 to {MAX_KEY} ASCII characters")
         declared = None if "Content-Encoding" in request.headers else request.content_length
         room = 0 if not is_feed else most if declared is None else declared
         if self._bytes_in_flight + room > MAX_BYTES_IN_FLIGHT:

@@ -20,6 +20,8 @@ from ...monitors.events.sign_offs.ack import Ack
 from ...monitors.events.sign_offs.review import AboutAnIncident, Review
 from ...monitors.outputs.records import Audit, Rejection
 from ...monitors.outputs.snapshot import Snapshot
+from ...streams.archive.incidents import incident_by_id
+from ...streams.archive.refusals import latest_refusals
 from ...streams.roles import Sender
 from ...streams.service import Service, Unavailable
 from ...streams.wire.codec import encode
@@ -113,7 +115,8 @@ class Signing:
 
     async def _check_incident(self, event: AboutAnIncident) -> None:
         """It may be another shard's, of which this engine knows nothing."""
-        incident = await self._service.incident(event.incident)
+        archive = await self._service.archive()
+        incident = await incident_by_id(archive, event.incident, await self._service.snapshot())
         if incident and incident.state == "reviewed":
             raise HttpError(409, f"the incident {incident.id} has been reviewed already")
         if incident and incident.state == "open" and isinstance(event, Review):
@@ -176,7 +179,8 @@ class _Outcome:
         ]
 
     async def _refusals(self) -> list[Rejection]:
-        return [one for one in await self._service.rejected(_LATEST) if one.event == self._sent]
+        latest, _ = await latest_refusals(await self._service.archive(), None, _LATEST)
+        return [one for one in latest if one.event == self._sent]
 
 
 async def _looks(seconds: float) -> AsyncIterator[None]:

@@ -1,9 +1,8 @@
 """Temporary changes to a limit: granted, asked for, approved, declined and revoked."""
 
-import unicodedata
-
 from ...base.errors import Refused
 from ...base.times import utc_date
+from ...base.wording import letters
 from ...desk.clock import Clock
 from ...firm import periods
 from ...firm.firm import Firm
@@ -133,4 +132,4 @@ class Revoke(AboutALimit, frozen=True, kw_only=True, tag="revoke"):
 
 def _person(name: str) -> str:
     """A typed name, less what does not make it another person's."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold())) or name.strip()
+    return letters(name) or name.strip()
